@@ -1,0 +1,1 @@
+"""Namelist text to frozen, typed, checked settings."""

@@ -1,0 +1,101 @@
+"""What the user asked for, before any default is filled in."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeVar, cast
+
+from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
+from dfitool.config.keys import KEYS, Value
+from dfitool.config.literals import BadValueError, parse_value
+from dfitool.config.namelist import Entry, read_entries
+from dfitool.config.text import read_text, source_name
+from dfitool.errors import DfiError, did_you_mean, printable, raise_if_any
+
+T = TypeVar("T", bool, int, float)
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """Namelists and overrides, read but not yet resolved. Make one with `configure`.
+
+    Defaults wait until it is used, because the step may have to come from the data.
+    """
+
+    _entries: Mapping[str, Entry] = field(default_factory=dict)
+    _filter_name: str | None = None
+    _paths: tuple[Path, ...] = ()
+
+
+def configure(
+    *namelists: str | os.PathLike[str],
+    overrides: Mapping[str, Value | str] | None = None,
+    filter_name: str | None = None,
+) -> Configuration:
+    """Read namelist files in order, later ones overriding earlier ones.
+
+    `overrides` and `filter_name` are the command line's ``--set`` and ``--filter``.
+    """
+    entries: dict[str, Entry] = {}
+    for path in namelists:
+        entries |= read_entries(read_text(path, "namelist"), source_name(path))
+    given = {name.strip().upper(): value for name, value in (overrides or {}).items()}
+    overriding = {name: _override(name, str(value)) for name, value in given.items()}
+    raise_if_any([entry.problem for entry in overriding.values() if entry.problem])
+    if filter_name is not None:
+        filter_name = FILTER_ALIASES.get(filter_name.lower(), filter_name.lower())
+        if filter_name not in FILTER_NAMES:
+            raise DfiError(f"No filter is called {filter_name}. Choose: {', '.join(FILTER_NAMES)}.")
+    paths = tuple(Path(path) for path in namelists if path != "-")
+    return Configuration(entries | overriding, filter_name, paths)
+
+
+def _override(name: str, text: str) -> Entry:
+    said = f"--set {printable(name)}={printable(text)}"
+    if name not in KEYS:
+        hint = did_you_mean(name, KEYS) or " The keys are those of NAMDFI and NAMINI, and TSTEP."
+        return Entry(None, "--set", f"{said}: there is no such key.{hint}")
+    try:
+        return Entry(parse_value(text.strip().removesuffix(","), KEYS[name]), "--set")
+    except BadValueError as reason:
+        return Entry(None, "--set", f"{said} {reason}.")
+
+
+def with_half_steps(configuration: Configuration, half_steps: int, origin: str) -> Configuration:
+    """The same request with another NSTDFI, which NSTDFIA then follows."""
+    entries = {name: entry for name, entry in configuration._entries.items() if name != "NSTDFIA"}
+    return replace(configuration, _entries=entries | {"NSTDFI": Entry(half_steps, origin)})
+
+
+def namelist_paths(configuration: Configuration) -> tuple[Path, ...]:
+    return configuration._paths
+
+
+class Lookup:
+    """Reads keys from a configuration, noting where each value came from and what was wrong."""
+
+    def __init__(self, configuration: Configuration | None) -> None:
+        configuration = configuration or Configuration()
+        self._entries = configuration._entries
+        self.filter_name = configuration._filter_name
+        self.origins: dict[str, str] = {}
+        self.problems: list[str] = []
+
+    def has(self, name: str) -> bool:
+        return name in self._entries
+
+    def get(self, name: str, default: T, reason: str = "") -> T:
+        """The value given, or else `default`, with `reason` as the account of it."""
+        entry = self._entries.get(name)
+        if entry is None:
+            self.origins[name] = f"default: {reason}" if reason else "default"
+            return default
+        self.origins[name] = entry.origin
+        if entry.value is None:
+            self.problems.append(entry.problem)
+            return default
+        return cast(T, entry.value)
+
+    def check(self) -> None:
+        raise_if_any(self.problems)

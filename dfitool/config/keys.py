@@ -1,0 +1,76 @@
+"""Every namelist key that dfitool reads: its group, its type and its range."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+Value: TypeAlias = bool | int | float
+
+MAX_HALF_STEPS = 100_000
+
+
+class Rule(NamedTuple):
+    holds: Callable[[float], bool]
+    wording: str
+
+
+class Key(NamedTuple):
+    group: str
+    kind: type[Value]
+    rule: Rule | None = None
+
+
+def _between(low: float, high: float) -> Rule:
+    return Rule(lambda value: low <= value <= high, f"from {low} to {high}")
+
+
+_SECONDS = Rule(lambda value: 1e-6 <= value <= 1e12, "a positive number of seconds, 1e-6 to 1e12")
+_POSITIVE = Rule(lambda value: value > 0, "positive")
+_NOT_NEGATIVE = Rule(lambda value: value >= 0, "zero or more")
+
+NORM_KINDS = ("VOR", "DIV", "T", "Q", "LNSP")
+
+KEYS = {
+    "NEDFI": Key("NAMDFI", int, _between(0, 7)),
+    "NTPDFI": Key("NAMDFI", int, Rule(lambda value: value in (1, 2, 4, 5), "1, 2, 4 or 5")),
+    "RTDFI": Key("NAMDFI", float, _SECONDS),
+    "RTDFIA": Key("NAMDFI", float, _SECONDS),
+    "NSTDFI": Key("NAMDFI", int, _between(1, MAX_HALF_STEPS)),
+    "NSTDFIA": Key("NAMDFI", int, _between(1, MAX_HALF_STEPS)),
+    "TAUS": Key("NAMDFI", float, _SECONDS),
+    "TAUC": Key("NAMDFI", float, _SECONDS),
+    "RDFIS": Key("NAMDFI", float, _NOT_NEGATIVE),
+    "LADIFH": Key("NAMDFI", bool),
+    "NOFFSETDFI": Key("NAMDFI", int, _NOT_NEGATIVE),
+    **{f"QNORM_ADJUST_{kind}": Key("NAMDFI", float, _NOT_NEGATIVE) for kind in NORM_KINDS},
+    "LDFI": Key("NAMINI", bool),
+    "LBIAS": Key("NAMINI", bool),
+    "LINCR": Key("NAMINI", bool),
+    "TSTEP": Key("NAMRIP", float, _SECONDS),
+    "ALPHAG": Key("NAMVAR", float, _NOT_NEGATIVE),
+    "RMCUFI": Key("NAMMCUF", float, _SECONDS),
+    "NCUFOR": Key("NAMMCUF", int, _between(1, 20)),
+    "LPC_FULL": Key("NAMLAM", bool),
+    "NSITER": Key("NAMLAM", int, _between(1, 10)),
+    "NITMP": Key("NAMLAM", int, _between(1, 10)),
+    "VESL": Key("NAMLAM", float, _between(0, 1)),
+    "SIMARGIN": Key("NAMLAM", float, _between(0, 1)),
+    "RKAPPA": Key("NAMLAM", float, _between(-2, 6)),
+    "LSLHD": Key("NAMLAM", bool),
+    "SLHDKMAX": Key("NAMLAM", float, _between(0, 6)),
+    "SLHDA0": Key("NAMLAM", float, _NOT_NEGATIVE),
+    "HDTIME": Key("NAMLAM", float, _SECONDS),
+    "NBZONE": Key("NAMLAM", int, _POSITIVE),
+    "RDRAG": Key("NAMLAM", float, _NOT_NEGATIVE),
+    "QSAT": Key("NAMLAM", float, _POSITIVE),
+    "RLATENT": Key("NAMLAM", float, _NOT_NEGATIVE),
+}
+
+#: Groups whose every key is known here, so that any other is a mistake.
+CLOSED_GROUPS = ("NAMDFI", "NAMINI", "NAMLAM")
+
+#: Where the model's step stands, newest cycle first.
+STEP_PLACES = (("NAMRIP", "TSTEP"), ("NAMARG", "UTSTEP"), ("NAMDYN", "TSTEP"))
+
+RETIRED = (("NAMINI", "NEINI"), ("NAMDFI", "LDIVONLY"))
+
+GROUPS = frozenset(key.group for key in KEYS.values()) | {group for group, _ in STEP_PLACES}
