@@ -1,0 +1,1 @@
+"""Filter weights and their responses (SUFW, DOLFIL, SMPFIL). No input or output."""

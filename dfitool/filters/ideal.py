@@ -1,0 +1,72 @@
+"""The ideal low-pass filter under a window (SMPFIL), plain or scale-selective.
+
+h_k ∝ f_k·sin(kθ_c)/(kπ), normalised to sum 1, with θ_c = 2πΔt/TAUC (Yessad 2018, section 2.2.2).
+In the scale-selective form (Termonia 2008) a wave of wavenumber κ, in radians per metre, has
+θ_c(κ) = min(θ_c + RDFIS·Δt·κ, π) and a normalisation of its own.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfitool.arrays import Floats
+from dfitool.config.filter_names import IDEAL_DOLPH
+from dfitool.config.settings import Sampling, Settings
+from dfitool.filters.dolph import dolph_weights
+
+_TABLE_VALUES = 2**19
+
+
+@dataclass(frozen=True, eq=False)
+class LowPass:
+    window: Floats  # f_−M to f_M
+    cutoff: float  # θ_c, radians per step
+    slope: float  # RDFIS·Δt, metres
+
+    def cutoffs(self, wavenumbers: Floats) -> Floats:
+        return np.minimum(self.cutoff + self.slope * wavenumbers, math.pi)
+
+    def unscaled(self, cutoffs: Floats, rows: slice) -> Floats:
+        """Some rows of the weights before normalisation, with a column for each cut-off."""
+        half_steps = len(self.window) // 2
+        lags = np.abs(np.arange(*rows.indices(len(self.window))) - half_steps)[:, np.newaxis]
+        sines = np.where(cutoffs < math.pi, np.sin(lags * cutoffs), 0.0)  # sin(kπ) is exactly 0
+        ideal = np.where(lags == 0, cutoffs, sines / np.maximum(lags, 1))
+        return self.window[rows, np.newaxis] * ideal
+
+    def sums(self, cutoffs: Floats) -> Floats:
+        """The normalisation for each cut-off, without holding all the weights at once."""
+        totals = np.empty(len(cutoffs))
+        width = max(1, _TABLE_VALUES // len(self.window))
+        for start in range(0, len(cutoffs), width):
+            table = self.unscaled(cutoffs[start : start + width], slice(None))
+            # Summing along contiguous rows makes each total independent of its neighbours.
+            totals[start : start + width] = np.ascontiguousarray(table.T).sum(axis=1)
+        return totals
+
+    def weights(self, wavenumber: float = 0.0) -> Floats:
+        cutoffs = self.cutoffs(np.array([wavenumber]))
+        return (self.unscaled(cutoffs, slice(None)) / self.sums(cutoffs))[:, 0]
+
+
+def low_pass(settings: Settings, sampling: Sampling) -> LowPass:
+    return LowPass(
+        window=_window(settings, sampling),
+        cutoff=2 * math.pi * sampling.step / settings.cutoff_period,
+        slope=settings.selective_speed * sampling.step,
+    )
+
+
+def _window(settings: Settings, sampling: Sampling) -> Floats:
+    size, half_steps = sampling.size, sampling.half_steps
+    windows: dict[str, Callable[[], Floats]] = {
+        "ideal": lambda: np.ones(size),
+        "lanczos": lambda: np.sinc(np.arange(-half_steps, half_steps + 1) / (half_steps + 1)),
+        IDEAL_DOLPH: lambda: dolph_weights(sampling, settings.stop_band_period),
+        "hamming": lambda: np.hamming(size),
+        "blackman": lambda: np.blackman(size),
+        "kaiser": lambda: np.kaiser(size, 1.0),
+    }
+    return np.asarray(windows[settings.filter_name](), dtype=np.float64)

@@ -1,0 +1,31 @@
+"""The amplitude response |H(θ)| = |Σ h_k exp(ikθ)| of any weights, with θ = ωΔt."""
+
+import math
+
+import numpy as np
+
+from dfitool.arrays import Floats
+
+
+def amplitude(weights: Floats, angle: float) -> float:
+    lags = np.arange(len(weights)) - len(weights) // 2
+    return float(abs(np.sum(weights * np.exp(1j * angle * lags))))
+
+
+def sampled_amplitude(weights: Floats) -> tuple[Floats, Floats]:
+    """Angles from 0 to π, at least eight to a lobe, and the amplitude at each."""
+    points = 1 << max(13, (8 * len(weights)).bit_length())
+    return np.linspace(0, math.pi, points // 2 + 1), np.abs(np.fft.rfft(weights, points))
+
+
+def largest_amplitude(weights: Floats, lowest_angle: float) -> float:
+    """The maximum of |H| from `lowest_angle` to π."""
+    angles, amplitudes = sampled_amplitude(weights)
+    peak = int(np.argmax(np.where(angles >= lowest_angle, amplitudes, -1)))
+    candidates = [lowest_angle, float(angles[peak])]
+    if 0 < peak < len(angles) - 1:
+        before, top, after = amplitudes[peak - 1 : peak + 2]
+        if top > max(before, after):  # the vertex of a parabola finds the peak between samples
+            shift = (before - after) / (2 * (before - 2 * top + after))
+            candidates.append(max(lowest_angle, angles[peak] + shift * angles[1]))
+    return max(amplitude(weights, angle) for angle in candidates)

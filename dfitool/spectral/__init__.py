@@ -1,0 +1,1 @@
+"""Wavenumbers, norms and transforms of each spectral layout. No input or output."""
