@@ -1,0 +1,137 @@
+"""An output appears whole or not at all, and never in place of an input."""
+
+import errno
+import os
+import re
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from dfitool.errors import DfiError, printable
+from dfitool.storage.paths import PathLike
+
+_ENDING = ".dfitool-partial"
+
+
+def check_target(target: PathLike, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse early, before any work, what could not be written at the end."""
+    path, name = Path(os.path.realpath(target)), printable(target)
+    if not os.fspath(target) or os.fspath(target) == "-":
+        raise DfiError("The output needs a file name; it cannot go to standard output.")
+    if not os.path.isdir(path.parent):
+        raise DfiError(f"Cannot write {name}: the folder {printable(path.parent)} does not exist.")
+    if os.path.exists(path) or os.fspath(target).endswith("/"):
+        if not os.path.isfile(path):
+            raise DfiError(f"Cannot write {name}: it is not a regular file. Give a file name.")
+        if any(os.path.exists(source) and path.samefile(source) for source in inputs):
+            raise DfiError(
+                f"{name} is an input, and inputs are never overwritten. Choose another name."
+            )
+        if not overwrite:
+            raise _exists(target)
+    if not os.access(path.parent, os.W_OK | os.X_OK):
+        raise DfiError(f"Cannot write {name}: the folder {printable(path.parent)} is read-only.")
+
+
+def check_distinct(*targets: PathLike | None) -> None:
+    given = [os.path.realpath(target) for target in targets if target is not None]
+    if len(set(given)) < len(given):
+        raise DfiError(f"Two outputs would both be {printable(given[-1])}. Give each its own name.")
+
+
+def _exists(target: PathLike) -> DfiError:
+    return DfiError(f"{printable(target)} exists. Add -O to overwrite it.")
+
+
+def unwritable(target: PathLike, reason: str) -> DfiError:
+    return DfiError(
+        f"Cannot write {printable(target)}: {reason}. Check the free space, the quota and the "
+        "permissions. No existing file was changed."
+    )
+
+
+@contextmanager
+def replacing(*targets: PathLike, overwrite: bool) -> Iterator[list[Path]]:
+    """Give a temporary path beside each target. If all goes well, sync and rename them all."""
+    finals = [Path(os.path.realpath(target)) for target in targets]
+    # The names exist before the files do, so that a signal at any point finds them to remove.
+    partials = [
+        final.with_name(f"{_prefix()}{os.getpid()}-{os.urandom(4).hex()}{_ENDING}")
+        for final in finals
+    ]
+    try:
+        for target, partial in zip(targets, partials, strict=True):
+            _remove_abandoned(partial.parent)
+            with _writing(target):
+                os.close(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
+        yield partials
+        for target, partial, final in zip(targets, partials, finals, strict=True):
+            with _writing(target):
+                sync(partial)
+                with suppress(OSError):
+                    partial.chmod(stat.S_IMODE(final.stat().st_mode))
+        for target, partial, final in zip(targets, partials, finals, strict=True):
+            with _writing(target):
+                _publish(partial, final, overwrite)
+            with suppress(OSError):  # not every file system can sync a folder
+                sync(final.parent)
+    finally:
+        for partial in partials:
+            with suppress(OSError):
+                partial.unlink()
+
+
+@contextmanager
+def _writing(target: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except FileExistsError:
+        raise _exists(target) from None
+    except OSError as error:
+        raise unwritable(target, str(error.strerror)) from error
+
+
+def write_bytes(target: PathLike, data: bytes, overwrite: bool) -> None:
+    with replacing(target, overwrite=overwrite) as (partial,), _writing(target):
+        partial.write_bytes(data)
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _publish(partial: Path, final: Path, overwrite: bool) -> None:
+    if not overwrite:
+        try:
+            os.link(partial, final)  # unlike a rename, this fails if another run got there first
+            return
+        except OSError:
+            if os.path.lexists(final):
+                raise FileExistsError(errno.EEXIST, "exists") from None
+    partial.replace(final)
+
+
+def _prefix() -> str:
+    """Process numbers mean something only on one host, and in one container on it."""
+    container = ""
+    with suppress(OSError):
+        container = str(os.stat("/proc/self/ns/pid").st_ino)
+    return f".{re.sub(r'[^A-Za-z0-9]', '_', os.uname().nodename)[:64]}-{container}-"
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """SIGKILL cannot be caught, so the next run clears up after it."""
+    ours = re.compile(rf"{re.escape(_prefix())}(\d+)-\w+{re.escape(_ENDING)}")
+    with suppress(OSError):
+        for match in filter(None, map(ours.fullmatch, os.listdir(folder))):
+            try:
+                os.kill(int(match[1]), 0)
+            except ProcessLookupError:
+                (folder / match[0]).unlink(missing_ok=True)
+            except PermissionError:
+                continue  # alive, and another user's

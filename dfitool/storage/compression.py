@@ -1,0 +1,67 @@
+"""HDF5's shuffle and deflate filters, done outside the library so that threads can share them."""
+
+import zlib
+from collections.abc import Callable
+
+import deflate
+import numpy as np
+
+from dfitool.arrays import Array
+
+DAMAGE = (deflate.DeflateError, zlib.error, EOFError)
+
+_STREAM_BYTES = 2**20
+
+
+def byte_planes(values: Array) -> Array:
+    """A view whose first index picks one byte of every value. Shuffling stores these in turn."""
+    return np.moveaxis(values[..., np.newaxis].view(np.uint8), -1, 0)
+
+
+def inflate(compressed: Array, size: int) -> Array:
+    data = deflate.zlib_decompress(compressed.data, size)
+    if len(data) != size:
+        raise EOFError
+    return np.frombuffer(data, np.uint8)
+
+
+def compress(chunk: Array, level: int, shuffle: bool) -> bytes:
+    data = np.ascontiguousarray(byte_planes(chunk) if shuffle else chunk)
+    return bytes(deflate.zlib_compress(data.reshape(-1).view(np.uint8).data, level))
+
+
+class InflatingStream:
+    """Forward reads in a chunk that is too large to hold."""
+
+    def __init__(self, read_at: Callable[[int, Array], None], offset: int, size: int) -> None:
+        self._read_compressed, self._next, self._end = read_at, offset, offset + size
+        self._inflater = zlib.decompressobj()
+        self._position = 0
+
+    def read_at(self, offset: int, out: Array) -> None:
+        while self._position < offset:
+            self._take(offset - self._position)
+        target, done = out.reshape(-1).view(np.uint8), 0
+        while done < len(target):
+            data = self._take(len(target) - done)
+            target[done : done + len(data)] = np.frombuffer(data, np.uint8)
+            done += len(data)
+
+    def verify(self) -> None:
+        """Read on to the checksum."""
+        while not self._inflater.eof:
+            self._take(_STREAM_BYTES)
+
+    def _take(self, most: int) -> bytes:
+        pending = self._inflater.unconsumed_tail
+        if not pending and self._next < self._end:
+            block = np.empty(min(_STREAM_BYTES, self._end - self._next), np.uint8)
+            self._read_compressed(self._next, block)
+            self._next += len(block)
+            pending = block.tobytes()
+        was_at_end = self._inflater.eof
+        data = self._inflater.decompress(pending, min(most, _STREAM_BYTES))
+        if was_at_end or not (data or pending or self._inflater.eof):
+            raise EOFError
+        self._position += len(data)
+        return data

@@ -1,0 +1,86 @@
+"""Open files, shared by threads, and few enough for any ``ulimit -n``."""
+
+import os
+import resource
+import threading
+from pathlib import Path
+from typing import Any, Self
+
+from dfitool.arrays import Array
+from dfitool.errors import DfiError, printable
+from dfitool.storage import library
+
+_MOST_DATASETS = 16
+
+
+class Handles:
+    """The first files met stay open, and the rest are opened for each read.
+
+    A sum goes through its files in a cycle, where evicting the oldest would keep none of use.
+    """
+
+    def __init__(self, share_of_limit: float = 0.25) -> None:
+        limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        self._room = int(share_of_limit * (limit if 0 < limit < 4096 else 4096))
+        self._descriptors: dict[Path, int] = {}
+        self._datasets: dict[Path, library.Dataset] = {}
+        self._lock = threading.Lock()
+        self.per_thread = threading.local()
+
+    def read_at(self, path: Path, offset: int, out: Array) -> None:
+        """Fill a contiguous array from a file."""
+        try:
+            descriptor, is_kept = self._descriptor(path)
+            try:
+                done = os.preadv(descriptor, [out.data], offset)
+                while done < out.nbytes:  # a network file system may give less than was asked
+                    rest = out.reshape(-1).view("u1")[done:]
+                    if not (more := os.preadv(descriptor, [rest.data], offset + done)):
+                        raise DfiError(
+                            f"{printable(path)} is truncated: it ends in the middle of a field. "
+                            "If the model is still writing it, wait; otherwise write it again."
+                        )
+                    done += more
+            finally:
+                if not is_kept:
+                    os.close(descriptor)
+        except OSError as error:
+            raise library.unreadable(path, error) from error
+
+    def _descriptor(self, path: Path) -> tuple[int, bool]:
+        if (kept := self._descriptors.get(path)) is not None:
+            return kept, True
+        descriptor = os.open(path, os.O_RDONLY)
+        with self._lock:
+            keep = len(self._descriptors) < self._room and path not in self._descriptors
+            if keep:
+                self._descriptors[path] = descriptor
+        return descriptor, keep
+
+    def dataset(self, path: Path) -> library.Dataset:
+        """The caller holds the library's lock for as long as it uses the result."""
+        if path not in self._datasets:
+            if len(self._datasets) >= _MOST_DATASETS:
+                self._datasets.popitem()[1].close()
+            with library.reading(path):
+                dataset = self._datasets[path] = library.open_dataset(path)
+                if dataset.disk_format == "HDF5":
+                    for group in library.walk(dataset):
+                        for variable in group.variables.values():
+                            variable.set_var_chunk_cache(size=0)  # or each would keep up to 16 MB
+        return self._datasets[path]
+
+    def read_variable(self, path: Path, name: str, box: tuple[slice, ...] = ()) -> Any:
+        """Stored values, through the library."""
+        with library.LOCK, library.reading(path):
+            return self.dataset(path)[name][box or ...]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with library.LOCK:
+            while self._datasets:
+                self._datasets.popitem()[1].close()
+        while self._descriptors:
+            os.close(self._descriptors.popitem()[1])

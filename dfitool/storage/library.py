@@ -1,0 +1,88 @@
+"""The rules for calling the NetCDF library."""
+
+import os
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import netCDF4
+
+from dfitool.errors import DfiError, printable
+
+#: The library is not thread-safe: whoever calls it while workers run holds this.
+LOCK = threading.RLock()
+
+#: What it raises on a bad file or a full disk.
+LIBRARY_ERRORS = (OSError, RuntimeError, UnicodeError, AttributeError)
+
+# The library's own annotations cannot follow types that are chosen at run time.
+Dataset: TypeAlias = Any
+
+_PLAIN_NAME = re.compile(r"[A-Za-z0-9_./+=,-]+")
+
+
+@contextmanager
+def local_name(path: Path, flags: int = os.O_RDONLY) -> Iterator[str]:
+    """A name that the library can only take for this very file.
+
+    It reads URLs, ``#mode=`` and backslashes in names, and cannot encode them all. So it meets an
+    odd name only as a file descriptor.
+    """
+    real = os.path.realpath(path)
+    if _PLAIN_NAME.fullmatch(real):
+        yield real
+        return
+    descriptor = os.open(real, flags)
+    try:
+        yield f"/dev/fd/{descriptor}"
+    finally:
+        os.close(descriptor)
+
+
+def open_dataset(path: Path, mode: Any = "r", **options: Any) -> Dataset:
+    """Open a file for raw values: no masking, no unpacking, no joining of characters."""
+    with local_name(path, os.O_RDONLY if mode == "r" else os.O_RDWR) as name:
+        dataset = netCDF4.Dataset(name, mode, **options)
+    dataset.set_auto_maskandscale(False)
+    dataset.set_auto_chartostring(False)
+    return dataset
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn a failure to read into an error that names the file."""
+    try:
+        yield
+    except LIBRARY_ERRORS as error:
+        raise unreadable(path, error) from error
+
+
+def unreadable(path: Path | str, error: Exception) -> DfiError:
+    if isinstance(error, OSError) and (error.errno or 0) > 0:
+        return DfiError(f"Cannot read {printable(path)}: {error.strerror}.")
+    return DfiError(
+        f"{printable(path)} is truncated, damaged or still open for writing ({reason(error)}). "
+        "If the model is still running, wait; otherwise write the file again."
+    )
+
+
+def reason(error: Exception) -> str:
+    return printable(str(getattr(error, "strerror", None) or error))
+
+
+def walk(group: Dataset) -> Iterator[Dataset]:
+    yield group
+    for child in group.groups.values():
+        yield from walk(child)
+
+
+def full_name(group: Dataset, name: str) -> str:
+    """``z`` at the root, ``upper/z`` in a group."""
+    return f"{group.path}/{name}".lstrip("/")
+
+
+def attributes(item: Dataset) -> dict[str, Any]:
+    return {name: item.getncattr(name) for name in item.ncattrs()}

@@ -1,0 +1,198 @@
+"""Which variables tell a file's valid times, and what they say."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfitool.arrays import Array, Floats
+from dfitool.errors import DfiError, printable
+from dfitool.storage import calendars, time_coding
+from dfitool.storage.time_coding import is_dated, is_text_time, time_dimensions
+from dfitool.storage.variables import Variable, find
+
+_REFERENCE_NAMES = ("forecast_reference_time", "reftime", "ref_time", "reference_time", "init_time")
+_LEAD_NAMES = ("forecast_period", "step", "leadtime", "lead_time", "lead", "forecast_time")
+
+
+@dataclass(frozen=True, eq=False)
+class TimeAxis:
+    instants: Floats | None  # one for each record; None if the file tells no time
+    dimensions: tuple[str, ...] = ()  # empty for a scalar time; groups may each have their own
+    quantum: float = 0.0
+    calendar: str = "standard"
+    valid: tuple[str, ...] = ()  # the variables that tell the valid time, and their bounds
+    leads: tuple[str, ...] = ()  # those that tell the time since the forecast's start
+    others: tuple[str, ...] = ()  # any other dates, such as that start
+    why_timeless: str = ""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.valid + self.leads + self.others
+
+
+class _Clock(NamedTuple):
+    variable: Variable
+    instants: Floats
+    quantum: float
+    dimension: str | None
+
+
+class TimeFinder:
+    """`read` gives a variable's stored values. `chosen` is the user's ``--time-variable``."""
+
+    def __init__(
+        self,
+        variables: Mapping[str, Variable],
+        global_attributes: Mapping[str, Any],
+        read: Callable[[Variable], Array],
+        source: str,
+    ) -> None:
+        self._variables, self._read, self._source = variables, read, source
+        self._global_attributes = global_attributes
+        self._dates = [v for v in variables.values() if is_dated(v) or is_text_time(v)]
+        self._leads = [v for v in variables.values() if _is_lead(v)]
+
+    def axis(self, chosen: str | None, record_dimensions: list[str]) -> TimeAxis:
+        candidates, lead = self._candidates(chosen)
+        if not candidates:
+            return self._timeless(record_dimensions)
+        calendar = self._calendar(candidates)
+        clocks = self._clocks(candidates, lead, calendar)
+        if not clocks:
+            return self._timeless(record_dimensions)
+        best = min(clocks, key=lambda clock: (-len(clock.instants), clock.quantum))
+        for clock in clocks:
+            if not _agree(best, clock):
+                raise DfiError(
+                    f"{self._source}: {best.variable.name} and {clock.variable.name} tell "
+                    "different times. Say which is the valid time with --time-variable NAME."
+                )
+        valid = [] if lead else [clock.variable for clock in clocks]
+        valid += self._bounds(valid)
+        leads = [v for v in self._leads if set(v.dimensions) <= {c.dimension for c in clocks}]
+        others = [v for v in self._dates + self._leads if v not in valid + leads]
+        # Many programs keep time in whole seconds, whatever their step and their units.
+        written = best.instants[np.isfinite(best.instants)]
+        whole_seconds = bool(np.all(np.abs(written - np.round(written)) <= 1e-3 + best.quantum))
+        return TimeAxis(
+            instants=best.instants,
+            dimensions=tuple(dict.fromkeys(c.dimension for c in (best, *clocks) if c.dimension)),
+            quantum=best.quantum + (0.99 if whole_seconds else 0.0),
+            calendar=calendar,
+            valid=tuple(v.name for v in valid),
+            leads=tuple(v.name for v in leads),
+            others=tuple(v.name for v in others + self._bounds(others + leads)),
+        )
+
+    def _candidates(self, chosen: str | None) -> tuple[list[Variable], Variable | None]:
+        """Variables that claim the valid time; or a reference time, and the lead to add to it."""
+        if chosen is not None:
+            if not (named := [v for v in self._dates if chosen.lstrip("/") == v.name]):
+                known = ", ".join(v.name for v in self._dates) or "none"
+                raise DfiError(
+                    f"{self._source} has no time variable {printable(chosen)}. It has: {known}."
+                )
+            return named, None
+        bounds = self._bounds(self._dates)
+        dates = [v for v in self._dates if v not in bounds and len(self._long_dimensions(v)) <= 2]
+        if named := [v for v in dates if v.short_name == "valid_time"]:
+            return named, None
+        references = [v for v in dates if _is_reference(v)]
+        dates = [v for v in dates if v not in references and len(time_dimensions(v)) <= 1]
+        marked = [v for v in dates if _is_marked(v)] or ([] if references else dates)
+        lead = self._leads[0] if self._leads else None
+        if lead and marked and set(self._long_dimensions(lead)) - set(marked[0].dimensions):
+            return marked[:1], lead  # one "time" and many leads: that time is the forecast's start
+        return (marked, None) if marked else (references[:1], lead)
+
+    def _clocks(
+        self, candidates: list[Variable], lead: Variable | None, calendar: str
+    ) -> list[_Clock]:
+        clocks, problems = [], []
+        for variable in candidates:
+            try:
+                clocks.append(self._clock([variable, *([lead] if lead else [])], calendar))
+            except (ValueError, OverflowError) as problem:
+                # Old WRF files count XTIME "since simulation start"; their Times still serves.
+                problems.append(f"{self._source}: cannot read the time {variable.name}: {problem}.")
+        if not clocks and any(map(is_dated, candidates)):
+            raise DfiError(problems[0])
+        # A scalar beside an axis, such as the time of the run's start, is not the valid time.
+        longest = max((len(clock.instants) for clock in clocks), default=0)
+        return [c for c in clocks if longest <= 1 or len(c.instants) != 1 or c.dimension]
+
+    def _clock(self, parts: list[Variable], calendar: str) -> _Clock:
+        long = list(dict.fromkeys(name for part in parts for name in self._long_dimensions(part)))
+        if len(long) > 1:
+            raise ValueError(
+                f"it varies along both {' and '.join(long)}, as in a file of several forecasts. "
+                f"Cut out one, as with ncks -d {long[0]},0"
+            )
+        dimensions = long or [name for part in parts for name in time_dimensions(part)][-1:]
+        readings = [time_coding.decode(v, self._read(v), calendar, self._source) for v in parts]
+        instants = sum((reading.seconds for reading in readings), start=np.zeros(1))
+        quantum = sum(reading.quantum for reading in readings)
+        return _Clock(parts[0], instants, quantum, dimensions[0] if dimensions else None)
+
+    def _calendar(self, candidates: list[Variable]) -> str:
+        stated = [v.text("calendar") or v.text("calendar_type") for v in candidates]
+        stated += [
+            self._global_attributes.get(name, "") for name in ("calendar", "config_calendar_type")
+        ]
+        try:
+            return calendars.calendar_name(str(next(filter(None, stated), "")).strip())
+        except ValueError as problem:
+            raise DfiError(
+                f"{self._source}: cannot read {candidates[0].name}: {problem}."
+            ) from None
+
+    def _bounds(self, variables: list[Variable]) -> list[Variable]:
+        names = [(v.text("bounds") or v.text("climatology"), v) for v in variables]
+        return [found for name, v in names if name and (found := find(self._variables, name, v))]
+
+    def _long_dimensions(self, variable: Variable) -> list[str]:
+        sizes = zip(time_dimensions(variable), variable.shape, strict=False)
+        return [name for name, size in sizes if size != 1]
+
+    def _timeless(self, record_dimensions: list[str]) -> TimeAxis:
+        used = {name for v in self._variables.values() for name in v.dimensions}
+        named = sorted(name for name in used if name.lower() in ("time", "t", "step"))
+        counters = [v for v in self._variables.values() if v.short_name.lower() in ("time", "t")]
+        counters += self._leads + self._dates
+        why = "no variable has units such as 'seconds since 2017-05-21 06:00:00'"
+        if counters:
+            why = f"{counters[0].name} has the units {counters[0].text('units')!r}, with no date"
+        dimensions = named or [name for name in record_dimensions if name in used]
+        others = tuple(v.name for v in counters)
+        return TimeAxis(None, tuple(dimensions[:1]), others=others, why_timeless=why)
+
+
+def _is_lead(variable: Variable) -> bool:
+    named = (
+        variable.text("standard_name") == "forecast_period" or variable.short_name in _LEAD_NAMES
+    )
+    is_duration = calendars.unit_seconds(variable.text("units")) is not None
+    return named and variable.is_numeric and is_duration and len(variable.dimensions) <= 1
+
+
+def _is_reference(variable: Variable) -> bool:
+    is_named = variable.short_name in _REFERENCE_NAMES
+    return is_named or variable.text("standard_name") == "forecast_reference_time"
+
+
+def _is_marked(variable: Variable) -> bool:
+    return (
+        variable.is_coordinate
+        or is_text_time(variable)
+        or variable.short_name.lower() in ("time", "xtime")
+        or variable.text("standard_name") == "time"
+        or variable.text("axis") == "T"
+    )
+
+
+def _agree(best: _Clock, other: _Clock) -> bool:
+    if best.instants.shape != other.instants.shape:
+        return False
+    return not np.any(np.abs(best.instants - other.instants) > 1 + best.quantum + other.quantum)

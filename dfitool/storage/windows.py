@@ -1,0 +1,85 @@
+"""Picking an evenly spaced window out of a series, or saying why there is none."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfitool.arrays import Floats
+from dfitool.errors import DfiError, listing, number
+from dfitool.storage.series import Series
+from dfitool.storage.spacing import TYPING_ERROR, usual_spacing
+
+
+@dataclass(frozen=True)
+class WindowFinder:
+    """Finds `size` states, `step` seconds apart. A window is known by its first moment's index."""
+
+    series: Series
+    step: float
+    size: int
+    step_advice: Callable[[float], str] | None = None  # None if the step came from the data
+    size_advice: str = ""
+
+    @property
+    def span(self) -> float:
+        return (self.size - 1) * self.step
+
+    @property
+    def _tolerance(self) -> float:
+        """How far the times of a window may stray from an even spacing, end to end."""
+        # A step estimated from rounded times adds an error of its own.
+        rounding = self.series.quantum * (1 if self.step_advice else 2.2)
+        return min(rounding + TYPING_ERROR * self.span + 1e-4, 0.45 * self.step)
+
+    def fits(self, index: int) -> bool:
+        instants = self.series.instants[index : index + self.size]
+        if len(instants) < self.size:
+            return False
+        return bool(np.ptp(instants - self.step * np.arange(self.size)) <= self._tolerance)
+
+    def all_starts(self) -> list[int]:
+        return [i for i in range(len(self.series.instants) - self.size + 1) if self.fits(i)]
+
+    def starting_at(self, start: float, slack: float = 0.0) -> int:
+        """The window whose first state is at `start`, give or take `slack`."""
+        reach = min(self._tolerance + slack, 0.45 * self.step)
+        index = int(np.searchsorted(self.series.instants, start - reach))
+        if self.fits(index) and self.series.instants[index] <= start + reach:
+            return index
+        raise self._why_not(start, reach)
+
+    def check_step(self, instants: Floats) -> None:
+        spacing = usual_spacing(instants, self.series.quantum)
+        if self.step_advice and spacing and not spacing.matches(self.step):
+            raise DfiError(
+                f"The states in {self.series.label} are {number(spacing.step)} s apart, but "
+                + self.step_advice(spacing.step)
+            )
+
+    def _why_not(self, start: float, reach: float) -> DfiError:
+        series, instants = self.series, self.series.instants
+        low, high = np.searchsorted(instants, [start - reach, start + self.span + reach])
+        inside = instants[low:high]
+        self.check_step(inside if len(inside) > 2 else instants)
+        window = f"{series.format(start)} to {series.format(start + self.span)}"
+        needs = f"{self.size} states, {number(self.step)} s apart, from {window}"
+        coarse = ""
+        if series.quantum > 0.45 * self.step and series.quantum > 1:
+            coarse = (
+                f" The times are stored only to about {series.quantum:.0f} s: store them as "
+                "float64, or count them from a nearer date."
+            )
+        expected = start + self.step * np.arange(self.size)
+        nearest = np.searchsorted(instants, expected - reach).clip(max=len(instants) - 1)
+        absent = expected[np.abs(instants[nearest] - expected) > reach]
+        if len(absent):
+            names = listing(map(series.format, absent[:200]), 6)
+            outside = absent[0] < instants[0] or absent[-1] > instants[-1]
+            return DfiError(
+                f"{series.label}: no state at {names}. The window needs {needs}; the series has "
+                f"{len(instants)}, {series.span()}.{self.size_advice if outside else ''}{coarse}"
+            )
+        errors = np.abs((inside - start + self.step / 2) % self.step - self.step / 2)
+        stray = series.moments[low + int(np.argmax(errors))][0]
+        return DfiError(f"{stray} is out of step: the window needs exactly {needs}.{coarse}")
