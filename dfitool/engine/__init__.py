@@ -1,0 +1,1 @@
+"""The weighted sum of states: tiles, threads and Dask."""

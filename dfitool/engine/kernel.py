@@ -1,0 +1,61 @@
+"""The arithmetic of the weighted sum. Every filtered value of every command comes from here."""
+
+import numpy as np
+
+from dfitool.arrays import Array, Floats
+
+_EPSILON = float(np.finfo(np.float64).eps)
+_SMALLEST = float(np.finfo(np.float64).smallest_subnormal)
+
+
+class WeightedSum:
+    """Adds up states in float64, a few at a time. A NaN anywhere stays NaN, even at weight 0.
+
+    einsum converts, multiplies and adds in one call, which matters because threads contend for
+    the interpreter between calls. Unlike BLAS it adds in one order wherever a value lies in its
+    tile, so the result does not depend on how the work is cut up.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._total = np.zeros(size)
+        self._part = np.empty(size)
+        self._first: Array | None = None
+        self._count = 0
+
+    def add(self, weights: Floats, block: Array) -> None:
+        """`block` has a row for each state. `weights` has a number, or a row that repeats."""
+        if self._first is None:
+            self._first = block[0].copy()
+        self._count += len(block)
+        weights = weights.reshape(len(block), -1)
+        with np.errstate(invalid="ignore", over="ignore"):
+            if (
+                block.shape[1] == 1
+            ):  # einsum would take the states as its inner loop, and reorder them
+                self._part[:] = sum(weights[:, 0] * block[:, 0])
+            elif weights.shape[1] == 1:
+                np.einsum("k,ki->i", weights[:, 0], block, out=self._part)
+            else:
+                shape = -1, weights.shape[1]
+                np.einsum(
+                    "ki,koi->oi",
+                    weights,
+                    block.reshape(len(block), *shape),
+                    out=self._part.reshape(shape),
+                )
+            self._total += self._part
+
+    def result(self) -> Floats:
+        """The sum, for weights that add up to 1.
+
+        A sum that its own rounding error cannot tell from the first state is that state. So a
+        constant comes out bit for bit, without the cost of subtracting it from every term.
+        """
+        if self._first is None:
+            raise LookupError("no state was added")
+        with np.errstate(invalid="ignore", over="ignore"):
+            change = np.abs(np.subtract(self._total, self._first, out=self._part), out=self._part)
+            change -= self._count * _SMALLEST
+            change *= 1 / ((self._count + 8) * _EPSILON)
+            np.copyto(self._total, self._first, where=change <= np.abs(self._first))
+        return self._total

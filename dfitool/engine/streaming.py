@@ -1,0 +1,40 @@
+"""The weighted sum of states that arrive one by one in memory, in any order."""
+
+from collections.abc import Collection, Mapping
+
+from dfitool.arrays import Array, Floats, Shape
+from dfitool.engine.kernel import WeightedSum
+from dfitool.engine.tile_weights import TileWeights
+from dfitool.filters.weights import Weights, selective_form
+
+
+class StreamingSum:
+    def __init__(
+        self, weights: Weights, names: Collection[str], wavenumbers: Mapping[str, Floats]
+    ) -> None:
+        self._weights, self._names, self._wavenumbers = weights, names, wavenumbers
+        self._sums: dict[str, tuple[WeightedSum, Floats | TileWeights, Shape]] = {}
+
+    def add(self, position: int, state: Mapping[str, Array]) -> None:
+        """`position` is the state's place in the window."""
+        for name in self._names:
+            values = state[name]
+            if name not in self._sums:
+                self._sums[name] = (
+                    WeightedSum(values.size),
+                    self._weights_of(name, values.shape),
+                    values.shape,
+                )
+            total, weights, _ = self._sums[name]
+            total.add(weights[position : position + 1], values.reshape(1, -1))
+
+    def result(self) -> dict[str, Floats]:
+        return {
+            name: total.result().reshape(shape) for name, (total, _, shape) in self._sums.items()
+        }
+
+    def _weights_of(self, name: str, shape: Shape) -> Floats | TileWeights:
+        low_pass = selective_form(self._weights)
+        if low_pass is None or name not in self._wavenumbers:
+            return self._weights.values
+        return TileWeights(low_pass, self._wavenumbers[name], shape)
