@@ -1,0 +1,1 @@
+"""The model protocol, the external command, and the built-in model."""

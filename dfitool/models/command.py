@@ -1,0 +1,130 @@
+"""An outside model, run as a command once for each leg."""
+
+import hashlib
+import logging
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from dfitool.errors import DfiError, did_you_mean, number, printable
+from dfitool.models.protocol import Leg
+
+log = logging.getLogger(__name__)
+
+_PLACEHOLDERS = ("input", "output", "dt", "steps", "physics", "diffusion", "start", "leg")
+_BRACED = re.compile(r"(?<!\$)\{(\w+)\}")
+_SCRIPT_ENDINGS = (".py", ".sh", ".jl", ".pl", ".R")
+_GRACE_SECONDS = 3
+
+
+class Command:
+    def __init__(self, text: str, timeout: float | None = None) -> None:
+        try:
+            self._words = shlex.split(text)
+        except ValueError as error:
+            raise DfiError(f"--model cannot be split into words: {error}.") from None
+        if not self._words:
+            raise DfiError(
+                "--model is empty. An example: --model './model.sh {input} {output} {dt} {steps}'"
+            )
+        self._timeout = timeout
+        for name in _BRACED.findall(text):
+            # Other braces may belong to the command's own language, but a near miss is a slip.
+            if name not in _PLACEHOLDERS and (hint := did_you_mean(name, _PLACEHOLDERS)):
+                raise DfiError(f"--model has no placeholder {{{name}}}.{hint}")
+        for name in ("input", "output"):
+            if f"{{{name}}}" not in text:
+                log.warning(
+                    "--model has no {%s}, so the model cannot know where that file is.", name
+                )
+
+    def identity(self) -> str:
+        """The words, the working folder, and the contents of the program and its scripts."""
+        scripts = [path for path in self.files() if path.suffix in _SCRIPT_ENDINGS]
+        digest = hashlib.sha256(repr((self._words, os.getcwd())).encode(errors="replace"))
+        for path in filter(None, [shutil.which(self._words[0]), *scripts]):
+            with suppress(OSError), open(path, "rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        return digest.hexdigest()
+
+    def files(self) -> list[Path]:
+        parts = [part for word in self._words[1:] for part in (word, *re.split(r"[=\s]", word))]
+        return [Path(part).absolute() for part in dict.fromkeys(parts) if os.path.exists(part)]
+
+    def run(self, leg: Leg, start: Path, output: Path, log: Path) -> None:
+        values = {
+            "input": str(start),
+            "output": str(output),
+            "dt": repr(leg.dt).removesuffix(".0"),
+            "steps": str(leg.steps),
+            "physics": str(int(leg.physics)),
+            "diffusion": str(int(leg.diffusion)),
+            "start": leg.start or "",
+            "leg": leg.name,
+        }
+        words = [
+            _BRACED.sub(lambda match: values.get(match[1], match[0]), word) for word in self._words
+        ]
+        with _process_group(words, log) as process:
+            try:
+                status = process.wait(self._timeout)
+            except subprocess.TimeoutExpired:
+                limit = number(self._timeout or 0)
+                raise DfiError(
+                    f"The model timed out after --timeout {limit} s, and was stopped."
+                ) from None
+        if status < 0:
+            raise DfiError(
+                f"The model was killed by signal {-status} ({signal.strsignal(-status)})."
+            )
+        if status:
+            raise DfiError(f"The model exited with status {status}.")
+
+
+@contextmanager
+def _process_group(words: list[str], log: Path) -> Iterator["subprocess.Popen[bytes]"]:
+    """Start a command so that nothing which it starts outlives this block, or this process."""
+    nothing = subprocess.DEVNULL
+    # The guard waits on a pipe that closes if this process dies, even by SIGKILL.
+    guard = subprocess.Popen(
+        ["/bin/sh", "-c", 'read group && { read _; kill -s KILL -- "-$group"; }'],
+        stdin=subprocess.PIPE,
+        stdout=nothing,
+        stderr=nothing,
+        start_new_session=True,
+        bufsize=0,
+    )
+    process = None
+    with guard:
+        try:
+            with open(log, "wb") as file:
+                try:
+                    process = subprocess.Popen(
+                        words, stdin=nothing, stdout=file, stderr=file, start_new_session=True
+                    )
+                except OSError as error:
+                    raise DfiError(
+                        f"The model {printable(words[0])} cannot be started: {error.strerror}."
+                    ) from None
+            if guard.stdin:
+                guard.stdin.write(f"{process.pid}\n".encode())
+            yield process
+        finally:
+            if process is not None:
+                _end_group(process)
+            guard.kill()
+
+
+def _end_group(process: "subprocess.Popen[bytes]") -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGTERM)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_GRACE_SECONDS)
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()

@@ -1,0 +1,35 @@
+"""The shallow-water equations on an f-plane, split for the semi-implicit scheme.
+
+With z the geopotential of the free surface, z_s that of the ground and D the divergence,
+
+    DV/Dt = −f k×(V − V_g) − ∇z
+    Dz/Dt = V·∇z_s − (z − z_s) D
+
+The linear part L holds the Coriolis force, −∇z and −Φ*·D, for a constant depth Φ*.
+"""
+
+import numpy as np
+
+from dfitool.arrays import Floats
+from dfitool.models.lam.domain import Domain, GridState
+
+
+def depth(state: GridState, domain: Domain) -> Floats:
+    """In geopotential."""
+    return np.asarray(state.values[2] - domain.orography.values)
+
+
+def linear_tendency(state: GridState, domain: Domain, reference_depth: float) -> Floats:
+    (u, v), f = state.wind, domain.coriolis
+    return np.stack(
+        [f * v - state.d_dx[2], -f * u - state.d_dy[2], -reference_depth * state.divergence]
+    )
+
+
+def nonlinear_tendency(state: GridState, domain: Domain, reference_depth: float) -> Floats:
+    (u, v), (u_g, v_g), ground = state.wind, domain.geostrophic_wind, domain.orography
+    tendency = np.empty_like(state.values)
+    tendency[0], tendency[1] = -domain.coriolis * v_g, domain.coriolis * u_g
+    tendency[2] = u * ground.d_dx + v * ground.d_dy
+    tendency[2] -= (depth(state, domain) - reference_depth) * state.divergence
+    return tendency

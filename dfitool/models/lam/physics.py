@@ -1,0 +1,28 @@
+"""Condensation and surface drag. Neither can be run backward."""
+
+import numpy as np
+
+from dfitool.arrays import Floats
+from dfitool.models.lam.options import ModelOptions
+
+_CONDENSATION_SECONDS = 1800.0
+#: A shallower layer is a lifted one: 1% less depth holds 20% less vapour.
+_LIFTING_SENSITIVITY = 20.0
+
+
+def saturation(depth: Floats, options: ModelOptions) -> Floats:
+    return np.asarray(
+        options.saturation * np.exp(_LIFTING_SENSITIVITY * (depth / depth.mean() - 1))
+    )
+
+
+def increments(
+    wind: Floats, depth: Floats, humidity: Floats, dt: float, options: ModelOptions
+) -> Floats:
+    """What one step changes in (u, v, z, q). Both processes are stable for any step."""
+    excess = np.maximum(humidity - saturation(depth, options), 0)
+    condensed = excess * -np.expm1(-dt / _CONDENSATION_SECONDS)
+    braking = dt * options.drag * np.hypot(wind[0], wind[1])
+    slowed = -wind * braking / (1 + braking)
+    # In one layer, latent heating shows as mass that leaves it.
+    return np.stack([*slowed, -options.latent_effect * condensed, -condensed])

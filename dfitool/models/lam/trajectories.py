@@ -1,0 +1,23 @@
+"""Where the air that arrives at each grid point came from."""
+
+import numpy as np
+
+from dfitool.arrays import Floats
+from dfitool.models.lam.domain import Domain
+from dfitool.models.lam.interpolation import interpolate
+
+
+def origin_points(
+    at_arrival: Floats, at_origin: Floats, dt: float, domain: Domain, iterations: int
+) -> Floats:
+    """Solve O = F − Δt/2·(V_F + V_O) by iteration, for x and y in grid lengths.
+
+    SETTLS takes the present wind at the arrival point F, and 2V − V⁻ at the origin point O. A
+    corrector takes the predicted wind at F, and the present one at O.
+    """
+    arrival = np.indices(domain.shape)[::-1]
+    half_step = dt / 2 / domain.spacing
+    origin = arrival - half_step * (at_arrival + at_origin)
+    for _ in range(iterations - 1):
+        origin = arrival - half_step * (at_arrival + interpolate(at_origin, origin))
+    return np.asarray(origin)

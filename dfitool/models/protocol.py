@@ -1,0 +1,48 @@
+"""What dfitool asks of a model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol, TypeAlias
+
+from dfitool.arrays import Array
+from dfitool.errors import number
+
+Fields: TypeAlias = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One model run."""
+
+    name: str
+    dt: float  # seconds; negative for a backward run
+    steps: int
+    physics: bool
+    diffusion: bool
+    start_offset: float = 0.0  # seconds after the time of the initial state
+    start: str | None = None  # the same in ISO 8601, if the initial state has a date
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.steps} steps of {number(self.dt)} s)"
+
+
+class Model(Protocol):
+    def run(self, state: Fields, leg: Leg) -> Iterable[Fields]:
+        """Yield the states after steps 1 to ``leg.steps``, starting from `state`.
+
+        The model may change `state`, and may yield the same arrays each time.
+        """
+
+
+class Program(Protocol):
+    """A model that works through files, so that its legs can be kept."""
+
+    def run(self, leg: Leg, start: Path, output: Path, log: Path) -> None:
+        """Write the leg at `output`, or raise DfiError with the reason."""
+
+    def identity(self) -> str:
+        """Changes whenever the program or its options do."""
+
+    def files(self) -> list[Path]:
+        """Other files that it names, which may be its inputs or its own logs."""

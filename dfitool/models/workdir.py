@@ -1,0 +1,193 @@
+"""The folder where legs are kept, and the rule for using one again.
+
+    DIR/leg-NAME/leg.json          what the leg was made from; complete only once it was checked
+    DIR/leg-NAME/ATTEMPT/          input.nc, output.nc and model.log
+
+Each attempt has a folder of its own, so that a model left over from a killed run cannot write
+into the next one's.
+"""
+
+import errno
+import fcntl
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dfitool.errors import DfiError, printable
+from dfitool.storage import atomic
+from dfitool.storage.paths import PathLike
+
+_FORMAT = 1
+_RECORD = "leg.json"
+_HASHED_BYTES = 2**24
+
+
+class Attempt(NamedTuple):
+    folder: Path
+
+    @property
+    def input(self) -> Path:
+        return self.folder / "input.nc"
+
+    @property
+    def output(self) -> Path:
+        return self.folder / "output.nc"
+
+    @property
+    def log(self) -> Path:
+        return self.folder / "model.log"
+
+    def log_tail(self, lines: int = 15) -> list[str]:
+        with suppress(OSError), open(self.log, "rb") as file:
+            file.seek(max(0, os.fstat(file.fileno()).st_size - 8192))
+            text = file.read(8192).decode(errors="replace")
+            return [printable(line.expandtabs())[:300] for line in text.splitlines()[-lines:]]
+        return []
+
+    def contents(self) -> dict[str, list[int]]:
+        files = [self.input, self.output, *sorted(self.output.rglob("*"))]
+        return {
+            str(path.relative_to(self.folder)): _size_and_time(path)
+            for path in files
+            if path.is_file()
+        }
+
+
+def _size_and_time(path: Path) -> list[int]:
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns]
+
+
+def content_digest(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class Workdir(NamedTuple):
+    root: Path
+    is_kept: bool
+
+    def stamps(self, paths: Iterable[Path]) -> dict[str, str]:
+        """Something for each file or folder that changes when it does."""
+        stamps = {}
+        for path in paths:
+            with suppress(OSError):
+                if path.is_file():
+                    is_small = path.stat().st_size <= _HASHED_BYTES
+                    stamps[str(path)] = (
+                        content_digest(path) if is_small else str(_size_and_time(path))
+                    )
+                elif path.is_dir() and not self.root.is_relative_to(path.resolve()):
+                    files = [
+                        (p.name, _size_and_time(p)) for p in sorted(path.iterdir()) if p.is_file()
+                    ]
+                    stamps[str(path)] = hashlib.sha256(ascii(files).encode()).hexdigest()
+        return stamps
+
+    def finished(self, leg: str, key: str) -> Attempt | None:
+        """The leg, if it is complete, was made from `key`, and nothing has changed since."""
+        folder = self.root / f"leg-{leg}"
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            record = json.loads((folder / _RECORD).read_text())
+            attempt = Attempt(folder / record["attempt"])
+            now = self.stamps(map(Path, record["model_files"]))
+            is_current = all(record["model_files"][name] == stamp for name, stamp in now.items())
+            is_whole = record["contents"] == attempt.contents()
+            if record["format"] == _FORMAT and record["key"] == key and is_current and is_whole:
+                return attempt
+        return None
+
+    def begin(self, leg: str) -> Attempt:
+        """Clear what is left of the leg, and start it afresh."""
+        folder = self.root / f"leg-{leg}"
+        with _using(folder):
+            folder.mkdir(exist_ok=True)
+            visible = [path for path in folder.iterdir() if not path.name.startswith(".")]
+            if visible and not (folder / _RECORD).exists():
+                raise DfiError(
+                    f"{printable(folder)} is not dfitool's. Move it, or choose another --workdir."
+                )
+            self._write(folder, {})
+            for old in folder.glob("attempt-*"):
+                shutil.rmtree(old, ignore_errors=True)
+            attempt = Attempt(folder / f"attempt-{os.urandom(4).hex()}")
+            attempt.folder.mkdir()
+        return attempt
+
+    def finish(self, attempt: Attempt, key: str, stamps_before: dict[str, str]) -> None:
+        if not self.is_kept:
+            return
+        # A file that changed while the model ran is one of its logs, and not one of its inputs.
+        after = self.stamps(map(Path, stamps_before))
+        unchanged = {
+            name: stamp for name, stamp in stamps_before.items() if after.get(name) == stamp
+        }
+        with _using(attempt.folder):
+            contents = attempt.contents()
+            for name in contents:
+                atomic.sync(attempt.folder / name)
+        record = {
+            "key": key,
+            "attempt": attempt.folder.name,
+            "contents": contents,
+            "model_files": unchanged,
+        }
+        self._write(attempt.folder.parent, record)
+
+    def _write(self, folder: Path, record: dict[str, Any]) -> None:
+        text = json.dumps({"format": _FORMAT, **record}, indent=1)
+        atomic.write_bytes(folder / _RECORD, text.encode(), overwrite=True)
+
+
+@contextmanager
+def _using(folder: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DfiError(
+            f"Cannot use the work folder {printable(folder)}: {error.strerror}."
+        ) from error
+
+
+@contextmanager
+def opened_workdir(
+    folder: PathLike | None, beside: PathLike, precious: Iterable[Path]
+) -> Iterator[Workdir]:
+    """`folder`, locked; or a temporary one beside the output, where there is likely room."""
+    if folder is None:
+        parent = Path(beside).resolve().parent
+        with _using(parent):
+            temporary = tempfile.TemporaryDirectory(
+                prefix=".dfitool-run-", dir=parent, ignore_cleanup_errors=True
+            )
+        with temporary as name:
+            yield Workdir(Path(name), is_kept=False)
+        return
+    root = Path(folder).resolve()
+    for path in (path.resolve() for path in precious):
+        if any(
+            above.parent.parent == root and above.match("leg-*/attempt-*") for above in path.parents
+        ):
+            raise DfiError(
+                f"{printable(path)} lies in a leg of --workdir, which may be cleared. Move it out."
+            )
+    with _using(folder):
+        root.mkdir(parents=True, exist_ok=True)
+        lock = os.open(root / ".dfitool-lock", os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # some cluster file systems have no locks at all
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                raise DfiError(
+                    f"Another dfitool run is using {printable(folder)}. Give each its own."
+                ) from None
+        yield Workdir(root, is_kept=True)
+    finally:
+        os.close(lock)
