@@ -1,0 +1,65 @@
+"""The `dfitool` command, which loads a subcommand only when it is called."""
+
+from importlib import import_module
+
+import click
+
+from dfitool import __version__
+
+_SUMMARIES = {
+    "weights": "Show the filter that a namelist asks for.",
+    "plan": "List a scheme's model runs and the commands between them.",
+    "filter": "Filter one window of stored states.",
+    "idfi": "Write the incremental state, g + F(a) - F(g).",
+    "run": "Run a whole scheme, with your model or the built-in one.",
+    "noise": "Measure spin-up noise, and compare runs.",
+    "spectrum": "Show power by period and wavelength, with the cut-off.",
+    "jc": "Compute the Jc penalty of 4D-Var and its gradient.",
+    "mcuf": "Monitor the coupling-update frequency.",
+    "example": "Write an example case for the built-in model.",
+    "forecast": "Run the built-in model.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_SUMMARIES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _SUMMARIES:
+            return None
+        command: click.Command = import_module(f"dfitool.cli.{cmd_name}").command
+        command.short_help = _SUMMARIES[cmd_name]
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_SUMMARIES.items()))
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.obj = ["dfitool", *args]  # for the history of what is written
+        return super().parse_args(ctx, args)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in _SUMMARIES and not ctx.resilient_parsing:
+            from dfitool.errors import did_you_mean
+
+            ctx.fail(f"No such command {args[0]!r}.{did_you_mean(args[0], _SUMMARIES)}")
+        return super().resolve_command(ctx, args)
+
+
+@click.group(
+    cls=_LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, "--version", prog_name="dfitool", message="%(prog)s %(version)s")
+def app() -> None:
+    """Digital filter initialisation of weather models, from their own namelists.
+
+    \b
+    Examples:
+      dfitool weights --set TSTEP=600 --set NSTDFI=9
+      dfitool filter -n fort.4 forward.nc -o filtered.nc
+    """

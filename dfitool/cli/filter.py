@@ -1,0 +1,65 @@
+"""`dfitool filter`."""
+
+from typing import Any
+
+import click
+
+from dfitool.cli import options
+from dfitool.cli.session import Session, with_session
+
+
+@click.command("filter", epilog=options.FILES_HELP)
+@options.files_argument
+@options.output_option("The filtered state, or under LBIAS the bias.", required=True)
+@options.settings_options
+@click.option(
+    "--stage", metavar="NAME", help="The stage that the files belong to; the last by default."
+)
+@options.path_option(
+    "--initial", help="The unfiltered state at the valid time, for scheme 3 and LBIAS."
+)
+@click.option(
+    "--result",
+    "results",
+    multiple=True,
+    metavar="STAGE=FILE",
+    callback=options.pairs,
+    help="An earlier stage's output, for schemes 4 and 5.",
+)
+@options.path_option("--bias", help="What an LBIAS run wrote, for LINCR.")
+@options.at_option
+@click.option(
+    "--running", is_flag=True, help="Write the plain filtered state wherever the window fits."
+)
+@options.engine_options
+@options.reading_options
+@options.common_options
+@with_session
+def command(
+    session: Session,
+    files: tuple[str, ...],
+    output: str,
+    results: list[tuple[str, str]],
+    **details: Any,
+) -> None:
+    """Filter one window of stored states, apply the scheme's formula, then LBIAS or LINCR.
+
+    \b
+    Examples:
+      dfitool filter -n fort.4 forward.nc -o filtered.nc
+      dfitool filter -n fort.4 --stage backward 'back/*.nc' -o turn.nc
+    """
+    from dfitool.operations.filtering import filter_files
+
+    if len(dict(results)) < len(results):
+        raise click.UsageError("--result names one stage twice.")
+    session.summarise(
+        filter_files(
+            files,
+            output,
+            session.configuration,
+            results=dict(results),
+            options=session.options,
+            **details,
+        )
+    )

@@ -1,0 +1,148 @@
+"""`dfitool noise`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dfitool.cli import options
+from dfitool.cli.session import Session, with_session
+from dfitool.cli.tables import bold, duration, table
+from dfitool.errors import number, printable
+
+
+def _points(
+    ctx: click.Context, param: click.Parameter, given: tuple[str, ...]
+) -> list[tuple[float, float]]:
+    try:
+        points = [(float(y), float(x)) for y, x in (item.split(",") for item in given)]
+    except ValueError:
+        raise click.BadParameter("give two numbers, as in 45.5,-4.") from None
+    if not all(abs(value) < 1e9 for point in points for value in point):
+        raise click.BadParameter("give two finite numbers, as in 45.5,-4.")
+    return points
+
+
+@click.command("noise", epilog=options.FILES_HELP)
+@options.files_argument
+@options.variables_options
+@click.option(
+    "--label", metavar="TEXT", help="The name of the run in FILES; by default its first file's."
+)
+@click.option(
+    "--compare",
+    multiple=True,
+    metavar="LABEL=FILES",
+    callback=options.pairs,
+    help="Another run to lay beside it.",
+)
+@click.option(
+    "--point",
+    "points",
+    multiple=True,
+    metavar="Y,X",
+    callback=_points,
+    help="Latitude and longitude; on a grid without them, row and column.",
+)
+@click.option(
+    "--balance", metavar="VAR", help="The mass divergence on levels, for the balance ratio Br."
+)
+@options.plot_option
+@options.report_option
+@options.settings_options
+@options.reading_options
+@options.common_options
+@with_session
+def command(
+    session: Session,
+    files: tuple[str, ...],
+    label: str | None,
+    compare: list[tuple[str, str]],
+    points: list[tuple[float, float]],
+    balance: str | None,
+    plot: str | None,
+    output: str | None,
+) -> None:
+    """Show the tendencies of a run against time, the periods of its noise, and a filter for them.
+
+    \b
+    Example:
+      dfitool noise raw.nc -v z --compare DFI=forecast.nc --point 45,10 --plot noise.png
+    """
+    from dfitool.cli.plots import figure
+    from dfitool.operations.noise import noise
+
+    others: dict[str, list[str]] = {}
+    for name, more in compare:
+        others.setdefault(name, []).append(more)
+    first = label or Path(files[0]).stem.strip("*?@-") or "run"
+    runs = {first + (" (first)" if first in others else ""): list(files), **others}
+    figure.check(plot)
+    session.check_targets(plot, output)
+    report = noise(session.inputs, runs, points, balance)
+    session.check_targets(plot, output)
+    if plot is not None:
+        from dfitool.cli.plots.noise import plot_noise
+
+        plot_noise(report, plot, session.overwrite)
+    session.report(report, lambda: "\n\n".join(_sections(report["runs"])), output)
+
+
+def _by_step(title: str, columns: dict[str, tuple[float, list[Any]]], first: int) -> str:
+    """Runs may differ in step and length, so rows go by the time since each one's start."""
+    rows: dict[float, dict[str, Any]] = {}
+    for heading, (step, values) in columns.items():
+        for index, value in enumerate(values, start=first):
+            rows.setdefault(round(index * step, 1), {})[heading] = value
+    lines = [
+        (f"{seconds / 3600:.2f}", *map(row.get, columns)) for seconds, row in sorted(rows.items())
+    ]
+    return f"{bold(title)}\n{table(('Hours', *map(printable, columns)), lines)}"
+
+
+def _sections(runs: list[dict[str, Any]]) -> Iterator[str]:
+    def heading(run: dict[str, Any], text: str) -> str:
+        return f"{run['label']} {text}" if len(runs) > 1 else text
+
+    for name in dict.fromkeys(name for run in runs for name in run["variables"]):
+        present = [(run, run["variables"][name]) for run in runs if name in run["variables"]]
+        units = present[0][1]["units"] or "its units"
+        columns = {
+            heading(run, text): (run["step"], field[key])
+            for text, key in (("mean abs", "mean_abs_tendency"), ("RMS", "rms_tendency"))
+            for run, field in present
+        }
+        yield _by_step(f"Tendency of {name}, {units} per hour", columns, first=1)
+        if points := {
+            heading(run, p["label"]): (run["step"], [v and f"{v:.7g}" for v in p["values"]])
+            for run, field in present
+            for p in field["points"]
+        }:
+            yield _by_step(f"{name} at points, {units}", points, first=0)
+    if ratios := {
+        heading(run, "Br"): (run["step"], run["balance"]["ratio"])
+        for run in runs
+        if "balance" in run
+    }:
+        yield _by_step("Balance ratio, %", ratios, first=0)
+    yield from map(_periods, runs)
+
+
+def _periods(run: dict[str, Any]) -> str:
+    lines = [bold(f"Dominant periods in {printable(run['label'])}")]
+    for name, field in run["variables"].items():
+        peaks = [
+            f"{duration(peak['period'])} ({peak['share']:.0%})"
+            for peak in field["dominant_periods"]
+        ]
+        lines.append(
+            f"{name}: {', '.join(peaks) or 'none up to ' + duration(run['longest_period'])}"
+        )
+    if advice := run["advice"]:
+        lines.append(
+            f"TAUS={number(advice['TAUS'])} with NSTDFI={advice['NSTDFI']} would cut them to "
+            f"{advice['ripple']:.0%} or less, for NTPDFI=4 and a step of "
+            f"{number(advice['RTDFI'])} s."
+        )
+    return "\n".join(lines)

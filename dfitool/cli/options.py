@@ -1,0 +1,160 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
+from dfitool.storage.formats import FORMATS, format_name
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+#: Whether a file can be read is for the reader to say, with exit status 1.
+PATH = click.Path(readable=False)
+
+FILES_HELP = (
+    "FILES is a NetCDF file, a directory, a quoted glob, @list.txt, "
+    "or - for names on standard input."
+)
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    def decorate(function: F) -> F:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+def pairs(
+    ctx: click.Context, param: click.Parameter, given: tuple[str, ...]
+) -> list[tuple[str, str]]:
+    """For options of the form NAME=VALUE."""
+    split = [item.partition("=") for item in given]
+    for item, (name, equals, _) in zip(given, split, strict=True):
+        if not (name and equals):
+            raise click.BadParameter(f"{item!r} is not of the form {param.metavar}.")
+    return [(name, value) for name, _, value in split]
+
+
+def _names(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> list[str]:
+    names = [name.strip() for item in given for name in item.split(",") if name.strip()]
+    if (
+        given and not names
+    ):  # most likely an unset shell variable, and "all fields" would be a guess
+        raise click.BadParameter("it names no variable.")
+    return names
+
+
+class _FileFormat(click.Choice[str]):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return super().convert(format_name(value) or value, param, ctx)
+
+
+class _FilterName(click.Choice[str]):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return super().convert(FILTER_ALIASES.get(value.lower(), value.lower()), param, ctx)
+
+
+def names_option(*flags: str, help: str) -> Callable[[F], F]:
+    return click.option(*flags, multiple=True, metavar="A,B", callback=_names, help=help)
+
+
+def path_option(*flags: str, help: str, **details: Any) -> Callable[[F], F]:
+    return click.option(
+        *flags, type=PATH, metavar=details.pop("metavar", "FILE"), help=help, **details
+    )
+
+
+def output_option(help: str, required: bool = False) -> Callable[[F], F]:
+    return path_option("-o", "--output", help=help, required=required)
+
+
+files_argument = click.argument("files", nargs=-1, required=True, type=PATH)
+report_option = output_option("Also write the JSON report here.")
+plot_option = path_option("--plot", help="Draw a picture: .png, .svg or .pdf.")
+at_option = click.option("--at", metavar="TIME", help="The valid time, as 2017-05-21T06:00.")
+start_option = click.option(
+    "--at", metavar="TIME", help="The time to start from, if INITIAL holds several."
+)
+boundaries_option = path_option(
+    "--boundaries",
+    metavar="FILES",
+    multiple=True,
+    help="Boundary states for the built-in model. Without them the domain is periodic.",
+)
+
+settings_options = together(
+    path_option(
+        "-n",
+        "--namelist",
+        multiple=True,
+        help="Later files override earlier ones; - is standard input.",
+    ),
+    click.option(
+        "--set",
+        "overrides",
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=pairs,
+        help="Override a namelist key, or give TSTEP.",
+    ),
+    click.option(
+        "--filter",
+        "filter_name",
+        type=_FilterName(FILTER_NAMES),
+        metavar="NAME",
+        help=f"Overrides NTPDFI: {', '.join(FILTER_NAMES)}.",
+    ),
+)
+variables_options = together(
+    names_option("-v", "--variables", help="Only these fields."),
+    names_option("-x", "--exclude", help="All fields but these."),
+)
+time_variable_option = click.option(
+    "--time-variable",
+    metavar="NAME",
+    help="The variable that tells the valid time, if several disagree.",
+)
+reading_options = together(
+    click.option(
+        "--in-order", is_flag=True, help="Take files that tell no time in the order given."
+    ),
+    time_variable_option,
+)
+format_options = together(
+    click.option(
+        "--format",
+        type=_FileFormat(list(FORMATS)),
+        metavar="NAME",
+        help=f"Of the output, if not the input's: {', '.join(FORMATS)}.",
+    ),
+    click.option(
+        "--deflate",
+        type=click.IntRange(0, 9),
+        metavar="LEVEL",
+        help="Compression of the output; 0 for none.",
+    ),
+)
+engine_options = together(
+    variables_options,
+    names_option("--non-negative", help="Clip these grid-point fields at zero."),
+    click.option("--refuse-missing", is_flag=True, help="Fail if the result has a missing value."),
+    format_options,
+    click.option(
+        "--threads",
+        type=click.IntRange(1),
+        metavar="N",
+        help="By default, the cores that this process may use.",
+    ),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Sum on a Dask cluster that shares this file system."
+    ),
+)
+common_options = together(
+    click.option("-O", "--overwrite", is_flag=True, help="Replace existing outputs."),
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+    click.option("-q", "--quiet", is_flag=True, help="Only warnings and errors on standard error."),
+)

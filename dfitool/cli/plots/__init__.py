@@ -1,0 +1,1 @@
+"""The pictures. They need matplotlib, but no display."""

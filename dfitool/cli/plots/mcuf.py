@@ -1,0 +1,35 @@
+"""MCUF in each coupling interval, against the threshold."""
+
+from typing import Any
+
+import numpy as np
+
+from dfitool.cli.plots.figure import COLOURS, literal, panels
+
+
+def plot_mcuf(report: dict[str, Any], target: str, overwrite: bool) -> None:
+    hours = report["settings"]["RMCUFI"] / 3600
+    largest = np.array([entry["max"] for entry in report["intervals"]])
+    alerts = np.array([entry["alert"] for entry in report["intervals"]])
+    middles = (np.arange(len(largest)) + 0.5) * hours
+    with panels(target, overwrite, 1, 1, size=(7.0, 4.0)) as ((axes,),):
+        for chosen, label, colour, hatch in (
+            (~alerts, "quiet", COLOURS[1], ""),
+            (alerts, "alert", COLOURS[0], "//"),
+        ):
+            if chosen.any():
+                axes.bar(
+                    middles[chosen],
+                    largest[chosen],
+                    0.9 * hours,
+                    color=colour,
+                    hatch=hatch,
+                    label=label,
+                )
+        axes.axhline(report["threshold"], color="black", linestyle="--", label="threshold")
+        axes.set(
+            title=literal(f"MCUF of {report['variable']}"),
+            xlabel="Time from the first state (h)",
+            ylabel="Largest high-pass filtered ln(ps)",
+        )
+        axes.legend(fontsize="small")

@@ -1,0 +1,64 @@
+"""Tendencies, series at points and the balance ratio, with a line for each run."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfitool.cli.plots.figure import line_style, literal, panels
+from dfitool.errors import DfiError
+
+_MOST_PANELS = 60
+
+
+class _Panel(NamedTuple):
+    title: str
+    units: str
+    is_tendency: bool
+
+
+def plot_noise(report: dict[str, Any], target: str, overwrite: bool) -> None:
+    lines: dict[_Panel, list[tuple[int, list[float | None]]]] = {}
+    for index, run in enumerate(report["runs"]):
+        for panel, values in _curves(run):
+            if any(value is not None for value in values):
+                lines.setdefault(panel, []).append((index, values))
+    if not 0 < len(lines) <= _MOST_PANELS:
+        raise DfiError(f"The plot would have {len(lines)} panels. Choose a few variables with -v.")
+    columns = min(2, len(lines))
+    with panels(target, overwrite, -(-len(lines) // columns), columns) as grid:
+        for axes, (panel, curves) in zip(grid.flat, lines.items(), strict=False):
+            for index, values in curves:
+                run = report["runs"][index]
+                hours = (np.arange(len(values)) + 0.5 * panel.is_tendency) * run["step"] / 3600
+                axes.plot(
+                    hours,
+                    np.array(values, dtype=float),
+                    label=literal(run["label"]),
+                    **line_style(index),
+                )
+            axes.set(
+                title=literal(panel.title),
+                xlabel="Time from the first state (h)",
+                ylabel=literal(panel.units),
+            )
+            axes.ticklabel_format(axis="y", useOffset=False)
+            if panel.is_tendency:
+                axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+            axes.legend(fontsize="small")
+        for unused in grid.flat[len(lines) :]:
+            unused.set_visible(False)
+
+
+def _curves(run: dict[str, Any]) -> Iterator[tuple[_Panel, list[float | None]]]:
+    for name, field in run["variables"].items():
+        per_hour = f"{field['units']} per hour".strip()
+        yield (
+            _Panel(f"Mean absolute tendency of {name}", per_hour, True),
+            field["mean_abs_tendency"],
+        )
+        yield _Panel(f"RMS tendency of {name}", per_hour, True), field["rms_tendency"]
+        for point in field["points"]:
+            yield _Panel(f"{name} at {point['label']}", field["units"], False), point["values"]
+    if "balance" in run:
+        yield _Panel("Balance ratio Br", "%", False), run["balance"]["ratio"]

@@ -1,0 +1,79 @@
+"""Power against wavelength and period, with the cut-off and lines of constant speed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dfitool.cli.plots.figure import COLOURS, literal, panels, plain_log_ticks
+from dfitool.errors import DfiError
+
+_DECADES = 5
+_SPEEDS = {10: ":", 30: "-.", 100: "--", 300: (0, (8, 3))}  # m/s, each with its dashes
+
+
+def plot_spectrum(report: dict[str, Any], target: str, overwrite: bool) -> None:
+    # Logarithmic axes have no place for the mean in time or in space.
+    power = np.array(report["power"])[1:, 1:]
+    if not power.any():
+        raise DfiError(
+            f"No wave of {report['variable']} varies in time, so there is no spectrum to draw."
+        )
+    kilometres = 2e-3 * math.pi / np.array(report["wavenumbers"][1:])
+    hours = 1 / (3600 * np.array(report["frequencies"][1:]))
+    cutoff = report["cutoff"]
+    cutoff_hours = np.array(cutoff["periods"][1:]) / 3600
+    with panels(target, overwrite, 1, 1, size=(8.0, 5.6)) as ((axes,),):
+        from matplotlib.colors import LogNorm
+        from matplotlib.patheffects import withStroke
+
+        floor = power.max() / 10**_DECADES
+        scale = LogNorm(floor, power.max())
+        across, up = _edges(kilometres), _edges(hours)
+        mesh = axes.pcolormesh(
+            across, up, power.clip(min=floor), norm=scale, cmap="Blues", rasterized=True
+        )
+        units = f" ({report['units']})²" if report["units"] else ""
+        axes.figure.colorbar(mesh, label=literal(f"Variance in each cell{units}"))
+        halo = [withStroke(linewidth=3.5, foreground="white")]
+        for speed, dashes in _SPEEDS.items():
+            axes.plot(
+                across,
+                across / (3.6 * speed),
+                color="black",
+                linewidth=0.9,
+                linestyle=dashes,
+                label=f"{speed} m/s",
+            )
+        label = f"cut-off, {cutoff['key']}" + (
+            f" with RDFIS={cutoff['speed']:g}" if cutoff["speed"] else ""
+        )
+        axes.plot(
+            kilometres,
+            cutoff_hours,
+            color=COLOURS[0],
+            linewidth=2.2,
+            path_effects=halo,
+            label=f"{label}: removed below",
+        )
+        axes.set(
+            xscale="log",
+            yscale="log",
+            xlabel="Wavelength (km)",
+            ylabel="Period (h)",
+            xlim=(across[-1], across[0]),
+        )
+        axes.set(
+            title=literal(f"Spectrum of {report['variable']}"),
+            ylim=(min(up[-1], 0.8 * cutoff_hours.min()), max(up[0], 1.2 * cutoff_hours.max())),
+        )
+        plain_log_ticks(axes.xaxis)
+        plain_log_ticks(axes.yaxis)
+        axes.figure.legend(loc="outside lower center", ncols=5, fontsize="small", frameon=False)
+
+
+def _edges(centres: Any) -> Any:
+    """Of cells on a logarithmic axis, for centres that decrease."""
+    return np.concatenate(
+        [[1.3 * centres[0]], np.sqrt(centres[1:] * centres[:-1]), [0.98 * centres[-1]]]
+    )

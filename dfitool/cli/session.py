@@ -1,0 +1,193 @@
+"""What every command needs around its own work: settings, messages, progress and errors."""
+
+import functools
+import json
+import logging
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dfitool import progress
+from dfitool.cli import tuning
+from dfitool.errors import DfiError, listing, printable
+
+if TYPE_CHECKING:
+    from dfitool.config.configuration import Configuration
+    from dfitool.operations.inputs import Inputs
+    from dfitool.operations.options import Options, Result
+
+log = logging.getLogger("dfitool")
+
+_SHARED = (
+    *("namelist", "overrides", "filter_name", "overwrite", "as_json", "quiet"),
+    *("variables", "exclude", "non_negative", "refuse_missing", "in_order", "time_variable"),
+    *("format", "deflate", "threads", "scheduler"),
+)
+
+
+class Session:
+    """The values of the shared options."""
+
+    def __init__(self, given: Mapping[str, Any], words: list[str]) -> None:
+        self.given = given
+        self.command_line = shlex.join(words)
+        self.as_json: bool = given["as_json"]
+        self.overwrite: bool = given["overwrite"]
+
+    @functools.cached_property
+    def configuration(self) -> "Configuration":
+        from dfitool.config.configuration import configure
+
+        overrides = {key.strip().upper(): value for key, value in self.given["overrides"]}
+        return configure(
+            *self.given["namelist"], overrides=overrides, filter_name=self.given["filter_name"]
+        )
+
+    @property
+    def options(self) -> "Options":
+        from dfitool.operations.options import Options
+
+        known = {
+            field.name: self.given[field.name]
+            for field in fields(Options)
+            if field.name in self.given
+        }
+        return Options(**known, history=self.command_line)
+
+    @functools.cached_property
+    def inputs(self) -> "Inputs":
+        from dfitool.operations.inputs import Inputs
+
+        return Inputs(self.configuration, self.options)
+
+    def check_targets(self, *targets: str | None) -> None:
+        """Call it before the work, to fail early, and after it, when all inputs are known."""
+        if given := [target for target in targets if target is not None]:
+            from dfitool.config.configuration import namelist_paths
+            from dfitool.storage import atomic
+
+            inputs = (
+                self.inputs.paths if "inputs" in vars(self) else namelist_paths(self.configuration)
+            )
+            atomic.check_distinct(*given)
+            for target in given:
+                atomic.check_target(target, self.overwrite, inputs)
+
+    def report(
+        self, report: Mapping[str, Any], text: Callable[[], str], output: str | None = None
+    ) -> None:
+        if output is not None:
+            from dfitool.storage import atomic
+
+            atomic.write_bytes(output, f"{json.dumps(report)}\n".encode(), self.overwrite)
+        emit(json.dumps(report) if self.as_json else text())
+
+    def summarise(self, result: "Result") -> None:
+        if self.as_json:
+            emit(json.dumps(vars(result), default=os.fspath))
+        times = result.times
+        when = f", {len(times)} times from {times[0]} to {times[-1]}" if len(times) > 1 else ""
+        when = f", valid at {times[0]}" if len(times) == 1 else when
+        what = (
+            f"; filtered {listing(result.filtered)}"
+            if result.filtered and result.settings.get("LDFI", True)
+            else ""
+        )
+        log.info(
+            "Wrote the %s %s%s%s.",
+            "series" if len(times) > 1 else result.kind,
+            printable(result.output),
+            when,
+            what,
+        )
+
+
+def emit(text: str) -> None:
+    """Print a result. If its reader has gone, carry on quietly."""
+    try:
+        click.echo(text)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise DfiError(f"Cannot write to standard output: {error.strerror}.") from error
+
+
+def _say(label: str, colour: str, message: str) -> None:
+    styled = (
+        label
+        if os.environ.get("NO_COLOR") or not label
+        else click.style(label, fg=colour, bold=True)
+    )
+    with suppress(OSError):  # a lost message must not lose the result
+        click.echo(styled + "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+
+
+class _Messages(logging.Handler):
+    """Each is said once, though settings may be resolved and files opened several times."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            _say("Warning: " if record.levelno >= logging.WARNING else "", "yellow", message)
+
+
+@contextmanager
+def _listening(quiet: bool) -> Iterator[None]:
+    handler, level = _Messages(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    token = None
+    if not quiet and sys.stderr and sys.stderr.isatty():
+        from dfitool.cli.progress_bar import progress_bar
+
+        token = progress.display.set(progress_bar)
+    try:
+        yield
+    finally:
+        if token:
+            progress.display.reset(token)
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def with_session(function: Callable[..., None]) -> Callable[..., None]:
+    """Gather the shared options into a Session, and turn bad input into exit status 1."""
+
+    @functools.wraps(function)
+    def command(**parameters: Any) -> None:
+        values = [
+            v
+            for value in parameters.values()
+            for v in (value if isinstance(value, tuple) else [value])
+        ]
+        if values.count("-") > 1:
+            raise click.UsageError("Standard input can be read only once, but - was given twice.")
+        context = click.get_current_context()
+        session = Session(
+            {name: parameters.pop(name) for name in _SHARED if name in parameters}, context.obj
+        )
+        try:
+            with _listening(session.given["quiet"]):
+                tuning.prepare()
+                function(session, **parameters)
+            return
+        except DfiError as error:
+            message = str(error)
+        except MemoryError:
+            message = "There is not enough memory. Try fewer --threads, or fewer fields with -v."
+        except OSError as error:
+            message = f"{error.filename or 'A system call failed'}: {error.strerror or error}."
+        _say("Error: ", "red", message)
+        context.exit(1)
+
+    return command

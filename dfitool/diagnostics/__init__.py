@@ -1,0 +1,1 @@
+"""Whether the filter worked: noise, spectra, Jc and MCUF."""

@@ -1,0 +1,77 @@
+"""The horizontal side of a field: which axes it spans, and what each value on them weighs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dfitool.arrays import Floats
+from dfitool.spectral.bifourier import BiFourier
+from dfitool.spectral.sphere import Sphere
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Values at points. It answers the same questions as a spectral basis."""
+
+    shares: Floats  # of the whole area
+    positions: tuple[Floats, Floats] | None = None  # latitude and longitude of each point
+    spacing: tuple[float, float] | None = None  # between rows and between columns, in metres
+    is_global: bool = False  # on rings of latitude that go right round
+
+    def norm_weights(self) -> Floats:
+        return self.shares
+
+    def grid_areas(self) -> Floats:
+        return self.shares
+
+    def to_grid(self, values: Floats) -> Floats:
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    axes: tuple[int, ...]  # of a state: (y, x), a list of points, or coefficients and their parts
+    basis: Grid | Sphere | BiFourier
+
+    @cached_property
+    def norm_weights(self) -> Floats:
+        return self.basis.norm_weights()
+
+    @cached_property
+    def grid_areas(self) -> Floats:
+        return self.basis.grid_areas()
+
+    @property
+    def is_global(self) -> bool:
+        return isinstance(self.basis, Sphere) or (
+            isinstance(self.basis, Grid) and self.basis.is_global
+        )
+
+    def positions(self) -> tuple[Floats, Floats] | None:
+        if isinstance(self.basis, Sphere):
+            latitudes, longitudes = np.meshgrid(*self.basis.grid_coordinates(), indexing="ij")
+            return latitudes, longitudes
+        return self.basis.positions if isinstance(self.basis, Grid) else None
+
+    def present_weights(self, values: Floats) -> Floats:
+        """The weights of a mean over the points that have a value. Without any, they are NaN."""
+        present = np.isfinite(values)
+        if present.all():
+            return self.norm_weights
+        if not isinstance(self.basis, Grid) or not present.any():
+            return np.full(values.shape, np.nan)  # one lost coefficient spoils every point
+        weights = np.where(present, self.norm_weights, 0.0)
+        return np.asarray(weights / weights.sum())
+
+    def mean_square(self, values: Floats) -> float:
+        """The area mean of f²; for spectral fields by Parseval's theorem."""
+        return float(
+            np.sum(self.present_weights(values) * np.nan_to_num(values, posinf=0, neginf=0) ** 2)
+        )
+
+    def mean_absolute(self, values: Floats) -> float:
+        grid = np.abs(self.basis.to_grid(values))
+        present = np.isfinite(grid)
+        area = np.sum(self.grid_areas, where=present)
+        return float(np.sum(self.grid_areas * grid, where=present) / area) if area else np.nan

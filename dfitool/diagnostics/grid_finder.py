@@ -1,0 +1,169 @@
+"""Working out the geometry of a field from its file."""
+
+import logging
+import re
+
+import numpy as np
+
+from dfitool.arrays import Floats
+from dfitool.diagnostics import areas
+from dfitool.diagnostics.geometry import Geometry, Grid
+from dfitool.spectral.sphere import EARTH_RADIUS
+from dfitool.storage.handles import Handles
+from dfitool.storage.layouts import spectral_field
+from dfitool.storage.readers import small_reader
+from dfitool.storage.roles import is_latitude, is_longitude
+from dfitool.storage.series import State
+from dfitool.storage.variables import Variable, find
+
+log = logging.getLogger(__name__)
+
+_METRES = {"m": 1.0, "meter": 1.0, "meters": 1.0, "metre": 1.0, "metres": 1.0, "km": 1000.0}
+_NOT_HORIZONTAL = re.compile(
+    r"\w*lev\w*|\w*lay\w*|z|height|depth|pressure|bottom_top\w*", re.IGNORECASE
+)
+MEMBERS = re.compile(r"number|member\w*|ens\w*|realization", re.IGNORECASE)
+
+
+def geometry_of(state: State, name: str) -> Geometry:
+    if layout := spectral_field(state, name):
+        return Geometry(layout.axes, layout.basis)
+    with Handles() as handles:
+        return _GridFinder(state, name, handles).geometry()
+
+
+class _GridFinder:
+    def __init__(self, state: State, name: str, handles: Handles) -> None:
+        self.state, self.header, self.handles = state, state.header, handles
+        self.field = self.header.variables[name]
+        self.dimensions = self.header.state_dimensions(name)
+        self.shape = self.header.state_shape(name)
+
+    def geometry(self) -> Geometry:
+        latitude, longitude = (
+            next(filter(test, self._coordinates()), None) for test in (is_latitude, is_longitude)
+        )
+        spanned = [
+            d for v in (latitude, longitude) if v for d in self.header.state_dimensions(v.name)
+        ]
+        if not (latitude and longitude):
+            free = [d for d in self.dimensions if not self._is_level_or_member(d)]
+            spanned = free[-2:] if latitude is None or spanned[0] in free[-2:] else spanned
+        horizontal = tuple(dict.fromkeys(spanned))
+        axes = tuple(self.dimensions.index(dimension) for dimension in horizontal)
+        shape = tuple(self.shape[axis] for axis in axes)
+        positions = None
+        if latitude and longitude:
+            lat, lon = (
+                np.broadcast_to(self._spread(v, horizontal), shape) for v in (latitude, longitude)
+            )
+            positions = lat, lon
+
+        weights = np.nan_to_num(
+            np.broadcast_to(self._areas(horizontal, latitude, positions), shape)
+        )
+        is_rings = (
+            latitude is not None
+            and len(self.header.state_shape(latitude.name)) == 1
+            and len(shape) == 2
+        )
+        is_global = bool(is_rings and positions and _is_global(*positions))
+        spacing = (
+            self._spacing(horizontal, positions) if len(shape) == 2 and min(shape) > 1 else None
+        )
+        return Geometry(axes, Grid(weights / weights.sum(), positions, spacing, is_global))
+
+    def _coordinates(self) -> list[Variable]:
+        """Descriptions on this field's dimensions, first those that it names."""
+        named = [
+            find(self.header.variables, name, self.field)
+            for name in self.field.text("coordinates").split()
+        ]
+        others = [self.header.variables[name] for name in sorted(self.header.descriptions)]
+        return [
+            variable
+            for variable in filter(None, named + others)
+            if variable.is_numeric
+            and set() < set(self.header.state_dimensions(variable.name)) <= set(self.dimensions)
+        ]
+
+    def _is_level_or_member(self, dimension: str) -> bool:
+        short_name, variable = dimension.rpartition("/")[2], self.header.variables.get(dimension)
+        is_vertical = variable and (
+            variable.text("axis") == "Z"
+            or variable.text("positive")
+            or variable.text("units") in ("Pa", "hPa")
+        )
+        return bool(
+            is_vertical or _NOT_HORIZONTAL.fullmatch(short_name) or MEMBERS.fullmatch(short_name)
+        )
+
+    def _read(self, variable: Variable) -> Floats:
+        return small_reader(self.state, variable.name).read(self.handles)
+
+    def _spread(self, variable: Variable, horizontal: tuple[str, ...]) -> Floats:
+        """Its values, shaped to broadcast over the horizontal axes."""
+        own = self.header.state_dimensions(variable.name)
+        values = self._read(variable).transpose([own.index(d) for d in horizontal if d in own])
+        return np.expand_dims(values, [i for i, d in enumerate(horizontal) if d not in own])
+
+    def _areas(
+        self,
+        horizontal: tuple[str, ...],
+        latitude: Variable | None,
+        positions: tuple[Floats, Floats] | None,
+    ) -> Floats:
+        measured = re.findall(r"area:\s*(\S+)", self.field.text("cell_measures"))
+        for name in (*measured, "cell_area", "areacella", "areaCell"):
+            area = find(self.header.variables, name, self.field)
+            if area and set(self.header.state_dimensions(area.name)) == set(horizontal):
+                return self._spread(area, horizontal)
+        if latitude is None:
+            return np.ones(())
+        latitudes = self._spread(latitude, horizontal)
+        if len(self.header.state_shape(latitude.name)) > 1:
+            return (
+                areas.curvilinear_areas(*positions)
+                if positions and latitudes.ndim == 2
+                else np.cos(np.radians(latitudes))
+            )
+        if positions is None or len(horizontal) > 1:
+            bounds = find(self.header.variables, latitude.text("bounds"), latitude)
+            return areas.ring_areas(
+                latitudes.ravel(), self._read(bounds) if bounds else None
+            ).reshape(latitudes.shape)
+        if (reduced := areas.reduced_grid_areas(latitudes)) is not None:
+            return reduced
+        log.info(
+            "%s has no cell areas for %s, so its points weigh the same.",
+            self.header.name,
+            self.field.name,
+        )
+        return np.ones(())
+
+    def _spacing(
+        self, horizontal: tuple[str, ...], positions: tuple[Floats, Floats] | None
+    ) -> tuple[float, float] | None:
+        rows, columns = (self.header.variables.get(dimension) for dimension in horizontal)
+        if rows and columns and {rows.text("units"), columns.text("units")} <= set(_METRES):
+            dy, dx = (
+                float(np.abs(np.diff(self._read(v))).mean()) * _METRES[v.text("units")]
+                for v in (rows, columns)
+            )
+            return dy, dx
+        if positions is None:
+            return None
+        vectors = areas.unit_vectors(*positions)
+        dy, dx = (
+            EARTH_RADIUS * float(np.linalg.norm(np.diff(vectors, axis=axis), axis=-1).mean())
+            for axis in (0, 1)
+        )
+        return dy, dx
+
+
+def _is_global(latitudes: Floats, longitudes: Floats) -> bool:
+    rings, ring = latitudes[:, 0], longitudes[0]
+    if min(latitudes.shape) < 4:
+        return False
+    goes_round = np.allclose(np.diff(ring) % 360, 360 / len(ring), rtol=1e-3)
+    return bool(goes_round and np.ptp(rings) >= 180 * (1 - 2 / len(rings)))

@@ -1,0 +1,92 @@
+"""The monitor of the coupling-update frequency (Váňa 2008, after Termonia).
+
+Boundary data that come every RMCUFI seconds cannot carry what changes faster. A high-pass filter
+on ln p_s shows how much of that there is.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dfitool.arrays import Array, Floats
+from dfitool.diagnostics.history import History
+from dfitool.errors import DfiError, number
+from dfitool.filters.butterworth import HighPass
+from dfitool.spectral.bifourier import BiFourier
+
+_PRESSURE_UNITS = ("pa", "pascal", "pascals", "hpa", "kpa", "mb", "mbar", "millibar", "millibars")
+_LARGEST_LOGARITHM = 20.0
+
+
+def interval_maxima(
+    history: History, step: float, interval: float, order: int
+) -> Iterator[tuple[int, Floats]]:
+    """Each coupling interval's number, from 1, and the largest |filtered ln p_s| at each point."""
+    if history.level_count != 1:
+        raise DfiError(
+            f"{history.name} has {history.level_count} levels or members, "
+            "and MCUF needs one surface field."
+        )
+    if step > interval or not (cutoff := 0.9 * math.pi * step / interval) < math.pi:
+        raise DfiError(
+            f"The states are {number(step)} s apart, too far for RMCUFI={number(interval)}: MCUF "
+            "needs the model's steps within each coupling interval."
+        )
+    high_pass, logarithms = HighPass(order, cutoff), _log_pressures(history)
+    first = next(logarithms)
+    current, largest = 1, np.zeros_like(first)
+    for index, values in enumerate(logarithms, start=1):
+        # An interval holds its end but not its start. The slack allows for a rounded step.
+        belongs_to = math.ceil(index * step / interval * (1 - 1e-5))
+        if belongs_to > current:
+            yield current, largest
+            current, largest = belongs_to, np.zeros_like(first)
+        largest = np.maximum(largest, np.abs(high_pass.step(values - first)))
+    yield current, largest
+
+
+def _log_pressures(history: History) -> Iterator[Floats]:
+    level, is_pressure = history.levels()[0], None
+    for index in range(len(history)):
+        values = history.geometry.basis.to_grid(history.level(index, level))
+        if is_pressure is None:
+            is_large = bool(np.any(np.abs(values) > _LARGEST_LOGARITHM))
+            # ln p_s is often stored with the units of p_s, so the size of the values decides.
+            if is_large and history.units.lower() not in (*_PRESSURE_UNITS, ""):
+                raise DfiError(
+                    f"{history.name}, in {history.units}, is neither a pressure nor its logarithm."
+                )
+            is_pressure = is_large
+        if is_pressure and np.any(values <= 0):
+            raise DfiError(
+                f"{history.name} is not positive everywhere in state {index + 1}, "
+                "so it is no pressure."
+            )
+        yield np.log(values) if is_pressure else values
+
+
+def monitored_points(history: History, frame: int | None) -> Array:
+    """The points within `frame` of the boundary, or all of them; never the extension zone."""
+    geometry = history.geometry
+    monitored: Array = np.ones(geometry.grid_areas.shape, bool)
+    if frame is not None and (geometry.is_global or monitored.ndim != 2):
+        raise DfiError(
+            f"--frame needs a limited area with rows and columns, and {history.name} is not on one."
+        )
+    if monitored.ndim == 2:
+        extension = geometry.basis.extension if isinstance(geometry.basis, BiFourier) else 0
+        rows, columns = (size - extension for size in monitored.shape)
+        monitored[rows:], monitored[:, columns:] = False, False
+        if frame is not None:
+            monitored[frame : max(0, rows - frame), frame : max(0, columns - frame)] = False
+    return monitored
+
+
+def restart_intervals(alerts: Sequence[bool]) -> list[int]:
+    """A restart is due one interval after the end of the first in a run of alerts."""
+    return [
+        index + 2
+        for index, alert in enumerate(alerts)
+        if alert and not (index and alerts[index - 1])
+    ]

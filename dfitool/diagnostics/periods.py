@@ -1,0 +1,64 @@
+"""The periods that dominate the noise, and the filter that would remove them."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from dfitool.diagnostics.history import History
+from dfitool.diagnostics.power import power_spectrum, segment_length, stored_signals
+from dfitool.filters.design import dolph_half_steps
+
+#: Anything slower is taken for weather.
+_LONGEST_NOISE = 6 * 3600.0
+ADVISED_RIPPLE = 0.05
+
+_SMALLEST_SHARE = 0.1
+_FEWEST_STATES = 6
+_REFINEMENT = 16
+
+
+class Peak(NamedTuple):
+    period: float  # s
+    share: float  # of the tendency's variance in time
+
+
+def longest_period(states: int, step: float) -> float:
+    """A period is told from a trend only if the series holds it about twice."""
+    return min(_LONGEST_NOISE, (segment_length(states) - 1) * step / 1.8)
+
+
+def dominant_periods(history: History, step: float) -> list[Peak]:
+    """Peaks in the spectrum of the tendency that the series is long enough to resolve."""
+    if len(history) < _FEWEST_STATES:
+        return []
+    one_bin = np.zeros(history.geometry.norm_weights.shape, dtype=np.intp)
+    coarse = power_spectrum(stored_signals(history, one_bin), len(history), 1, of_tendency=True)[
+        :, 0
+    ]
+    size = len(coarse) - 1
+    coarse[1:-1] /= 2
+    # The padded spectrum fixes the whole autocovariance, which gives it at any frequency.
+    covariance = np.fft.irfft(coarse)[:size]
+    power = 2 * np.fft.rfft(covariance, 2 * size * _REFINEMENT).real - covariance[0]
+    if not power.sum() > 0:
+        return []
+    troughs = np.flatnonzero((power[1:-1] < power[:-2]) & (power[1:-1] <= power[2:])) + 1
+    peaks = []
+    for lobe in np.split(np.arange(len(power)), troughs):
+        top, share = lobe[np.argmax(power[lobe])], power[lobe].sum() / power.sum()
+        period = 2 * size * _REFINEMENT * step / max(top, 1)
+        if share >= _SMALLEST_SHARE and period <= longest_period(len(history), step):
+            peaks.append(Peak(float(period), float(share)))
+    return sorted(peaks, key=lambda peak: -peak.share)[:3]
+
+
+def advised_filter(peaks: Iterable[Peak], step: float) -> tuple[float, int] | None:
+    """TAUS and NSTDFI of a Dolph-Chebyshev filter whose stop band holds all the peaks."""
+    longest = max((peak.period for peak in peaks), default=None)
+    if longest is None:
+        return None
+    unit = 900 if longest > 1800 else 60
+    stop_band_period = float(unit * math.ceil(max(1.1 * longest, 3 * step) / unit))
+    return stop_band_period, dolph_half_steps(step, stop_band_period, ADVISED_RIPPLE)

@@ -1,0 +1,177 @@
+"""Whole schemes with a model that reads and writes files."""
+
+import hashlib
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from dfitool.arrays import boxes, fit_shape
+from dfitool.config.settings import Settings
+from dfitool.engine.expressions import Expression, Filtered, Stored
+from dfitool.errors import DfiError, number, printable
+from dfitool.filters.weights import weights_for
+from dfitool.models.protocol import Leg, Program
+from dfitool.models.workdir import Attempt, Workdir, content_digest
+from dfitool.operations.delivery import Order, deliver, settings_text
+from dfitool.operations.inputs import checked_states, nearest_position
+from dfitool.operations.memory_run import model_leg
+from dfitool.operations.options import Options
+from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Snapshot, StateName, scheme_for
+from dfitool.schemes.formulas import scheme_result
+from dfitool.storage.blueprint import Record
+from dfitool.storage.handles import Handles
+from dfitool.storage.header import file_stamp
+from dfitool.storage.layouts import SpectralField
+from dfitool.storage.readers import Readers
+from dfitool.storage.series import State, check_calendars, dated_series, format_time, read_headers
+from dfitool.storage.windows import WindowFinder
+
+log = logging.getLogger(__name__)
+
+
+class _Known(NamedTuple):
+    """A state of the scheme: its filtered fields, and the stored state that has all the others."""
+
+    fields: Expression
+    rest: State
+
+
+@dataclass
+class FileRun:
+    program: Program
+    workdir: Workdir
+    settings: Settings
+    options: Options
+    initial: State
+    fields: Sequence[str]
+    selective: Mapping[str, SpectralField]
+    prefix: str = ""  # of the legs' names
+    _lineage: list[str] = field(default_factory=list)
+
+    def evaluate(self) -> tuple[Expression, State]:
+        """F(X), and the unfiltered state at or nearest to its valid time."""
+        scheme = scheme_for(self.settings)
+        if self.workdir.is_kept:
+            start = f"{content_digest(self.initial.header.path)} {self.initial.instant}"
+            self._lineage = [
+                settings_text(self.settings),
+                repr(self.fields),
+                self.program.identity(),
+                start,
+            ]
+        known: dict[StateName, _Known] = {INITIAL: _Known(Stored(self.initial), self.initial)}
+        for stage in scheme.stages:
+            for leg in stage.legs:
+                for step, state in enumerate(self._states(leg, known[leg.start])):
+                    known[Snapshot(leg.name, step)] = _Known(Stored(state), state)
+            weights = weights_for(self.settings, stage.sampling)
+            window = [
+                known[stage.snapshot(position)].rest for position in range(stage.sampling.size)
+            ]
+            known[stage.name] = _Known(Filtered(window, weights), window[nearest_position(weights)])
+        unfiltered = known[scheme.base].rest if scheme.number == 6 else self.initial
+        return scheme_result(scheme, lambda name: known[name].fields), unfiltered
+
+    def _states(self, planned: PlannedLeg, start: _Known) -> list[State]:
+        """Steps 0 to the last, from the work folder if they are there, and else from the model."""
+        instant = self.initial.instant + planned.start_offset
+        leg = model_leg(planned, self.prefix, format_time(self.initial.header, instant))
+        key = hashlib.sha256(ascii([*self._lineage, repr(leg)]).encode()).hexdigest()
+        if attempt := self.workdir.finished(leg.name, key):
+            log.info("Leg %s is complete in the work folder, and is not run again.", leg)
+            states = self._read(leg, attempt, self._read_input(attempt))
+        else:
+            log.info("Running leg %s.", leg)
+            attempt = self.workdir.begin(leg.name)
+            self._write_input(attempt, start, instant if planned.start_offset else None)
+            stamps = self.workdir.stamps(self.program.files()) if self.workdir.is_kept else {}
+            states = self._run(leg, attempt)
+            self.workdir.finish(attempt, key, stamps)
+        self._lineage.append(
+            attempt.folder.name
+        )  # so a leg that is run again outdates all later ones
+        return states
+
+    def _write_input(self, attempt: Attempt, start: _Known, instant: float | None) -> None:
+        """In the form of the initial state, so that it keeps what the model does not write."""
+        fields = dict.fromkeys(self.fields, self.initial)
+        order = Order(
+            attempt.input,
+            [Record(self.initial, instant)],
+            [start.fields],
+            fields,
+            donor=start.rest,
+            adopt_from_donor=False,
+            is_final=False,
+        )
+        options = Options(
+            threads=self.options.threads,
+            scheduler=self.options.scheduler,
+            history=self.options.history,
+        )
+        deliver([order], self.settings, options, self.selective)
+
+    def _read_input(self, attempt: Attempt) -> State:
+        return dated_series(read_headers(attempt.input, self.options.time_variable)).first
+
+    def _run(self, leg: Leg, attempt: Attempt) -> list[State]:
+        start = self._read_input(attempt)
+        try:
+            self.program.run(leg, attempt.input, attempt.output, attempt.log)
+            if not attempt.input.exists() or file_stamp(attempt.input) != start.header.stamp:
+                raise DfiError("The model changed {input}. Have it work on a copy.")
+            if not attempt.output.exists():
+                raise DfiError("The model exited with status 0, but wrote nothing at {output}.")
+            states = self._read(leg, attempt, start)
+            _check_finite(states, self.fields)
+        except DfiError as error:
+            lines = [f"  | {line}" for line in attempt.log_tail()]
+            where = f", {printable(attempt.log)}" if self.workdir.is_kept else ""
+            tail = (
+                "\n".join([f"The end of its log{where}:", *lines]) if lines else "Its log is empty."
+            )
+            reason = (
+                str(error)
+                .replace(printable(attempt.output), "{output}")
+                .replace(printable(attempt.input), "{input}")
+            )
+            raise DfiError(f"Leg {leg} failed. {reason}\n{tail}") from error
+        return states
+
+    def _read(self, leg: Leg, attempt: Attempt, start: State) -> list[State]:
+        """Step 0 is always the input, so it makes no difference whether the model writes it."""
+        series = dated_series(read_headers(attempt.output, self.options.time_variable))
+        check_calendars(start.header, series.first.header)
+        advice = f"{{dt}} is {number(leg.dt)} s."
+        finder = WindowFinder(
+            series,
+            abs(leg.dt),
+            leg.steps,
+            lambda step: advice,
+            " The model wrote too few steps, or the wrong times.",
+        )
+        earliest = start.instant + min(leg.dt, leg.steps * leg.dt)
+        first = finder.starting_at(earliest, start.header.time.quantum)
+        states = checked_states(series.moments[first : first + leg.steps], start, self.fields)
+        return [start, *(states if leg.dt > 0 else reversed(states))]
+
+
+def _check_finite(states: Sequence[State], fields: Sequence[str]) -> None:
+    """What is missing at the start, such as the sea over land, may stay missing."""
+    readers = Readers(fields)
+    with Handles() as handles:
+        for step, state in enumerate(states[1:], start=1):
+            for name in fields:
+                reader = readers(state, name)
+                for box in boxes(reader.shape, fit_shape(reader.shape, 2**20)):
+                    lost = ~np.isfinite(reader.read(handles, box))
+                    if lost.any() and np.any(
+                        lost & np.isfinite(readers(states[0], name).read(handles, box))
+                    ):
+                        raise DfiError(
+                            f"The model blew up at step {step}: {name} is NaN, "
+                            "infinite or unwritten."
+                        )

@@ -1,0 +1,200 @@
+"""`dfitool idfi`: g + F(a) − F(g), in one pass."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+from dfitool.config.configuration import Configuration
+from dfitool.config.settings import Settings
+from dfitool.engine.expressions import Expression, Stored
+from dfitool.errors import DfiError, raise_if_any
+from dfitool.filters.weights import warn_if_weak, weights_for
+from dfitool.operations.delivery import Order, deliver
+from dfitool.operations.inputs import Extra, Inputs, settings_for
+from dfitool.operations.options import Options, Result
+from dfitool.operations.selection import clipped_fields, select_fields, selective_fields
+from dfitool.operations.window import StageWindow, find_window
+from dfitool.schemes import formulas
+from dfitool.schemes.catalogue import INITIAL, Scheme, Snapshot, StateName, scheme_for
+from dfitool.storage.atomic import check_distinct, check_target
+from dfitool.storage.blueprint import Record
+from dfitool.storage.consistency import check_alike
+from dfitool.storage.paths import Files, PathLike
+from dfitool.storage.series import State
+
+log = logging.getLogger(__name__)
+
+
+def idfi_from_runs(
+    analysis_run: Files,
+    guess_run: Files,
+    output: PathLike,
+    configuration: Configuration | None = None,
+    *,
+    guess: PathLike | None = None,
+    analysis: PathLike | None = None,
+    increment: PathLike | None = None,
+    at: str | None = None,
+    options: Options | None = None,
+) -> Result:
+    """Incremental DFI from the last stage's window of each run. See ``dfitool idfi``."""
+    inputs = Inputs(configuration, options or Options())
+    runs = inputs.headers(analysis_run), inputs.headers(guess_run)
+    settings = settings_for(inputs, runs[0])
+    scheme = scheme_for(settings)
+    stage = scheme.stage()
+    raise_if_any(_lacking(scheme, guess is not None, analysis is not None))
+    extras = [
+        inputs.extra(file, flag) if file is not None else None
+        for file, flag in ((analysis, "--analysis"), (guess, "--guess"))
+    ]
+    _check_targets(inputs, output, increment)
+    weights = weights_for(settings, stage.sampling)
+    warn_if_weak(settings, weights)
+
+    companions = [extra.series.first.header for extra in extras if extra]
+    anchor = next((extra.only_state for extra in extras if extra and extra.only_state), None)
+    of_analysis, of_guess = (
+        find_window(
+            inputs, run, settings, stage, weights, at=at, anchor=anchor, companions=companions
+        )
+        for run in runs
+    )
+    reference, fields = of_analysis.nearest, of_analysis.fields
+    _check_same_time(of_analysis, of_guess)
+    a, g = (extra.at(reference, of_analysis.instant) if extra else None for extra in extras)
+    if a is not None:
+        check_alike(reference, [a], [name for name in fields if name in a.header.variables])
+
+    if settings.enabled:
+        unfiltered_guess = Stored(g or of_guess.unfiltered("--guess"))
+        terms = unfiltered_guess, _result(scheme, of_analysis, a), _result(scheme, of_guess, g)
+    else:
+        log.warning("LDFI is off, so the output is the unfiltered analysis, %s.", a or reference)
+        terms = Stored(g or of_guess.nearest), Stored(a or reference), Stored(g or of_guess.nearest)
+    return _deliver(inputs, settings, terms, of_analysis.record, fields, a, output, increment)
+
+
+def idfi_from_filtered(
+    filtered_analysis: PathLike,
+    filtered_guess: PathLike,
+    guess: PathLike,
+    output: PathLike,
+    *,
+    analysis: PathLike | None = None,
+    increment: PathLike | None = None,
+    at: str | None = None,
+    options: Options | None = None,
+) -> Result:
+    """Incremental DFI from states that any scheme has filtered. See ``dfitool idfi``."""
+    inputs = Inputs(None, options or Options())
+    extras = [
+        inputs.extra(filtered_analysis, "--filtered-analysis"),
+        inputs.extra(filtered_guess, "--filtered-guess"),
+        inputs.extra(guess, "--guess"),
+        *([inputs.extra(analysis, "--analysis")] if analysis is not None else []),
+    ]
+    _check_targets(inputs, output, increment)
+    first, instant = _valid_time(extras, at)
+    f_a, f_g, g, *rest = (extra.at(first, instant) for extra in extras)
+    fields = select_fields(
+        [f_a.header], inputs.options, [state.header for state in (f_g, g, *rest)]
+    )
+    for a in rest:
+        check_alike(f_a, [a], [name for name in fields if name in a.header.variables])
+    terms = Stored(g), Stored(f_a), Stored(f_g)
+    return _deliver(
+        inputs, None, terms, Record(f_a), fields, next(iter(rest), None), output, increment
+    )
+
+
+def _deliver(
+    inputs: Inputs,
+    settings: Settings | None,
+    terms: tuple[Expression, Expression, Expression],
+    record: Record,
+    fields: Sequence[str],
+    analysis: State | None,
+    output: PathLike,
+    increment: PathLike | None,
+) -> Result:
+    guess, filtered_analysis, filtered_guess = terms
+    state = formulas.incremental(guess, filtered_analysis, filtered_guess)
+    check_alike(record.state, state.states(), fields)
+    if settings and not settings.enabled:
+        state = filtered_analysis  # a itself, without the rounding of g + a − g
+    clipped = clipped_fields(record.state.header, fields, inputs.options)
+    orders = [
+        Order(
+            output,
+            [record],
+            [state],
+            dict.fromkeys(fields, record.state),
+            donor=analysis,
+            clipped=clipped,
+        )
+    ]
+    if increment is not None:
+        difference = filtered_analysis - filtered_guess
+        orders.append(
+            replace(orders[0], target=increment, recipe=[difference], kind="increment", clipped=())
+        )
+    return deliver(
+        orders, settings, inputs.options, selective_fields(record.state, fields, settings)
+    )
+
+
+def _result(scheme: Scheme, window: StageWindow, initial: State | None) -> Expression:
+    def state(name: StateName) -> Expression:
+        if isinstance(name, Snapshot):
+            return Stored(window.nearest)
+        return Stored(initial) if name == INITIAL and initial else window.filtered
+
+    return formulas.scheme_result(scheme, state)
+
+
+def _lacking(scheme: Scheme, has_guess: bool, has_analysis: bool) -> list[str]:
+    said, problems = f"NEDFI={scheme.number}", []
+    if scheme.earlier_results:
+        return [
+            f"{said} needs more than the last window of each run. "
+            "Filter each with `dfitool filter` "
+            "(see `dfitool plan`), then give --filtered-analysis, --filtered-guess and --guess."
+        ]
+    if not has_guess and not scheme.window_holds_unfiltered:
+        problems.append(
+            f"{said} needs the guess itself: give it with --guess FILE. The centre of the guess "
+            "run's window is not the guess, but a model run's way back to its time."
+        )
+    if not has_analysis and INITIAL in scheme.terms:
+        problems.append(f"{said} corrects with the analysis itself: give it with --analysis FILE.")
+    return problems
+
+
+def _check_targets(inputs: Inputs, output: PathLike, increment: PathLike | None) -> None:
+    check_distinct(output, increment)
+    for target in (output, increment):
+        if target is not None:
+            check_target(target, inputs.options.overwrite, inputs.paths)
+
+
+def _check_same_time(first: StageWindow, second: StageWindow) -> None:
+    one, other = first.nearest, second.nearest
+    slack = max(one.header.time.quantum, other.header.time.quantum) + 0.01
+    if one.is_dated and other.is_dated and abs(one.instant - other.instant) > slack:
+        check_alike(one, [other], first.fields)  # another calendar is the likelier cause
+        raise DfiError(
+            f"The two runs are valid at different times: the analysis run is centred on {one}, "
+            f"the guess run on {other}."
+        )
+
+
+def _valid_time(extras: Sequence[Extra], at: str | None) -> tuple[State, float]:
+    series = extras[0].series
+    if at is not None:
+        instant = series.parse(at)
+        nearest = min(series.instants, key=lambda known: abs(known - instant))
+        return series.first, float(nearest) if abs(nearest - instant) < 1 else instant
+    if state := next(filter(None, (extra.only_state for extra in extras)), None):
+        return state, state.instant
+    raise DfiError(f"Every input holds several times ({series.span()}). Choose one with --at.")

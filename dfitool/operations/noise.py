@@ -1,0 +1,86 @@
+"""`dfitool noise`: how much each of several runs rings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from dfitool import progress
+from dfitool.config.settings import has_step, resolve
+from dfitool.diagnostics.history import History
+from dfitool.diagnostics.periods import (
+    ADVISED_RIPPLE,
+    Peak,
+    advised_filter,
+    dominant_periods,
+    longest_period,
+)
+from dfitool.diagnostics.tendencies import balance_ratio, point_series, tendencies
+from dfitool.operations.inputs import Inputs
+from dfitool.operations.selection import select_fields
+from dfitool.operations.trajectory import KINDS, Trajectory, json_numbers, read_trajectory
+from dfitool.storage.handles import Handles
+from dfitool.storage.paths import Files
+
+
+def noise(
+    inputs: Inputs,
+    runs: Mapping[str, Files],
+    points: Sequence[tuple[float, float]] = (),
+    balance: str | None = None,
+) -> dict[str, Any]:
+    """The report that ``--json`` prints. `runs` are keyed by their labels."""
+    model_step = (
+        resolve(inputs.configuration).forward.step if has_step(inputs.configuration) else None
+    )
+    reports = []
+    for label, files in runs.items():
+        headers = inputs.headers(files, KINDS)
+        divergence = (
+            select_fields(headers[:1], replace(inputs.options, variables=[balance], exclude=()))[:1]
+            if balance
+            else []
+        )
+        trajectory = read_trajectory(inputs, headers, also=divergence)
+        reports.append({"label": label, **_one_run(trajectory, points, divergence, model_step)})
+    return {"runs": reports}
+
+
+def _one_run(
+    trajectory: Trajectory,
+    points: Sequence[tuple[float, float]],
+    divergence: list[str],
+    model_step: float | None,
+) -> dict[str, Any]:
+    times = [trajectory.time(index) for index in range(len(trajectory.states))]
+    report: dict[str, Any] = {"step": trajectory.step, "times": times, "variables": {}}
+    all_peaks: list[Peak] = []
+    with Handles() as handles, progress.track("Measuring noise", len(trajectory.fields)) as advance:
+        for name in trajectory.fields:
+            history = History(trajectory.states, name, handles)
+            series = point_series(history, points)
+            mean_absolute, rms = tendencies(history, trajectory.step, advance)
+            peaks = dominant_periods(history, trajectory.step)
+            all_peaks += peaks if history.geometry.axes else []  # a domain mean is no wave
+            report["variables"][name] = {
+                "units": history.units,
+                "times": times[1:],
+                "mean_abs_tendency": json_numbers(mean_absolute),
+                "rms_tendency": json_numbers(rms),
+                "dominant_periods": [peak._asdict() for peak in peaks],
+                "points": [
+                    {"label": label, "values": json_numbers(values)} for label, values in series
+                ],
+            }
+        for name in divergence:
+            ratios = balance_ratio(History(trajectory.states, name, handles))
+            report["balance"] = {"variable": name, "times": times, "ratio": json_numbers(ratios)}
+    report["longest_period"] = longest_period(len(times), trajectory.step)
+    step = model_step or trajectory.step
+    advice = advised_filter(all_peaks, step)
+    report["advice"] = advice and {
+        "TAUS": advice[0],
+        "NSTDFI": advice[1],
+        "RTDFI": step,
+        "ripple": ADVISED_RIPPLE,
+    }
+    return report
