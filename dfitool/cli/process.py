@@ -24,7 +24,7 @@ def _stop(number: int, frame: object) -> None:
 
 def main() -> NoReturn:
     # Imports make many objects and no garbage: collecting less often starts a tenth faster.
-    gc.set_threshold(200_000, 10, 10)
+    gc.set_threshold(500_000, 10, 10)
     try:
         for number in _STOP_SIGNALS:
             if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
@@ -56,7 +56,9 @@ def _stop_behind(error: BaseException | None) -> _Stopped | None:
 
 def _run() -> int:
     from dfitool.cli.app import app
+    from dfitool.ownership import owns_process
 
+    owns_process.set(True)
     try:
         app.main(prog_name="dfitool")
     except SystemExit as exit_request:

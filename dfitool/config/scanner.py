@@ -10,13 +10,15 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from dfitool.classes import plain_class
+
 
 class Word(NamedTuple):
     text: str
     line: int
 
 
-@dataclass
+@plain_class
 class Assignment:
     key: str
     subscript: str

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, box_shape
+from dfitool.arrays import Array, Box, Shape, box_shape
 from dfitool.storage.handles import Handles
 from dfitool.storage.readers import FieldReader
+from dfitool.storage.runs import flat_start
 
 _BATCH_STATES = 8
 _BATCH_VALUES = 2**21
@@ -20,35 +21,46 @@ def batch_size(tile_values: int) -> int:
 
 
 def block_type(readers: Sequence[FieldReader]) -> np.dtype[Any] | None:
-    """The stored type if the states can be summed as they are stored; otherwise None."""
+    """The stored type, in our byte order, if the states need no decoding; otherwise None."""
     first = readers[0]
-    dtype = first.source.dtype
+    dtype = first.source.dtype.newbyteorder("=")
     if dtype.kind != "f" or not first.encoding.is_plain:
         return None
-    alike = all(r.source.dtype == dtype and r.encoding == first.encoding for r in readers)
+    alike = all(
+        r.source.dtype.newbyteorder("=") == dtype and r.encoding == first.encoding for r in readers
+    )
     return dtype if alike else None
 
 
 class TileReader:
-    def __init__(self, box: Box, handles: Handles) -> None:
+    def __init__(self, box: Box, field_shape: Shape, handles: Handles) -> None:
         self.box, self.handles = box, handles
         self.shape = box_shape(box)
         self.size = math.prod(self.shape)
         self.batch = batch_size(self.size)
         self.out_of_range = 0
-        self._scratch = np.empty((self.batch, self.size), bool)
+        self._start = flat_start(box, field_shape)
 
     def fill(self, block: Array, readers: Sequence[FieldReader], as_stored: bool) -> None:
         """At most one batch. Missing values become NaN."""
-        rows = block.reshape(len(block), *self.shape)
-        for index, reader in enumerate(readers):
-            row = rows[index, ...]
-            if as_stored:
-                for hole in reader.read_stored(self.box, row, self.handles):
-                    row[hole] = np.nan
-                continue
-            reader.read(self.handles, self.box, row)
+        start = self._start
+        for row, reader in zip(block, readers, strict=True):
+            is_direct = as_stored and reader.source.dtype.isnative
+            stored = row if is_direct else np.empty(self.size, reader.source.dtype)
+            holes: Sequence[Box] = ()
+            if (
+                start is None
+                or not reader.runs
+                or not reader.runs.read(start, stored, self.handles)
+            ):
+                holes = reader.read_stored(self.box, stored.reshape(self.shape), self.handles)
+            if not as_stored:
+                reader.encoding.decode(stored, row)
+            elif not is_direct:
+                row[:] = stored  # swapping bytes now, while they are in the cache, is cheapest
+            for hole in holes:
+                row.reshape(self.shape)[hole] = np.nan
             if limits := reader.encoding.valid_range:
                 self.out_of_range += int(np.count_nonzero((row < limits[0]) | (row > limits[1])))
         if as_stored:
-            readers[0].encoding.blank_missing(block, self._scratch[: len(block)])
+            readers[0].encoding.blank_missing(block)

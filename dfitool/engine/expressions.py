@@ -1,9 +1,9 @@
 """What is to be summed, written as the formulas write it: ``Filtered(...) - Stored(...)``."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from dfitool.arrays import Array
+from dfitool.classes import plain_class
 from dfitool.filters.weights import Weights
 from dfitool.storage.series import State
 
@@ -21,7 +21,7 @@ class Expression:
         return 0
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class Stored(Expression):
     state: State
 
@@ -29,12 +29,12 @@ class Stored(Expression):
         return [self.state]
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class InMemory(Expression):
     fields: Mapping[str, Array]
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class Filtered(Expression):
     """Σ h_k X_k over a window."""
 
@@ -48,7 +48,7 @@ class Filtered(Expression):
         return len(self.window)
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class Difference(Expression):
     left: Expression
     right: Expression

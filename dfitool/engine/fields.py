@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from dfitool.arrays import Shape
+from dfitool.classes import plain_class
 from dfitool.engine import tiling
 from dfitool.engine.expressions import Expression
 from dfitool.engine.tasks import Product, SlidingTask, SumTask, Task, sliding_rows
@@ -27,7 +27,7 @@ class Sliding(NamedTuple):
     weights: Weights
 
 
-@dataclass(frozen=True)
+@plain_class
 class Output:
     target: PathLike
     blueprint: Blueprint
@@ -56,6 +56,7 @@ class FieldWork:
                 window_size = max(window_size, *(e.window_size() for e in recipe))
         self.headers: list[Header] = list(dict.fromkeys([first, *(s.header for s in states)]))
         self.shape: Shape = first.state_shape(name)
+        self.values_read = len(states) * math.prod(self.shape)
         self.tile = tiling.tile_shape(self.headers, name, window_size if spectral else 0, rows_held)
         self.working_bytes = tiling.working_bytes(
             self.headers, name, self.tile, bool(spectral), rows_held
@@ -75,9 +76,8 @@ class FieldWork:
                 places += [(encoder, output, record) for record in range(len(recipe))]
         if expressions:
             terms = bind(expressions, self.name, readers, self.spectral)
-            yield SumTask(
-                [Product(term, *place) for term, place in zip(terms, places, strict=True)]
-            )
+            products = [Product(term, *place) for term, place in zip(terms, places, strict=True)]
+            yield SumTask(products, self.shape)
 
     def _sliding_tasks(
         self, recipe: Sliding, readers: Readers, encoder: Encoder, remote: bool

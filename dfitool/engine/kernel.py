@@ -20,12 +20,17 @@ class WeightedSum:
         self._total = np.zeros(size)
         self._part = np.empty(size)
         self._first: Array | None = None
+        self._last: Array | None = None
         self._count = 0
 
     def add(self, weights: Floats, block: Array) -> None:
-        """`block` has a row for each state. `weights` has a number, or a row that repeats."""
+        """`block` has a row for each state. `weights` has a number, or a row that repeats.
+
+        The last block must not change before `result` is called.
+        """
         if self._first is None:
             self._first = block[0].copy()
+        self._last = block[-1]
         self._count += len(block)
         weights = weights.reshape(len(block), -1)
         with np.errstate(invalid="ignore", over="ignore"):
@@ -48,14 +53,16 @@ class WeightedSum:
     def result(self) -> Floats:
         """The sum, for weights that add up to 1.
 
-        A sum that its own rounding error cannot tell from the first state is that state. So a
-        constant comes out bit for bit, without the cost of subtracting it from every term.
+        Where the first and the last state agree, and the sum's own rounding error cannot tell it
+        from them, it is their value. So a constant comes out bit for bit, without the cost of
+        subtracting it from every term.
         """
-        if self._first is None:
+        if self._first is None or self._last is None:
             raise LookupError("no state was added")
+        steady = np.flatnonzero(self._first == self._last)
+        value = self._first[steady].astype(np.float64)
+        rounding = (self._count + 8) * (_EPSILON * np.abs(value) + _SMALLEST)
         with np.errstate(invalid="ignore", over="ignore"):
-            change = np.abs(np.subtract(self._total, self._first, out=self._part), out=self._part)
-            change -= self._count * _SMALLEST
-            change *= 1 / ((self._count + 8) * _EPSILON)
-            np.copyto(self._total, self._first, where=change <= np.abs(self._first))
+            is_constant = np.abs(self._total[steady] - value) <= rounding
+        self._total[steady[is_constant]] = value[is_constant]
         return self._total

@@ -26,7 +26,8 @@ class StreamingSum:
                     values.shape,
                 )
             total, weights, _ = self._sums[name]
-            total.add(weights[position : position + 1], values.reshape(1, -1))
+            row = values.reshape(1, -1).copy()  # the model may reuse its array
+            total.add(weights[position : position + 1], row)
 
     def result(self) -> dict[str, Floats]:
         return {

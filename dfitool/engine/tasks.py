@@ -1,10 +1,10 @@
 """The work on one field. Threads and Dask workers run the same tasks on the same tiles."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from dfitool.arrays import Box, Floats
+from dfitool.arrays import Box, Floats, Shape
+from dfitool.classes import plain_class
 from dfitool.engine.blocks import TileReader
 from dfitool.engine.kernel import WeightedSum
 from dfitool.engine.terms import Term, Window, evaluate
@@ -36,16 +36,17 @@ class Product(NamedTuple):
     record: int = 0
 
 
-@dataclass(frozen=True)
+@plain_class
 class SumTask:
     products: Sequence[Product]
+    shape: Shape  # of the field
 
     @property
     def pieces_per_tile(self) -> int:
         return len(self.products)
 
     def run(self, box: Box, handles: Handles) -> Iterator[Delivery]:
-        tile = TileReader(box, handles)
+        tile = TileReader(box, self.shape, handles)
         known: dict[Window, Floats] = {}
         for term, encoder, output, record in self.products:
             piece = encoder.encode(evaluate(term, tile, known), record, box)
@@ -58,7 +59,7 @@ def sliding_rows(window_size: int) -> int:
     return window_size + max(8, window_size // 4)
 
 
-@dataclass(frozen=True)
+@plain_class
 class SlidingTask:
     """The filter at every position along consecutive states, each of which is read once."""
 
@@ -71,7 +72,8 @@ class SlidingTask:
         return len(self.stretch.readers) - len(self.stretch.weights.values) + 1
 
     def run(self, box: Box, handles: Handles) -> Iterator[Delivery]:
-        tile, readers = TileReader(box, handles), self.stretch.readers
+        readers = self.stretch.readers
+        tile = TileReader(box, readers[0].shape, handles)
         weights, size = self.stretch.weights_on(tile), len(self.stretch.weights.values)
         rows = self.stretch.empty_block(min(sliding_rows(size), len(readers)), tile)
         top = loaded = 0  # the states in the first row, and after the last one filled

@@ -1,13 +1,13 @@
 """An expression bound to one field, which can be evaluated on any tile, in any process."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from dfitool.arrays import Array, Floats
+from dfitool.classes import plain_class
 from dfitool.engine.blocks import TileReader, block_type
 from dfitool.engine.expressions import Difference, Expression, Filtered, InMemory, Stored
 from dfitool.engine.kernel import WeightedSum
@@ -17,7 +17,7 @@ from dfitool.storage.layouts import SpectralField
 from dfitool.storage.readers import FieldReader, Readers
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class Window:
     readers: Sequence[FieldReader]
     weights: Weights
@@ -60,7 +60,7 @@ class Window:
         return total.result().reshape(tile.shape)
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class Minus:
     left: "Term"
     right: "Term"

@@ -3,24 +3,27 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from dfitool import progress
 from dfitool.arrays import box_shape
-from dfitool.engine import tiling
+from dfitool.classes import plain_class
+from dfitool.engine import forks, tiling
 from dfitool.engine.fields import FieldWork, Output
 from dfitool.engine.tasks import Delivery, Job
 from dfitool.engine.threads import run_in_threads
+from dfitool.ownership import owns_process
 from dfitool.storage import atomic
 from dfitool.storage.layouts import SpectralField
 from dfitool.storage.output import OutputFile
 from dfitool.storage.pieces import Encoder, Tally
 from dfitool.storage.readers import Readers
 
+_WORTH_FORKING = 2**24  # values to read
 _MOST_SOURCES = 10_000  # (file, field) pairs located at once
 
 
-@dataclass(frozen=True)
+@plain_class
 class Engine:
     threads: int | None = None
     scheduler: str | None = None
@@ -79,8 +82,18 @@ class Engine:
 
                 run_on_cluster(jobs, self.scheduler, receive)
             else:
-                largest = max((f.working_bytes for f in fields), default=0)
-                run_in_threads(jobs, tiling.thread_count(self.threads, largest), receive)
+                self._run_here(jobs, fields, receive)
+
+    def _run_here(
+        self, jobs: Iterator[Job], fields: Sequence[FieldWork], receive: Callable[[Delivery], None]
+    ) -> None:
+        largest = max((f.working_bytes for f in fields), default=0)
+        copies = tiling.thread_count(self.threads, largest + forks.EXTRA_BYTES)
+        is_large = sum(f.values_read for f in fields) >= _WORTH_FORKING
+        if copies > 1 and is_large and owns_process.get() and forks.can_fork():
+            forks.run_in_forks(jobs, copies, receive)
+        else:
+            run_in_threads(jobs, tiling.thread_count(self.threads, largest), receive)
 
     def _jobs(
         self, fields: Sequence[FieldWork], encoders: Sequence[Mapping[str, Encoder]]

@@ -7,11 +7,11 @@ In the scale-selective form (Termonia 2008) a wave of wavenumber κ, in radians 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from dfitool.arrays import Floats
+from dfitool.classes import plain_class
 from dfitool.config.filter_names import IDEAL_DOLPH
 from dfitool.config.settings import Sampling, Settings
 from dfitool.filters.dolph import dolph_weights
@@ -19,7 +19,7 @@ from dfitool.filters.dolph import dolph_weights
 _TABLE_VALUES = 2**19
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class LowPass:
     window: Floats  # f_−M to f_M
     cutoff: float  # θ_c, radians per step

@@ -3,13 +3,14 @@
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dfitool.arrays import boxes, fit_shape
+from dfitool.classes import plain_class
 from dfitool.config.formatting import assignments
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Stored
@@ -33,7 +34,7 @@ SETTINGS_ATTRIBUTE = "dfitool_settings"
 FIELDS_ATTRIBUTE = "dfitool_filtered"
 
 
-@dataclass(frozen=True)
+@plain_class
 class Order:
     """One output file."""
 

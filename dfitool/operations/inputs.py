@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from dfitool.classes import plain_class
 from dfitool.config.configuration import Configuration, namelist_paths
 from dfitool.config.settings import Settings, has_step, resolve
 from dfitool.errors import DfiError, listing, number
@@ -80,7 +80,7 @@ class Inputs:
         return extra.at(extra.only_state, extra.only_state.instant)
 
 
-@dataclass(frozen=True)
+@plain_class
 class Extra:
     """A file given beside the window, such as ``--initial``."""
 

@@ -1,8 +1,8 @@
 """One window of one stage, found, checked and ready to be filtered."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+from dfitool.classes import plain_class
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Filtered
 from dfitool.errors import DfiError
@@ -24,7 +24,7 @@ from dfitool.storage.header import Header
 from dfitool.storage.series import State, format_time
 
 
-@dataclass(frozen=True)
+@plain_class
 class StageWindow:
     filtered: Filtered
     fields: Sequence[str]

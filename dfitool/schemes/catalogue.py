@@ -1,6 +1,5 @@
 """The schemes of Yessad (2018, section 2.3), as stages, legs and a closing correction."""
 
-from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from dfitool.config.settings import Sampling, Settings
@@ -23,8 +22,7 @@ class Snapshot(NamedTuple):
 StateName: TypeAlias = str | Snapshot
 
 
-@dataclass(frozen=True)
-class PlannedLeg:
+class PlannedLeg(NamedTuple):
     name: str
     start: StateName
     start_offset: float  # seconds after t₀
@@ -34,8 +32,7 @@ class PlannedLeg:
     diffusion: bool
 
 
-@dataclass(frozen=True)
-class Stage:
+class Stage(NamedTuple):
     """The legs that lead to one filtered window."""
 
     name: str
@@ -67,8 +64,7 @@ class Stage:
         return leg.start_offset + min(0.0, leg.dt * leg.steps)
 
 
-@dataclass(frozen=True)
-class Scheme:
+class Scheme(NamedTuple):
     """F(X₀) = `base` + `added` − `subtracted`, or just `base`."""
 
     number: int

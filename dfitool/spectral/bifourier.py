@@ -8,11 +8,11 @@ so the complex coefficients are F(m, ±n) = (c₀ ∓ c₃) + i(c₂ ± c₁).
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from dfitool.arrays import Array, Floats
+from dfitool.classes import plain_class
 from dfitool.errors import DfiError
 
 
@@ -23,7 +23,7 @@ def elliptic_truncation(largest_m: int, largest_n: int) -> tuple[Array, Array]:
     return m[inside], n[inside]
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class BiFourier:
     """Coefficients are arrays of shape (ncoef, 4). Grids are indexed (y, x)."""
 

@@ -5,13 +5,13 @@ Coefficient (0,0) is the area mean.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dfitool.arrays import Floats
+from dfitool.classes import plain_class
 from dfitool.errors import import_extra
 
 EARTH_RADIUS = 6_371_229.0
@@ -23,7 +23,7 @@ def truncation_of(coefficients: int) -> int | None:
     return truncation if (truncation + 1) * (truncation + 2) == 2 * coefficients > 0 else None
 
 
-@dataclass(frozen=True)
+@plain_class
 class Sphere:
     """Coefficients are arrays of shape (nsp, 2)."""
 

@@ -1,13 +1,14 @@
 """What an output file will hold: its variables, and where their values come from."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfitool.arrays import Shape, inserted, removed
+from dfitool.classes import plain_class
 from dfitool.errors import DfiError
 from dfitool.storage import encoding
 from dfitool.storage.series import State
@@ -38,7 +39,7 @@ class Planned(NamedTuple):
     origin: State  # the state whose definition it follows
 
 
-@dataclass(frozen=True)
+@plain_class
 class Blueprint:
     """The file takes after its first record's, with the changes given here."""
 

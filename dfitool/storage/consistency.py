@@ -100,7 +100,7 @@ def _check_coordinates(first: State, second: State, names: Sequence[str], handle
             continue
         if one.is_coordinate and name not in used:
             continue
-        if one is other and here.digests.get(name, b"1") == there.digests.get(name, b"2"):
+        if one is other and name in here.digests and here.digests[name] == there.digests.get(name):
             difference = ""
         elif one.is_numeric and other.is_numeric:
             difference = _difference(small_reader(first, name), small_reader(second, name), handles)

@@ -1,8 +1,7 @@
 """Stored numbers to physical values: packing, signedness and missing values."""
 
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
@@ -16,8 +15,7 @@ MISSING_ATTRIBUTES = ("_FillValue", "missing_value")
 RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
 
 
-@dataclass(frozen=True)
-class Encoding:
+class Encoding(NamedTuple):
     missing: tuple[Any, ...] = ()  # stored values that stand for no value, besides NaN
     scale: float = 1.0
     offset: float = 0.0
@@ -41,18 +39,12 @@ class Encoding:
             np.copyto(values, np.nan, where=stored == sentinel)
         return values
 
-    def blank_missing(self, stored: Array, scratch: Array) -> None:
-        """Set missing reals to NaN in place. Bits are compared, to avoid swapping bytes."""
-        bits = stored.view(f"u{stored.itemsize}")
-        for pattern in _bit_patterns(self.missing, stored.dtype):
-            if np.equal(bits, pattern, out=scratch).any():
-                np.copyto(stored, np.nan, where=scratch)
-
-
-@lru_cache(maxsize=64)
-def _bit_patterns(sentinels: tuple[Any, ...], dtype: np.dtype[Any]) -> list[Any]:
-    both_zeros = [0.0, -0.0] if 0 in sentinels else []
-    return list(np.array([*sentinels, *both_zeros], dtype).view(f"u{dtype.itemsize}"))
+    def blank_missing(self, stored: Array) -> None:
+        """Set missing reals to NaN in place."""
+        if stored.max() < min(self.missing, default=np.inf):
+            return  # one quick pass rules out the usual, huge, fill values
+        for sentinel in self.missing:
+            np.copyto(stored, np.nan, where=stored == sentinel)
 
 
 def _as_unsigned(stored: Array) -> Array:

@@ -53,6 +53,6 @@ def creating(
             yield FreshFile(dataset)
         except BaseException:
             with suppress(*library.LIBRARY_ERRORS):
-                output.close(dataset)
+                library.close(dataset)
             raise
-        output.close(dataset)
+        library.close(dataset)

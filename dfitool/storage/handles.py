@@ -22,40 +22,28 @@ class Handles:
     def __init__(self, share_of_limit: float = 0.25) -> None:
         limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         self._room = int(share_of_limit * (limit if 0 < limit < 4096 else 4096))
-        self._descriptors: dict[Path, int] = {}
+        self._descriptors: dict[str, int] = {}
         self._datasets: dict[Path, library.Dataset] = {}
         self._lock = threading.Lock()
         self.per_thread = threading.local()
 
-    def read_at(self, path: Path, offset: int, out: Array) -> None:
+    def read_at(self, path: str, offset: int, out: Array) -> None:
         """Fill a contiguous array from a file."""
         try:
-            descriptor, is_kept = self._descriptor(path)
+            if (descriptor := self._descriptors.get(path)) is not None:
+                _fill(descriptor, offset, out, path)
+                return
+            descriptor = os.open(path, os.O_RDONLY)
+            with self._lock:
+                if is_kept := len(self._descriptors) < self._room and path not in self._descriptors:
+                    self._descriptors[path] = descriptor
             try:
-                done = os.preadv(descriptor, [out.data], offset)
-                while done < out.nbytes:  # a network file system may give less than was asked
-                    rest = out.reshape(-1).view("u1")[done:]
-                    if not (more := os.preadv(descriptor, [rest.data], offset + done)):
-                        raise DfiError(
-                            f"{printable(path)} is truncated: it ends in the middle of a field. "
-                            "If the model is still writing it, wait; otherwise write it again."
-                        )
-                    done += more
+                _fill(descriptor, offset, out, path)
             finally:
                 if not is_kept:
                     os.close(descriptor)
         except OSError as error:
             raise library.unreadable(path, error) from error
-
-    def _descriptor(self, path: Path) -> tuple[int, bool]:
-        if (kept := self._descriptors.get(path)) is not None:
-            return kept, True
-        descriptor = os.open(path, os.O_RDONLY)
-        with self._lock:
-            keep = len(self._descriptors) < self._room and path not in self._descriptors
-            if keep:
-                self._descriptors[path] = descriptor
-        return descriptor, keep
 
     def dataset(self, path: Path) -> library.Dataset:
         """The caller holds the library's lock for as long as it uses the result."""
@@ -84,3 +72,14 @@ class Handles:
                 self._datasets.popitem()[1].close()
         while self._descriptors:
             os.close(self._descriptors.popitem()[1])
+
+
+def _fill(descriptor: int, offset: int, out: Any, path: str) -> None:
+    done = os.preadv(descriptor, [out], offset)
+    if not done:
+        raise DfiError(
+            f"{printable(path)} is truncated: it ends in the middle of a field. "
+            "If the model is still writing it, wait; otherwise write it again."
+        )
+    if done < out.nbytes:  # a network file system may give less than was asked
+        _fill(descriptor, offset + done, out.reshape(-1).view("u1")[done:], path)

@@ -1,10 +1,9 @@
 """All that is known about a file without reading its fields."""
 
-import hashlib
 import math
 import stat
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dfitool.arrays import Array, Shape, removed
+from dfitool.classes import plain_class
 from dfitool.errors import DfiError, printable
 from dfitool.storage import classic, library, signature
 from dfitool.storage.roles import grid_descriptions
@@ -24,7 +24,7 @@ KIND_ATTRIBUTE = "dfitool_output"
 _DIGESTED_VALUES = 2**20
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class Header:
     path: Path
     stamp: tuple[int, ...]  # changes if the file does
@@ -35,7 +35,7 @@ class Header:
     attributes: Mapping[str, Any]
     time: TimeAxis
     descriptions: frozenset[str]
-    digests: Mapping[str, bytes]  # of small descriptions: equal ones need no second look
+    digests: Mapping[str, int]  # of small descriptions: equal ones need no second look
     extents: Mapping[str, classic.Extent] | None
 
     @cached_property
@@ -85,7 +85,7 @@ class Header:
             )
 
 
-@dataclass
+@plain_class
 class HeaderReader:
     """Reads headers, sharing what repeats, so that a long series costs little memory."""
 
@@ -103,7 +103,7 @@ class HeaderReader:
             if head.startswith(signature.CLASSIC_MARKS):
                 extents = classic.read_extents(path)
                 extents = self._shared(tuple(extents.items()), extents)
-            with library.LOCK, library.open_dataset(path) as dataset:
+            with library.LOCK, library.glance(path) as dataset:
                 return self._describe(dataset, path, stamp, extents)
 
     def _shared(self, key: Hashable, value: T) -> T:
@@ -136,7 +136,7 @@ class HeaderReader:
         finder = TimeFinder(variables, attributes, read, printable(path))
         time = finder.axis(self.time_variable, unlimited)
         digests = {
-            name: hashlib.blake2b(read(variable).tobytes(), digest_size=16).digest()
+            name: hash(read(variable).tobytes())
             for name in sorted(descriptions.difference(time.names))
             if (variable := variables[name]).is_numeric
             and math.prod(variable.shape) <= _DIGESTED_VALUES

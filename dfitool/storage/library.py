@@ -1,10 +1,11 @@
 """The rules for calling the NetCDF library."""
 
+import mmap
 import os
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -21,6 +22,11 @@ LIBRARY_ERRORS = (OSError, RuntimeError, UnicodeError, AttributeError)
 # The library's own annotations cannot follow types that are chosen at run time.
 Dataset: TypeAlias = Any
 
+#: After a failed close the library's handle is invalid, and a second close, even by the garbage
+#: collector, can crash. So such datasets are kept alive here.
+_BROKEN: list[Dataset] = []
+
+_WORTH_MAPPING = 2**20
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9_./+=,-]+")
 
 
@@ -46,9 +52,35 @@ def open_dataset(path: Path, mode: Any = "r", **options: Any) -> Dataset:
     """Open a file for raw values: no masking, no unpacking, no joining of characters."""
     with local_name(path, os.O_RDONLY if mode == "r" else os.O_RDWR) as name:
         dataset = netCDF4.Dataset(name, mode, **options)
+    return _raw(dataset)
+
+
+def _raw(dataset: Dataset) -> Dataset:
     dataset.set_auto_maskandscale(False)
     dataset.set_auto_chartostring(False)
     return dataset
+
+
+def glance(path: Path) -> Dataset:
+    """Open a file briefly, for its header.
+
+    Given a name, the library reads 4 MB to tell the format, which over a series costs as much as
+    a fifth of the sum. Given mapped memory, it touches only what it needs.
+    """
+    if path.stat().st_size > _WORTH_MAPPING:
+        with suppress(*LIBRARY_ERRORS), open(path, "rb") as file:
+            memory: Any = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            return _raw(netCDF4.Dataset("memory", memory=memory))
+    return open_dataset(path)
+
+
+def close(dataset: Dataset) -> None:
+    if dataset.isopen() and not any(dataset is broken for broken in _BROKEN):
+        try:
+            dataset.close()
+        except LIBRARY_ERRORS:
+            _BROKEN.append(dataset)
+            raise
 
 
 @contextmanager

@@ -28,7 +28,7 @@ def locate(header: Header, names: Iterable[str]) -> dict[str, Source]:
 
 
 def by_library(header: Header, name: str) -> Source:
-    return Library(header.path.absolute(), header.variables[name].dtype, name)
+    return Library(_absolute(header), header.variables[name].dtype, name)
 
 
 def _classic(header: Header, variable: Variable) -> Source:
@@ -38,7 +38,7 @@ def _classic(header: Header, variable: Variable) -> Source:
     strides = c_strides(variable.shape, variable.dtype.itemsize)
     if extent.record_stride is not None:
         strides = (extent.record_stride, *strides[1:])
-    return Flat(header.path.absolute(), variable.dtype.newbyteorder(">"), extent.offset, strides)
+    return Flat(_absolute(header), variable.dtype.newbyteorder(">"), extent.offset, strides)
 
 
 def _in_hdf5(header: Header, variables: list[Variable]) -> dict[str, Source | None]:
@@ -49,7 +49,7 @@ def _in_hdf5(header: Header, variables: list[Variable]) -> dict[str, Source | No
         if not signature.first_bytes(header.path).startswith(signature.HDF5_MARK):
             return {}  # HDF5 versions disagree on offsets after a user block
         with library.LOCK:
-            file = h5py.h5f.open(os.fsencode(header.path.absolute()), h5py.h5f.ACC_RDONLY)
+            file = h5py.h5f.open(os.fsencode(_absolute(header)), h5py.h5f.ACC_RDONLY)
             try:
                 return {
                     v.name: _dataset_source(header, v, open_hdf5_dataset(file, v))
@@ -80,7 +80,7 @@ def _dataset_source(header: Header, variable: Variable, dataset: Any) -> Source 
         return _chunked(header, variable, dataset, properties)
     if (offset := dataset.get_offset()) is None or dataset.shape != variable.shape:
         return None
-    return Flat(header.path.absolute(), dtype, offset, c_strides(variable.shape, dtype.itemsize))
+    return Flat(_absolute(header), dtype, offset, c_strides(variable.shape, dtype.itemsize))
 
 
 def _chunked(header: Header, variable: Variable, dataset: Any, properties: Any) -> Source | None:
@@ -107,7 +107,12 @@ def _chunked(header: Header, variable: Variable, dataset: Any, properties: Any) 
         return None  # some chunks skipped a filter
     table = np.zeros((*grid, 2), dtype=np.int64)
     table[tuple((found[:, :-3] // chunk).T)] = found[:, -3:-1]
-    path = header.path.absolute()
+    path = _absolute(header)
     return Chunked(
         path, dataset.dtype, variable.name, chunk, table, bool(pipeline), _SHUFFLE in pipeline
     )
+
+
+def _absolute(header: Header) -> str:
+    """A worker on a cluster has another working folder."""
+    return os.path.join(os.getcwd(), header.path)

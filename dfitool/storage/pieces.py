@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dfitool.arrays import Array, Box, Floats, Shape, boxes, whole
+from dfitool.classes import plain_class
 from dfitool.storage import compression
 
 
@@ -23,7 +24,7 @@ class Tally:
             setattr(self, name, getattr(self, name) + count)
 
 
-@dataclass
+@plain_class
 class Piece:
     """A box of one field at one output time: as values, or as compressed chunks by origin."""
 
@@ -35,14 +36,14 @@ class Piece:
     tally: Tally = field(default_factory=Tally)
 
 
-@dataclass(frozen=True)
+@plain_class
 class Deflation:
     chunk: Shape  # at one time
     level: int
     shuffle: bool
 
 
-@dataclass(frozen=True)
+@plain_class
 class Encoder:
     name: str
     dtype: np.dtype[Any]

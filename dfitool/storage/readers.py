@@ -10,6 +10,7 @@ from dfitool.storage import locate
 from dfitool.storage.encoding import Encoding, encoding_of
 from dfitool.storage.handles import Handles
 from dfitool.storage.header import Header
+from dfitool.storage.runs import Runs, runs_of
 from dfitool.storage.series import State
 from dfitool.storage.sources import Source
 
@@ -21,6 +22,7 @@ class FieldReader(NamedTuple):
     time_axis: int | None
     record: int
     compressed_chunk: Shape | None  # at one time; a box should hold whole ones
+    runs: Runs | None
 
     def read_stored(self, box: Box, out: Array, handles: Handles) -> Sequence[Box]:
         """Fill `out` with the stored numbers, and return the parts that were never written."""
@@ -67,7 +69,9 @@ def _reader(state: State, name: str, source: Source) -> FieldReader:
     variable, axis = header.variables[name], header.time_axis(name)
     chunk = removed(variable.chunks, axis) if variable.chunks and variable.filters else None
     encoding = encoding_of(variable, header.name)
-    return FieldReader(source, encoding, removed(variable.shape, axis), axis, state.record, chunk)
+    shape = removed(variable.shape, axis)
+    runs = runs_of(source, shape, axis, state.record)
+    return FieldReader(source, encoding, shape, axis, state.record, chunk, runs)
 
 
 def load_fields(state: State, names: Iterable[str]) -> dict[str, Array]:

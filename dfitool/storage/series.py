@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from dfitool import progress
 from dfitool.arrays import Floats
+from dfitool.classes import plain_class
 from dfitool.errors import DfiError, listing
 from dfitool.storage import calendars, paths
 from dfitool.storage.header import Header, HeaderReader
@@ -42,7 +42,7 @@ def format_time(header: Header, instant: float) -> str:
     )
 
 
-@dataclass(frozen=True)
+@plain_class
 class Series:
     moments: Sequence[Sequence[State]]  # for each distinct time, the states that claim it
     instants: Floats

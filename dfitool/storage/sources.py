@@ -6,7 +6,6 @@ Sources hold no open file, so they can be sent to another process.
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,6 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dfitool.arrays import Array, Box, Shape
+from dfitool.classes import plain_class
 from dfitool.errors import DfiError, printable
 from dfitool.storage import compression
 from dfitool.storage.handles import Handles
@@ -32,11 +32,11 @@ class Source(Protocol):
         """Fill `out`, and return the parts of it that were never written."""
 
 
-@dataclass(frozen=True)
+@plain_class
 class Flat:
     """A classic variable, or a contiguous one in NetCDF-4."""
 
-    path: Path
+    path: str
     dtype: np.dtype[Any]
     offset: int
     strides: tuple[int, ...]
@@ -51,20 +51,20 @@ class Flat:
         return ()
 
 
-@dataclass(frozen=True)
+@plain_class
 class Library:
     """Any storage that the fast paths do not know."""
 
-    path: Path
+    path: str
     dtype: np.dtype[Any]
     name: str
 
     def read(self, box: Box, out: Array, handles: Handles) -> Sequence[Box]:
-        out[...] = handles.read_variable(self.path, self.name, box)
+        out[...] = handles.read_variable(Path(self.path), self.name, box)
         return ()
 
 
-@dataclass(frozen=True)
+@plain_class
 class Unwritten:
     """A variable that was defined and then given no values."""
 
@@ -75,11 +75,11 @@ class Unwritten:
         return [(slice(None),) * out.ndim]
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class Chunked:
     """HDF5 chunks: plain, or deflated with or without shuffling."""
 
-    path: Path
+    path: str
     dtype: np.dtype[Any]
     name: str
     chunk: Shape
@@ -106,11 +106,27 @@ class Chunked:
                 try:
                     self._inflate(offset, size, inside, out[target], handles)
                 except compression.DAMAGE as error:
-                    raise DfiError(
-                        f"{printable(self.path)} is damaged: a compressed chunk of {self.name} "
-                        "cannot be read. Write or copy the file again."
-                    ) from error
+                    raise self._damaged() from error
         return holes
+
+    def inflate_whole(self, offset: int, size: int, out: Array, handles: Handles) -> None:
+        """One chunk into a flat array of its size."""
+        compressed = np.empty(size, np.uint8)
+        handles.read_at(self.path, offset, compressed)
+        try:
+            data = compression.inflate(compressed, out.nbytes)
+        except compression.DAMAGE as error:
+            raise self._damaged() from error
+        if self.shuffled:
+            compression.unshuffle(data, out)
+        else:
+            out.view(np.uint8)[:] = data
+
+    def _damaged(self) -> DfiError:
+        return DfiError(
+            f"{printable(self.path)} is damaged: a compressed chunk of {self.name} cannot be read. "
+            "Write or copy the file again."
+        )
 
     def _inflate(self, offset: int, size: int, inside: Box, out: Array, handles: Handles) -> None:
         values = math.prod(self.chunk)
@@ -129,7 +145,7 @@ class Chunked:
 
     def _held_chunk(self, offset: int, size: int, is_partial: bool, handles: Handles) -> Array:
         """A chunk that is only partly wanted may span times, so it is kept for the next state."""
-        kept: dict[tuple[Path, int], Array] = vars(handles.per_thread).setdefault("chunks", {})
+        kept: dict[tuple[str, int], Array] = vars(handles.per_thread).setdefault("chunks", {})
         if (data := kept.get((self.path, offset))) is not None:
             return data
         inflated_size = math.prod(self.chunk) * self.dtype.itemsize

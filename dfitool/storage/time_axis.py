@@ -1,12 +1,12 @@
 """Which variables tell a file's valid times, and what they say."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfitool.arrays import Array, Floats
+from dfitool.classes import plain_class
 from dfitool.errors import DfiError, printable
 from dfitool.storage import calendars, time_coding
 from dfitool.storage.time_coding import is_dated, is_text_time, time_dimensions
@@ -16,7 +16,7 @@ _REFERENCE_NAMES = ("forecast_reference_time", "reftime", "ref_time", "reference
 _LEAD_NAMES = ("forecast_period", "step", "leadtime", "lead_time", "lead", "forecast_time")
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class TimeAxis:
     instants: Floats | None  # one for each record; None if the file tells no time
     dimensions: tuple[str, ...] = ()  # empty for a scalar time; groups may each have their own

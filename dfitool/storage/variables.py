@@ -1,16 +1,16 @@
 """A variable's definition, detached from the open file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from dfitool.arrays import Shape
+from dfitool.classes import plain_class
 from dfitool.storage.library import Dataset, attributes, full_name
 
 
-@dataclass(frozen=True, eq=False)
+@plain_class
 class Variable:
     name: str  # with its group, as in upper/z
     dimensions: tuple[str, ...]  # likewise

@@ -1,17 +1,17 @@
 """Picking an evenly spaced window out of a series, or saying why there is none."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from dfitool.arrays import Floats
+from dfitool.classes import plain_class
 from dfitool.errors import DfiError, listing, number
 from dfitool.storage.series import Series
 from dfitool.storage.spacing import TYPING_ERROR, usual_spacing
 
 
-@dataclass(frozen=True)
+@plain_class
 class WindowFinder:
     """Finds `size` states, `step` seconds apart. A window is known by its first moment's index."""
 

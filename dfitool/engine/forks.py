@@ -1,0 +1,139 @@
+"""Running jobs in forked copies of this process, while it writes what they deliver.
+
+Threads queue for the interpreter between calls, and each wait puts a core to sleep. On a virtual
+machine that can cost a third of the time, and it grows with the number of cores. Forking is safe
+only in a process that is wholly ours, so the command line allows it and the Python API does not.
+"""
+
+import fcntl
+import itertools
+import os
+import pickle
+import selectors
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from typing import BinaryIO, NoReturn
+
+from dfitool.engine.tasks import Delivery, Job
+from dfitool.errors import DfiError
+from dfitool.storage.handles import Handles
+
+#: What a copy needs beyond a thread, once it has touched the pages that it inherits.
+EXTRA_BYTES = 12 * 2**20
+
+_PIPE_BYTES = 2**20
+_NUMBER_BYTES = 8
+
+
+def can_fork() -> bool:
+    return sys.platform == "linux" and threading.active_count() == 1
+
+
+def run_in_forks(jobs: Iterator[Job], count: int, receive: Callable[[Delivery], None]) -> None:
+    # The first job locates the fields; taking it here spares each copy that work.
+    jobs = itertools.chain(list(itertools.islice(jobs, 1)), jobs)
+    with ExitStack() as stack:
+        selector = stack.enter_context(selectors.DefaultSelector())
+        turn = _Turn(stack)
+        for _ in range(count):
+            reading, writing = (stack.enter_context(end) for end in _pipe())
+            with suppress(OSError):
+                fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+            selector.register(reading, selectors.EVENT_READ, reading)
+            # No signal may come between the fork and the arrangements for ending it.
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+            try:
+                if not (child := os.fork()):
+                    _work(jobs, turn, writing, selector, mask)
+                stack.callback(_end, child)
+            finally:
+                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            writing.close()
+        while selector.get_map():
+            for key, _ in selector.select():
+                message = _receive(key.data)
+                if isinstance(message, BaseException):
+                    raise message
+                if message is None:
+                    selector.unregister(key.fileobj)
+                else:
+                    receive(message)
+
+
+def _pipe() -> tuple[BinaryIO, BinaryIO]:
+    reading, writing = os.pipe()
+    return open(reading, "rb", buffering=0), open(writing, "wb", buffering=0)
+
+
+class _Turn:
+    """The number of the next job, passed round in a pipe."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._reading, self._writing = (stack.enter_context(end) for end in _pipe())
+        self._writing.write(bytes(_NUMBER_BYTES))
+
+    def take(self) -> int:
+        number = int.from_bytes(self._reading.read(_NUMBER_BYTES))
+        self._writing.write((number + 1).to_bytes(_NUMBER_BYTES))
+        return number
+
+
+def _work(
+    jobs: Iterator[Job],
+    turn: _Turn,
+    out: BinaryIO,
+    selector: selectors.BaseSelector,
+    mask: set[int | signal.Signals],
+) -> NoReturn:
+    """Never returns, so the parent's open files are neither flushed nor removed from here."""
+    try:
+        for key in selector.get_map().values():
+            key.data.close()  # so that a write fails, and ends this copy, if the parent is killed
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        try:
+            handles, wanted = Handles(), turn.take()
+            for number, job in enumerate(jobs):
+                if number == wanted:
+                    for delivery in job.task.run(job.box, handles):
+                        _send(out, delivery)
+                    wanted = turn.take()
+            _send(out, None)
+        except Exception as error:
+            _send(out, error)
+    finally:
+        os._exit(0)
+
+
+def _send(out: BinaryIO, message: Delivery | Exception | None) -> None:
+    data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    for part in (memoryview(len(data).to_bytes(_NUMBER_BYTES)), memoryview(data)):
+        while part:
+            part = part[out.write(part) :]
+
+
+def _receive(pipe: BinaryIO) -> Delivery | BaseException | None:
+    size = int.from_bytes(_read_exactly(pipe, _NUMBER_BYTES))
+    message: Delivery | BaseException | None = pickle.loads(_read_exactly(pipe, size))
+    return message
+
+
+def _read_exactly(pipe: BinaryIO, size: int) -> bytearray:
+    data = bytearray(size)
+    rest = memoryview(data)
+    while rest:
+        if not (done := os.readv(pipe.fileno(), [rest])):
+            raise DfiError(
+                "A worker process died: it ran out of memory, was killed, or met a damaged file. "
+                "Nothing was written."
+            )
+        rest = rest[done:]
+    return data
+
+
+def _end(child: int) -> None:
+    with suppress(ProcessLookupError, ChildProcessError):
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
