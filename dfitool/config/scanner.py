@@ -81,6 +81,9 @@ def _opens_group(text: str, match: re.Match[str]) -> bool:
     before = text[max(0, match.start() - _LONGEST_PREFIX) : match.start()].rpartition("\n")[2]
     if match[0].startswith("$") and before.endswith("/"):
         return False  # a shell variable in a path
+    after = text[match.end() : match.end() + _LONGEST_PREFIX].partition("\n")[0]
+    if any(quote in before and (before + after).count(quote) % 2 for quote in "'\""):
+        return False  # with a stray quote on the line, there is no telling what is in a string
     return bool(_AFTER_ANOTHER_GROUP.fullmatch(before)) and not _PROSE.match(text, match.end())
 
 

@@ -35,7 +35,7 @@ def run_on_cluster(jobs: Iterator[Job], address: str, receive: Callable[[Deliver
             f"No Dask scheduler answers at {printable(address)} ({error}). Give the address that "
             "`dask scheduler` prints, or leave out --scheduler."
         ) from error
-    with client:
+    with client, client.as_current():
         try:
             _drive(distributed, client, _submissions(jobs), receive)
         except DfiError:

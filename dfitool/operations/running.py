@@ -54,10 +54,15 @@ def filter_running(
     states = dict(zip(used, checked_states(moments, moments[centre][0], fields), strict=True))
 
     is_moved = settings.enabled and not is_centred(weights)
-    records = [
-        Record(states[start + centre], valid_instant(series, start, weights) if is_moved else None)
-        for start in starts
-    ]
+    first_valid = valid_instant(series, starts[0], weights)
+
+    def moved_instant(start: int) -> float:
+        """Counted in whole steps, or the rounding of stored times would make the series uneven."""
+        elapsed = series.instants[start] - series.instants[starts[0]]
+        on_step = round(elapsed / weights.dt) * weights.dt
+        return first_valid + float(on_step if abs(on_step - elapsed) <= series.quantum else elapsed)
+
+    records = [Record(states[i + centre], moved_instant(i) if is_moved else None) for i in starts]
     recipe: Sliding | list[Expression] = Sliding(
         [[states[i] for i in span] for span in spans], weights
     )

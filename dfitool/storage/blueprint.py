@@ -148,6 +148,12 @@ def _unpacked(variable: Variable, dropped: tuple[str, ...]) -> Variable:
         if not k.startswith(_STALE_ATTRIBUTES + dropped)
     }
     if variable.dtype.kind == "f" and not variable.is_packed:
+        # Readers overlook a missing_value that is text, or of another type than the field.
+        marks = encoding.numbers(variable, "missing_value", variable.name)
+        attributes.pop("missing_value", None)
+        if marks:
+            with np.errstate(over="ignore"):
+                attributes["missing_value"] = np.array(marks, variable.dtype)
         return replace(variable, attributes=attributes)
     # CF: packed values unpack to the type of their packing attributes.
     packing = [np.asarray(attributes[n]) for n in ("scale_factor", "add_offset") if n in attributes]

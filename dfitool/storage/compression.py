@@ -1,6 +1,7 @@
 """HDF5's shuffle and deflate filters, done outside the library so that threads can share them."""
 
 from collections.abc import Callable
+from typing import Any
 
 import deflate
 import numpy as np
@@ -8,7 +9,7 @@ from isal import isal_zlib
 
 from dfitool.arrays import Array
 
-DAMAGE: tuple[type[Exception], ...] = (deflate.DeflateError, isal_zlib.error, EOFError)
+DAMAGE: tuple[Any, ...] = (deflate.DeflateError, isal_zlib.error, EOFError)
 
 _STREAM_BYTES = 2**20
 _PLACE_VALUES = {n: np.array([256**place for place in range(n)], f"u{n}") for n in (1, 2, 4, 8)}

@@ -130,7 +130,7 @@ def _define_variable(dataset: Dataset, plan: Planned, handles: Handles) -> None:
         variable.short_name, datatype, dimensions, fill_value=fill, **options
     )
     if dataset.disk_format == "HDF5":
-        created.set_var_chunk_cache(size=1)  # values go straight to the file
+        library.bypass_chunk_cache(created)
     _set_attributes(created, attributes, dataset)
 
 

@@ -55,7 +55,7 @@ class Handles:
                 if dataset.disk_format == "HDF5":
                     for group in library.walk(dataset):
                         for variable in group.variables.values():
-                            variable.set_var_chunk_cache(size=0)  # or each would keep up to 16 MB
+                            library.bypass_chunk_cache(variable)
         return self._datasets[path]
 
     def read_variable(self, path: Path, name: str, box: tuple[slice, ...] = ()) -> Any:

@@ -105,6 +105,14 @@ def reason(error: Exception) -> str:
     return printable(str(getattr(error, "strerror", None) or error))
 
 
+def bypass_chunk_cache(variable: Dataset) -> None:
+    """Or each variable would keep up to 16 MB."""
+    group, name = variable.group(), variable.name
+    # Setting the cache reopens the variable, which fails if it is named like a dimension.
+    if name not in group.dimensions:
+        variable.set_var_chunk_cache(size=1)
+
+
 def walk(group: Dataset) -> Iterator[Dataset]:
     yield group
     for child in group.groups.values():

@@ -55,7 +55,16 @@ class WindowFinder:
             raise DfiError(
                 f"The states in {self.series.label} are {number(spacing.step)} s apart, but "
                 + self.step_advice(spacing.step)
+                + self._coarseness()
             )
+
+    def _coarseness(self) -> str:
+        if self.series.quantum <= max(1, 0.45 * self.step):
+            return ""
+        return (
+            f"\nThe times are stored only to about {self.series.quantum:.0f} s: store them as "
+            "float64, or count them from a nearer date."
+        )
 
     def _why_not(self, start: float, reach: float) -> DfiError:
         series, instants = self.series, self.series.instants
@@ -64,12 +73,7 @@ class WindowFinder:
         self.check_step(inside if len(inside) > 2 else instants)
         window = f"{series.format(start)} to {series.format(start + self.span)}"
         needs = f"{self.size} states, {number(self.step)} s apart, from {window}"
-        coarse = ""
-        if series.quantum > 0.45 * self.step and series.quantum > 1:
-            coarse = (
-                f" The times are stored only to about {series.quantum:.0f} s: store them as "
-                "float64, or count them from a nearer date."
-            )
+        coarse = self._coarseness()
         expected = start + self.step * np.arange(self.size)
         nearest = np.searchsorted(instants, expected - reach).clip(max=len(instants) - 1)
         absent = expected[np.abs(instants[nearest] - expected) > reach]
