@@ -1,0 +1,79 @@
+"""Print the tables of docs/model.md: schemes 1 to 7 on `increment`, and RDFIS on `storm`."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+
+
+def dfitool(folder: Path, command: str) -> dict:
+    words = [sys.executable, "-m", "dfitool", *command.split(), "--json", "-q", "-O"]
+    return json.loads(subprocess.run(words, cwd=folder, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def on_grid(path: Path, name: str, record: int = 0) -> np.ndarray:
+    """A bi-Fourier field, by the sum that defines the layout."""
+    with netCDF4.Dataset(path) as file:
+        m, n, field = file["m"][:].data, file["n"][:].data, file[name]
+        parts = field[record].data.T * np.where(m > 0, 2, 1) * np.where(n > 0, 2, 1)
+        x = 2 * np.pi * np.outer(m, np.arange(field.grid_points_x)) / field.grid_points_x
+        y = 2 * np.pi * np.outer(np.arange(field.grid_points_y), n) / field.grid_points_y
+    with_cos_x = np.cos(y) * parts[0] - np.sin(y) * parts[1]
+    with_sin_x = np.sin(y) * parts[3] - np.cos(y) * parts[2]
+    return with_cos_x @ np.cos(x) + with_sin_x @ np.sin(x)
+
+
+def noise(folder: Path, start: str) -> float:
+    dfitool(folder, f"forecast -n fort.4 {start} --steps 1 -o step.nc")
+    return dfitool(folder, "noise step.nc -v z")["runs"][0]["variables"]["z"]["mean_abs_tendency"][
+        0
+    ]
+
+
+def schemes(folder: Path) -> None:
+    dfitool(folder, "example increment .")
+    dfitool(folder, "forecast -n fort.4 analysis.nc --steps 18 -o plain.nc")
+    print(
+        "| Start | Noise | Change to the slow flow | Cost in steps |\n| --- | ---: | ---: | ---: |"
+    )
+    for name in ("guess", "analysis"):
+        print(f"| the {name} | {noise(folder, f'{name}.nc'):.1f} | | |")
+    runs = {f"NEDFI={number}": (number, "") for number in range(1, 8)}
+    for label, (number, more) in {**runs, "NEDFI=7, incremental": (7, "--guess guess.nc")}.items():
+        settings = f"-n fort.4 --set NEDFI={number}"
+        dfitool(folder, f"run {settings} analysis.nc {more} -o start.nc")
+        # Scheme 6 is valid 18 steps later, so it is compared with the forecast for that time.
+        before = on_grid(folder / "plain.nc", "svo", 18 if number == 6 else 0)
+        change = np.std(on_grid(folder / "start.nc", "svo") - before) / np.std(before)
+        cost = dfitool(folder, f"plan {settings}")["cost"] * (2 if more else 1)
+        print(f"| {label} | {noise(folder, 'start.nc'):.1f} | {change:.1%} | {cost} |")
+
+
+def storm(folder: Path) -> None:
+    def depth(name: str) -> float:
+        z = on_grid(folder / name, "z")
+        return float(z.mean() - z.min())
+
+    dfitool(folder, "example storm .")
+    whole = depth("analysis.nc")
+    print(
+        "| Start | Depth of the low | Lost |\n| --- | ---: | ---: "
+        f"|\n| the analysis | {whole:.0f} | |"
+    )
+    for speed in (0, 50):
+        dfitool(folder, f"run -n fort.4 --set RDFIS={speed} analysis.nc -o start.nc")
+        print(
+            f"| NTPDFI=5, RDFIS={speed} | {depth('start.nc'):.0f} | "
+            f"{1 - depth('start.nc') / whole:.1%} |"
+        )
+
+
+if __name__ == "__main__":
+    for table in (schemes, storm):
+        with tempfile.TemporaryDirectory() as scratch:
+            table(Path(scratch))
+        print()

@@ -1,0 +1,16 @@
+#!/bin/sh
+# Draw the pictures in the docs. Usage: pictures.sh OUTPUT_FOLDER
+set -eu
+mkdir -p "$1"
+out=$(cd "$1" && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+sh "$(dirname "$0")/demo.sh" "$scratch/demo" >/dev/null 2>&1
+cp "$scratch/demo/noise.png" "$out/noise.png"
+
+cd "$scratch"
+dfitool example storm . -q
+dfitool weights -n fort.4 -O --plot "$out/weights.png" >/dev/null
+dfitool forecast -n fort.4 analysis.nc --steps 288 -o storm.nc -q
+dfitool spectrum -n fort.4 storm.nc -v z -O --plot "$out/spectrum.png"
