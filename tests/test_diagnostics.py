@@ -1,0 +1,263 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.signal
+from numpy.testing import assert_allclose
+from support import TESTDATA, TIMES, bifourier, bifourier_grid, needs, noise, read, series
+
+from dfitool.diagnostics import power
+from dfitool.spectral.bifourier import elliptic_truncation
+
+M, N = elliptic_truncation(3, 2)
+LONG = 600.0 * np.arange(73)
+
+
+def noise_of(cli, line, name="z"):
+    return cli.json(f"noise {line}")["runs"][0]["variables"][name]
+
+
+def lat_lon(path, values, latitudes, longitudes, times=TIMES, **attributes):
+    more = {
+        "y": ("y", latitudes, {"units": "degrees_north"}),
+        "x": ("x", longitudes, {"units": "degrees_east"}),
+    }
+    return series(path, values, times, attributes, more=more)
+
+
+def test_tendencies_are_per_hour_and_weighted_by_area(cli):
+    latitudes = np.arange(-89.5, 90)
+    slope = np.sin(np.radians(latitudes))[:, np.newaxis] * np.ones(4)
+    lat_lon(
+        "run.nc",
+        TIMES[:, None, None, None] / 3600 * [slope, 3 * slope],
+        latitudes,
+        [0.0, 90, 180, 270],
+    )
+    found = noise_of(cli, "run.nc --point 30.4,85")
+    assert_allclose(found["mean_abs_tendency"], [(1 + 3) / 2 / 2] * 6, rtol=1e-4)
+    assert_allclose(found["rms_tendency"], [np.sqrt((1 + 9) / 2 / 3)] * 6, rtol=1e-4)
+    assert found["times"][0] == "2020-01-01T00:10:00"
+    assert found["points"][0]["label"] == "30.50N 90.00E"
+    assert found["points"][0]["values"][-1] == pytest.approx(3 * np.sin(np.radians(30.5)))
+
+
+def test_other_grids_are_weighted_by_area(cli):
+    latitudes, longitudes = np.meshgrid(np.arange(0.25, 60, 0.5), np.arange(8.0), indexing="ij")
+    values = TIMES[:, None, None] / 3600 * np.sin(np.radians(latitudes))
+    coordinates = {"XLAT": ("y x", latitudes), "XLONG": ("y x", longitudes)}
+    series("curvilinear.nc", values, more=coordinates)
+    series(
+        "measured.nc",
+        values,
+        attributes={"cell_measures": "area: a"},
+        more={"a": ("y x", np.cos(np.radians(latitudes)))},
+    )
+    series(
+        "reduced.nc",
+        values.reshape(7, -1),
+        more={"lat": ("x", latitudes.ravel()), "lon": ("x", longitudes.ravel())},
+    )
+    for name in ("curvilinear", "measured", "reduced"):
+        assert noise_of(cli, f"{name}.nc")["mean_abs_tendency"][0] == pytest.approx(
+            np.sqrt(3) / 4, rel=1e-4
+        )
+
+
+def test_missing_points_are_left_out(cli):
+    values = TIMES[:, None, None] / 3600 * np.ones((2, 3))
+    values[:, 0, 0] = values[6] = np.nan
+    series("run.nc", values)
+    assert "missing" in cli("noise run.nc").stderr
+    assert noise_of(cli, "run.nc")["rms_tendency"] == [pytest.approx(1)] * 5 + [None]
+
+
+def test_bifourier_and_grid_point_forms_agree(cli):
+    values = noise(7, len(M), 4)
+    bifourier("spectral.nc", values, M, N)
+    series("grid.nc", [bifourier_grid(state, M, N, 6, 8) for state in values])
+    spectral, grid = (noise_of(cli, f"{name}.nc --point 2,5") for name in ("spectral", "grid"))
+    for key in ("mean_abs_tendency", "rms_tendency"):
+        assert_allclose(spectral[key], grid[key], rtol=1e-12)
+    assert_allclose(spectral["points"][0]["values"], grid["points"][0]["values"], rtol=1e-12)
+    penalties = [cli.json(f"jc {name}.nc --set NSTDFI=3")["jc"] for name in ("spectral", "grid")]
+    assert penalties[0] == pytest.approx(penalties[1], rel=1e-12)
+
+
+@needs("cdo")
+def test_sphere_and_cdos_gaussian_grid_agree(cli):
+    source = TESTDATA / "analysis_run.nc"
+    subprocess.run(["cdo", "-s", "-b", "F64", "sp2gp", source, "grid.nc"], check=True)
+    spectral, grid = (
+        noise_of(cli, f"'{name}' -v sd --point 40,100", "sd") for name in (source, "grid.nc")
+    )
+    for key in ("mean_abs_tendency", "rms_tendency"):
+        assert_allclose(spectral[key], grid[key], rtol=1e-6)
+    assert_allclose(spectral["points"][0]["values"], grid["points"][0]["values"], rtol=1e-5)
+    spectra = [cli.json("spectrum -v sd", name) for name in (source, "grid.nc")]
+    assert_allclose(spectra[0]["variance"], spectra[1]["variance"], rtol=1e-4, atol=1e-22)
+
+
+def test_the_rms_needs_no_transform(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ducc0", None)
+    assert "pip install '.[sphere]'" in cli("noise", TESTDATA / "guess_run.nc").stderr
+    found = noise_of(cli, f"'{TESTDATA / 'guess_run.nc'}'")
+    assert found["mean_abs_tendency"][0] is None
+    assert found["rms_tendency"][0] > 0
+
+
+def test_the_advised_filter_removes_the_dominant_periods(cli):
+    waves = [
+        np.cos(2 * np.pi * LONG[:, None] / period + noise(50, seed=period)) * period
+        for period in (5400, 2400)
+    ]
+    series("run.nc", 1.3 * waves[0] + waves[1] + 9 * LONG[:, None], LONG)
+    (run,) = cli.json("noise run.nc")["runs"]
+    periods = [peak["period"] for peak in run["variables"]["z"]["dominant_periods"]]
+    assert periods == [pytest.approx(5400, rel=0.01), pytest.approx(2400, rel=0.01)]
+    cli(
+        "filter run.nc --running -o out.nc --set TAUS={TAUS} --set NSTDFI={NSTDFI}".format(
+            **run["advice"]
+        )
+    )
+    left = read("out.nc") - 9 * read("out.nc", "time")[:, None]
+    assert np.abs(left).max() < 0.05 * (1.3 * 5400 + 2400)
+
+
+def test_balance_ratio_and_comparison(cli):
+    divergence = noise(7, 4, 3, 5)
+    series("one.nc", divergence)
+    series("two.nc", divergence[:4] - divergence[:4].mean(axis=1, keepdims=True), TIMES[:4])
+    one, two = cli.json("noise one.nc --compare balanced=two.nc --balance z")["runs"]
+    expected = (
+        100
+        * np.abs(divergence.sum(axis=1)).sum(axis=(1, 2))
+        / np.abs(divergence).sum(axis=(1, 2, 3))
+    )
+    assert_allclose(one["balance"]["ratio"], expected)
+    assert_allclose(two["balance"]["ratio"], 0, atol=1e-12)
+    assert (one["label"], two["label"]) == ("one", "balanced")
+    assert "balanced Br" in cli("noise one.nc --compare balanced=two.nc --balance z").stdout
+
+
+@pytest.mark.parametrize("form", ["spectral", "grid"])
+def test_the_spectrum_finds_a_wave_and_keeps_its_variance(cli, monkeypatch, form):
+    monkeypatch.setattr(power, "_BLOCK_VALUES", 2000)
+    monkeypatch.setattr(power, "_LONGEST_SEGMENT", 48)
+    x = 1e4 * np.arange(200)
+    phase = 2 * np.pi * LONG[:, np.newaxis] / 3600
+    if form == "grid":
+        values = np.cos(2 * np.pi * x / 250e3 - phase)[:, np.newaxis].repeat(2, axis=1)
+        series(
+            "run.nc",
+            values,
+            LONG,
+            more={"x": ("x", x / 1000, {"units": "km"}), "y": ("y", [0, 1e4], {"units": "m"})},
+        )
+    else:
+        values = np.zeros((73, 12, 4))
+        values[:, 8, ::2] = np.hstack([np.cos(phase), -np.sin(phase)]) / 2
+        bifourier("run.nc", values, range(12), [0] * 12, LONG)
+    found = cli.json("spectrum run.nc -v z --set NTPDFI=2 --set RDFIS=10")
+    frequency, wavenumber = np.unravel_index(np.argmax(found["power"]), np.shape(found["power"]))
+    assert 1 / found["frequencies"][frequency] == pytest.approx(3600)
+    assert 2 * np.pi / found["wavenumbers"][wavenumber] == pytest.approx(250e3, rel=0.07)
+    assert sum(found["variance"]) == pytest.approx(0.5, rel=1e-3)
+    assert sum(found["variance_kept"]) < 0.001
+    assert_allclose(
+        1 / np.array(found["cutoff"]["periods"]),
+        1 / 10800 + 10 * np.array(found["wavenumbers"]) / (2 * np.pi),
+    )
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 6])
+@pytest.mark.parametrize("is_pressure", [False, True])
+def test_mcuf_is_scipys_butterworth(cli, order, is_pressure):
+    logarithm = 11.5 + 0.002 * noise(73, 4, 5)
+    series("run.nc", np.exp(logarithm) if is_pressure else logarithm, LONG, {"units": "Pa"})
+    Path("fort.4").write_text(
+        f"&NAMMCUF LMCUF=.TRUE., RMCUFI(1)=7200., RMCUFI(2)=1., NCUFOR={order} /"
+    )
+    found = cli.json("mcuf run.nc -v z -n fort.4 -o field.nc")
+    sections = scipy.signal.butter(order, 0.9 * 600 / 7200, "highpass", output="sos")
+    passed = scipy.signal.sosfilt(sections, logarithm - logarithm[0], axis=0)
+    expected = np.abs(passed[1:]).reshape(6, 12, 4, 5).max(axis=1)
+    assert_allclose(read("field.nc", "mcuf"), expected, atol=1e-13)
+    assert_allclose(
+        [entry["max"] for entry in found["intervals"]], expected.max(axis=(1, 2)), atol=1e-13
+    )
+    assert read("field.nc", "time").tolist() == [7200 * n for n in range(1, 7)]
+
+
+def test_mcuf_alerts_restarts_and_frame(cli):
+    values = np.full((163, 7, 7), 11.5)
+    values[[30, 40, 120], 3, 3] += 0.01
+    series("run.nc", values, 600.0 * np.arange(163))
+    found = cli.json("mcuf run.nc -v z --exit-code", status=3)
+    assert [entry["alert"] for entry in found["intervals"]] == [0, 1, 1, 0, 0, 0, 1, 0, 0]
+    assert found["restarts"] == ["2020-01-01T09:00:00", "2020-01-02T00:00:00"]
+    assert "ALERT" in cli("mcuf run.nc -v z --frame 4").stdout
+    assert "No alert" in cli("mcuf run.nc -v z --frame 3 --exit-code").stdout
+    assert "No alert" in cli("mcuf run.nc -v z --threshold 0.02 --exit-code").stdout
+
+
+def test_mcuf_of_a_spectral_pressure(cli):
+    values = 50 * noise(73, len(M), 4)
+    values[:, 0, 0] += 1e5
+    bifourier("spectral.nc", values, M, N, LONG)
+    series("grid.nc", np.log([bifourier_grid(state, M, N, 6, 8) for state in values]), LONG)
+    found = [
+        [entry["max"] for entry in cli.json(f"mcuf {name}.nc -v z")["intervals"]]
+        for name in ("spectral", "grid")
+    ]
+    assert_allclose(*found, rtol=1e-9)
+
+
+@pytest.mark.parametrize("command", ["noise", "spectrum", "jc --set NSTDFI=3", "mcuf"])
+def test_bad_input_is_treated_as_filter_treats_it(cli, command):
+    values = noise(9, 3, 4)
+    series("gap.nc", np.delete(values, 4, 0), np.delete(LONG[:9], 4))
+    assert "no state at 2020-01-01T00:40:00" in cli.error(f"{command} gap.nc -v z")
+    path = bifourier("cut.nc", values, [0, 1, 2], [0, 0, 0], LONG[:9], format="NETCDF3_CLASSIC")
+    assert "no variable w" in cli.error(f"{command} cut.nc -v w")
+    assert "is an input" in cli.error(f"{command} cut.nc -v z --set RMCUFI=1200 -O -o cut.nc")
+    path.write_bytes(path.read_bytes()[:1000])
+    assert "truncated" in cli.error(f"{command} cut.nc -v z")
+
+
+@pytest.mark.parametrize(
+    ("line", "word"),
+    [
+        ("noise run.nc --point 9,1", "rows 0 to 2"),
+        ("noise run.nc --plot noise.gif", ".png"),
+        ("spectrum run.nc", "wavenumbers are unknown"),
+        ("mcuf run.nc --set RMCUFI=300", "too far"),
+        ("mcuf run.nc --threshold -1", "positive"),
+    ],
+)
+def test_refusals(cli, line, word):
+    series("run.nc", noise(7, 3, 4))
+    assert word in cli.error(line)
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "mark"),
+    [
+        ("weights --set TSTEP=600 --set NTPDFI=5 --set RDFIS=30", "p.svg", b"Cut-off period (h)"),
+        ("noise run.nc --compare '_a$b$=run.nc' --point 1,1", "p.svg", b"_a$b$"),
+        ("spectrum run.nc", "p.pdf", b"%PDF"),
+        ("mcuf run.nc", "p.PNG", b"\x89PNG"),
+    ],
+)
+def test_plots(cli, line, name, mark):
+    bifourier("run.nc", 0.001 * noise(73, len(M), 4), M, N, LONG)
+    cli(f"{line} --plot {name}")
+    assert mark in Path(name).read_bytes()
+    assert "-O" in cli.error(f"{line} --plot {name}")
+
+
+def test_a_missing_extra_gives_the_install_command(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert cli.error("weights --set TSTEP=600 --plot p.png").endswith("pip install '.[plot]'\n")
