@@ -1,0 +1,35 @@
+"""The time and the memory of whole processes."""
+
+import os
+import statistics
+import subprocess
+import time
+from contextlib import suppress
+
+import psutil
+
+
+def seconds(command: list[str]) -> float:
+    os.sync()  # or it would wait for the previous command's output to reach the disk
+    start = time.perf_counter()
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - start
+
+
+def median_seconds(commands: dict[str, list[str]], rounds: int) -> dict[str, float]:
+    """The commands take turns, so that a busy moment on the machine hits them all."""
+    times = [{name: seconds(command) for name, command in commands.items()} for _ in range(rounds)]
+    return {name: statistics.median(one[name] for one in times) for name in commands}
+
+
+def peak_megabytes(command: list[str]) -> float:
+    """Of the process and its workers together, with the pages that they share counted once."""
+    process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_full_info().pss for member in family))
+        time.sleep(0.005)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return peak / 1e6
