@@ -85,11 +85,10 @@ def bench_series(scratch: Path, form: str, levels: int, rounds: int) -> None:
     print(f"\n{form}, {levels} levels, {gigabytes:.2f} GB", flush=True)
     median_seconds({"cat": commands["cat"]}, 2)  # warms the cache
     # The slow ones run once and last, since their memory may push the files out of the cache.
-    slow = {name: commands.pop(name) for name in ("cdo", "xarray") if name in commands}
+    slow = {name: commands.pop(name) for name in ("running", "cdo", "xarray") if name in commands}
     times = median_seconds(commands, rounds)
-    memory = {
-        name: peak_megabytes(commands[name]) for name in ("filter", "idfi", "selective", "running")
-    }
+    ours = ("filter", "idfi", "selective", "running")
+    memory = {name: peak_megabytes((commands | slow)[name]) for name in ours}
     times |= median_seconds(slow, 1)
     for name, seconds in times.items():
         peak = f"{memory[name]:6.0f} MB" if name in memory else ""

@@ -34,6 +34,8 @@ def _cell(value: object) -> str:
 
 
 def duration(seconds: float) -> str:
+    if abs(seconds) >= 100 * 3600:
+        return f"{seconds / 86400:.3g} d"
     if abs(seconds) >= 3600:
         return f"{seconds / 3600:.3g} h"
     return f"{seconds / 60:.3g} min" if abs(seconds) >= 60 else f"{seconds:.3g} s"

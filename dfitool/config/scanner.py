@@ -54,7 +54,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _VALUE = re.compile(r"[ \t]*+([$&/]\w(?:[^\s,/!]|/(?=\w))*+)")
-_AFTER_ANOTHER_GROUP = re.compile(rf"\s*+(?:(?:{_QUOTED}|[^'\"!#])*(?:/|{_END})[\s,]*+)?")
+_AFTER_ANOTHER_GROUP = re.compile(rf"\s*+(?:(?:{_QUOTED}|[^'\"`!#])*(?:/|{_END})[\s,]*+)?")
 _PROSE = re.compile(r"(?:[ \t]++[a-z][a-z',.:;]*+(?![\w=])){3}[^=\n]*+$", re.MULTILINE)
 _NEXT_KEY = re.compile(rf"[\s,]*+({_NAME})\s*+=")
 _ANY_GROUP = re.compile(r"^[^\S\n]*+[&$][A-Za-z]", re.MULTILINE)
@@ -84,7 +84,7 @@ def _opens_group(text: str, match: re.Match[str]) -> bool:
     after = text[match.end() : match.end() + _LONGEST_PREFIX].partition("\n")[0]
     if any(quote in before and (before + after).count(quote) % 2 for quote in "'\""):
         return False  # with a stray quote on the line, there is no telling what is in a string
-    return bool(_AFTER_ANOTHER_GROUP.fullmatch(before)) and not _PROSE.match(text, match.end())
+    return bool(_AFTER_ANOTHER_GROUP.fullmatch(before)) and not _PROSE.match(after)
 
 
 def _read_group(text: str, opening: re.Match[str], line: int) -> Group:

@@ -108,15 +108,23 @@ def _work(
 
 
 def _send(out: BinaryIO, message: Delivery | Exception | None) -> None:
-    data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-    for part in (memoryview(len(data).to_bytes(_NUMBER_BYTES)), memoryview(data)):
+    """Arrays travel beside the pickle, which spares copying them into it and out again."""
+    arrays: list[pickle.PickleBuffer] = []
+    data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL, buffer_callback=arrays.append)
+    parts = [memoryview(data), *(array.raw() for array in arrays)]
+    sizes = b"".join(size.to_bytes(_NUMBER_BYTES) for size in (len(parts), *map(len, parts)))
+    for part in (memoryview(sizes + data), *parts[1:]):
         while part:
             part = part[out.write(part) :]
 
 
 def _receive(pipe: BinaryIO) -> Delivery | BaseException | None:
-    size = int.from_bytes(_read_exactly(pipe, _NUMBER_BYTES))
-    message: Delivery | BaseException | None = pickle.loads(_read_exactly(pipe, size))
+    def number() -> int:
+        return int.from_bytes(_read_exactly(pipe, _NUMBER_BYTES))
+
+    sizes = [number() for _ in range(number())]
+    data, *arrays = (_read_exactly(pipe, size) for size in sizes)
+    message: Delivery | BaseException | None = pickle.loads(data, buffers=arrays)
     return message
 
 

@@ -12,7 +12,7 @@ from dfitool.arrays import Box, Shape, boxes, fit_shape, removed
 from dfitool.engine.blocks import batch_size
 from dfitool.engine.tile_weights import MOST_KEPT
 from dfitool.storage.header import Header
-from dfitool.storage.sources import LARGEST_HELD_CHUNK
+from dfitool.storage.sources import LARGEST_HELD_CHUNK, MOST_HELD_CHUNKS
 
 TILE_VALUES = 80_000  # a batch of these stays in the cache, yet a call to NumPy is worth making
 _LARGEST_TILE = 2**21
@@ -29,15 +29,21 @@ def tile_shape(
     """
     chunks: Counter[Shape] = Counter()
     shape: Shape = ()
+    times_in_chunk = 1
     for header in headers:
         variable, shape = header.variables[name], header.state_shape(name)
         if variable.chunks and variable.filters:
-            chunks[tuple(map(min, removed(variable.chunks, header.time_axis(name)), shape))] += 1
+            axis = header.time_axis(name)
+            chunks[tuple(map(min, removed(variable.chunks, axis), shape))] += 1
+            times_in_chunk = max(times_in_chunk, 1 if axis is None else variable.chunks[axis])
     largest = min(_LARGEST_TILE, max(1, _SLIDING_VALUES // max(1, rows_held)))
     wanted = min(TILE_VALUES, largest, max(4096, MOST_KEPT // max(1, weights_held)))
     if not chunks:
         return fit_shape(shape, wanted)
     chunk = chunks.most_common(1)[0][0]
+    if times_in_chunk > 1:  # the tile's chunks must all stay inflated from one state to the next
+        held = LARGEST_HELD_CHUNK // 8 // times_in_chunk
+        wanted = min(wanted, held, MOST_HELD_CHUNKS * math.prod(chunk))
     return (
         fit_shape(shape, wanted, chunk)
         if math.prod(chunk) <= largest

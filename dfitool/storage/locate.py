@@ -14,6 +14,7 @@ from dfitool.storage.strided import c_strides
 from dfitool.storage.variables import Variable
 
 _DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for its filters
+_CONTIGUOUS, _CHUNKED = 1, 2  # and for its layouts
 _KNOWN_PIPELINES: tuple[list[int], ...] = ([], [_DEFLATE], [_SHUFFLE, _DEFLATE])
 _MOST_CHUNKS = 2**19
 _TINY_CHUNK = 256  # values; the library goes through many such chunks faster than Python
@@ -74,10 +75,12 @@ def _dataset_source(header: Header, variable: Variable, dataset: Any) -> Source 
     dtype, properties = dataset.dtype, dataset.get_create_plist()
     if dtype.newbyteorder("=") != variable.dtype or len(dataset.shape) != len(variable.shape):
         return None
-    if not dataset.get_storage_size() and not properties.get_external_count():
-        return Unwritten(dtype) if properties.get_layout() in (1, 2) else None  # but not virtual
-    if variable.chunks is not None:
+    if properties.get_layout() == _CHUNKED:
         return _chunked(header, variable, dataset, properties)
+    if properties.get_layout() != _CONTIGUOUS or properties.get_external_count():
+        return None
+    if not dataset.get_storage_size():
+        return Unwritten(dtype)
     if (offset := dataset.get_offset()) is None or dataset.shape != variable.shape:
         return None
     return Flat(_absolute(header), dtype, offset, c_strides(variable.shape, dtype.itemsize))
@@ -90,23 +93,23 @@ def _chunked(header: Header, variable: Variable, dataset: Any, properties: Any) 
     time_axis = header.time_axis(variable.name)
     chunks_in_state = math.prod(grid) // (1 if time_axis is None else max(1, grid[time_axis]))
     # A variable with fewer records than its dimension ends either between chunks or inside one.
-    sizes = zip(dataset.shape, variable.shape, chunk, strict=True)
+    extents = zip(dataset.shape, variable.shape, chunk, strict=True)
     if (
         pipeline not in _KNOWN_PIPELINES
-        or any(written != size and written % part for written, size, part in sizes)
+        or any(written != size and written % part for written, size, part in extents)
         or math.prod(grid) > _MOST_CHUNKS
         or (math.prod(chunk) < _TINY_CHUNK and chunks_in_state > 64)
     ):
         return None
-    rows: list[tuple[int, ...]] = []
-    dataset.chunk_iter(
-        lambda c: rows.append((*c.chunk_offset, c.byte_offset, c.size, c.filter_mask))
-    )
-    found = np.array(rows, dtype=np.int64)
-    if found[:, -1].any():
-        return None  # some chunks skipped a filter
+    stored: list[Any] = []
+    dataset.chunk_iter(stored.append)
+    if not stored:
+        return Unwritten(dataset.dtype)
+    origins, skipped_filters, offsets, sizes = zip(*stored, strict=True)
+    if any(skipped_filters):
+        return None
     table = np.zeros((*grid, 2), dtype=np.int64)
-    table[tuple((found[:, :-3] // chunk).T)] = found[:, -3:-1]
+    table[tuple((np.array(origins) // chunk).T)] = np.transpose([offsets, sizes])
     path = _absolute(header)
     return Chunked(
         path, dataset.dtype, variable.name, chunk, table, bool(pipeline), _SHUFFLE in pipeline

@@ -21,6 +21,7 @@ from dfitool.storage.strided import c_strides, gather
 
 #: A chunk larger than this is inflated as a stream, once for each box.
 LARGEST_HELD_CHUNK = 2**24
+MOST_HELD_CHUNKS = 256
 
 
 class Source(Protocol):
@@ -150,7 +151,8 @@ class Chunked:
             return data
         inflated_size = math.prod(self.chunk) * self.dtype.itemsize
         while kept and (
-            len(kept) > 256 or sum(map(len, kept.values())) + inflated_size > LARGEST_HELD_CHUNK
+            len(kept) > MOST_HELD_CHUNKS
+            or sum(map(len, kept.values())) + inflated_size > LARGEST_HELD_CHUNK
         ):
             del kept[next(iter(kept))]
         compressed = np.empty(size, np.uint8)

@@ -10,7 +10,7 @@ from dfitool.errors import DfiError, import_extra, printable
 from dfitool.storage import atomic
 
 #: From the palette of Okabe and Ito. Lines differ in their dashes too, for grey print.
-COLOURS = ("#D55E00", "#0072B2", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", "--", "-.", ":")
 GREY = "#666666"
 

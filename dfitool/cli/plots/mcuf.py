@@ -14,8 +14,8 @@ def plot_mcuf(report: dict[str, Any], target: str, overwrite: bool) -> None:
     middles = (np.arange(len(largest)) + 0.5) * hours
     with panels(target, overwrite, 1, 1, size=(7.0, 4.0)) as ((axes,),):
         for chosen, label, colour, hatch in (
-            (~alerts, "quiet", COLOURS[1], ""),
-            (alerts, "alert", COLOURS[0], "//"),
+            (~alerts, "quiet", COLOURS[0], ""),
+            (alerts, "alert", COLOURS[1], "//"),
         ):
             if chosen.any():
                 axes.bar(
@@ -32,4 +32,5 @@ def plot_mcuf(report: dict[str, Any], target: str, overwrite: bool) -> None:
             xlabel="Time from the first state (h)",
             ylabel="Largest high-pass filtered ln(ps)",
         )
-        axes.legend(fontsize="small")
+        axes.set_ylim(0, 1.2 * max(largest.max(), report["threshold"]))
+        axes.legend(fontsize="small", ncols=3, loc="upper center")

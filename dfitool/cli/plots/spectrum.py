@@ -51,7 +51,7 @@ def plot_spectrum(report: dict[str, Any], target: str, overwrite: bool) -> None:
         axes.plot(
             kilometres,
             cutoff_hours,
-            color=COLOURS[0],
+            color=COLOURS[1],
             linewidth=2.2,
             path_effects=halo,
             label=f"{label}: removed below",

@@ -24,9 +24,9 @@ def plot_weights(report: WeightsReport, target: str, overwrite: bool) -> None:
                 marker=marker,
                 markersize=3,
                 label=label,
-                **line_style(index + 1),
+                **line_style(index),
             )
-            _response(axes[1], weights, settings.stop_band_period, direction, index + 1)
+            _response(axes[1], weights, settings.stop_band_period, direction, index)
         axes[0].axhline(0, color=GREY, linewidth=0.8)
         axes[0].set(
             title=f"Weights ({settings.filter_name})",
@@ -64,7 +64,7 @@ def _cutoff(panel: Any, report: WeightsReport) -> None:
     cutoffs = report.cutoff_periods(np.geomspace(1e4, 4e7, 200).tolist())
     kilometres, hours = np.array(list(cutoffs)) / 1000, np.array(list(cutoffs.values())) / 3600
     panel.semilogx(
-        kilometres, hours, label=f"RDFIS = {settings.selective_speed:g} m/s", **line_style(1)
+        kilometres, hours, label=f"RDFIS = {settings.selective_speed:g} m/s", **line_style(0)
     )
     panel.axhline(settings.cutoff_period / 3600, color=GREY, linestyle="--", label="TAUC")
     panel.axhline(
