@@ -1,0 +1,108 @@
+"""The examples that users read are run as they stand."""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+from support import ROOT, TESTDATA, read, shell
+
+from dfitool.cli.app import app
+from dfitool.config.keys import KEYS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = app.list_commands(None)
+
+
+def blocks(page, language):
+    """Commands that install or build are fenced as `console`, and are not run."""
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def like_the_source_folder(in_scratch_folder):
+    for name in ("testdata", "namelists", "examples"):
+        shutil.copytree(ROOT / name, name)
+
+
+def succeed(script):
+    result = shell(script)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "sh") + blocks(p, "python")], ids=lambda p: p.name
+)
+def test_pages(page):
+    Path("page.py").write_text("\n".join(blocks(page, "python")))
+    succeed("\n".join([*blocks(page, "sh"), f"'{sys.executable}' page.py"]))
+
+
+def test_links():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target
+            assert path.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_option_and_key_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    options = [
+        parameter.opts for name in COMMANDS for parameter in app.get_command(None, name).params
+    ]
+    assert [
+        names for names in options if names[0][0] == "-" and not any(n in manual for n in names)
+    ] == []
+    assert [key for key in KEYS if key.removeprefix("QNORM_ADJUST") not in manual] == []
+
+
+def test_the_example_namelists(cli):
+    for path in sorted(Path("namelists").iterdir()):
+        (command,) = re.findall(r"^!   dfitool (.*)", path.read_text(), re.MULTILINE)
+        assert "Warning" not in cli(command).stderr
+    runs = "--analysis-run testdata/analysis_run.nc --guess-run testdata/guess_run.nc"
+    cli(f"idfi -n testdata/fort.4 {runs} --guess testdata/guess.nc -o idfi.nc")
+    assert_allclose(read("start.nc"), read("idfi.nc"), rtol=2e-7, atol=1e-5)
+
+
+def test_the_examples_in_the_help(cli):
+    cli("example increment .")
+    Path("fort.4").write_text("&NAMRIP TSTEP=600. /\n&NAMDFI NSTDFI=3, TAUS=3600. /")
+    for folder in ("back", "a", "g"):
+        Path(folder).mkdir()
+    cli("forecast analysis.nc --steps 6 --dt -600 -o back/leg.nc")
+    cli("filter -n fort.4 --stage backward back -o back_filtered.nc")
+    cli("forecast back_filtered.nc --steps 6 --dt 600 -o forward.nc")
+    for name in ("a/leg.nc", "g/leg.nc", "raw.nc", "forecast.nc", "increments.nc"):
+        shutil.copy("forward.nc", name)
+    for name in ("fa.nc", "fg.nc"):
+        shutil.copy("analysis.nc", name)
+    Path("model.sh").write_text(
+        f"#!/bin/sh\n'{sys.executable}' -m dfitool forecast $1 -o $2 --dt $3 --steps $4"
+    )
+    Path("model.sh").chmod(0o755)
+    for name in ["", *COMMANDS]:
+        text = cli(f"{name} --help").stdout.replace("\\\n", "")
+        examples = re.findall(r"^ +dfitool (.*)", text, re.MULTILINE)
+        assert examples
+        for example in examples:
+            # The built-in model has no surface pressure, so its humidity stands in.
+            cli(example.replace("lnsp --exit-code", "q"), "-O")
+
+
+def test_the_demo():
+    text = succeed("sh examples/demo.sh demo")
+    assert text.count("99.7% of the fast waves went, and 98.8% of the slow waves stayed") == 2
+    assert Path("demo/noise.png").exists()
+
+
+def test_the_test_data_is_what_its_script_writes():
+    succeed("python testdata/make_testdata.py .")
+    for path in TESTDATA.glob("*.nc"):
+        assert_allclose(read(path.name), read(path), rtol=1e-6, atol=1e-9)
