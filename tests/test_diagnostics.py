@@ -66,6 +66,42 @@ def test_other_grids_are_weighted_by_area(cli):
         )
 
 
+def test_an_unstructured_grid_in_radians(cli):
+    mesh = {
+        "latCell": ("x", [0.0, 0.5, 1]),
+        "lonCell": ("x", [0.0, 1, 5]),
+        "area": ("x", [8.0, 1, 1]),
+    }
+    series("run.nc", TIMES[:, None] / 3600 * [1, 2, 10], more=mesh)
+    found = noise_of(cli, "run.nc --point 57,-73")
+    assert found["mean_abs_tendency"][0] == pytest.approx(2)
+    assert found["points"][0]["label"] == "57.30N 286.48E"
+
+
+@pytest.mark.parametrize(
+    "longitudes", [np.arange(0.0, 360, 10), np.arange(0.0, 361, 10), np.arange(170.0, -181, -10)]
+)
+def test_the_spectrum_of_a_global_grid(cli, longitudes):
+    latitudes = np.arange(-87.5, 90, 5)
+    phase = 2 * np.pi * LONG[:, None, None] / 3600
+    values = np.cos(np.radians(latitudes))[:, None] ** 2 * np.cos(
+        2 * np.radians(longitudes) - phase
+    )
+    lat_lon("run.nc", values, latitudes, longitudes, LONG)
+    assert cli.json("spectrum run.nc")["variance"][2] == pytest.approx(4 / 15, rel=2e-3)
+
+
+def test_runs_in_different_units_are_not_compared(cli):
+    for units in ("Pa", "hPa"):
+        series(f"{units}.nc", noise(7, 3), TIMES, {"units": units})
+    assert "in hPa" in cli.error("noise Pa.nc --compare other=hPa.nc")
+
+
+def test_mcuf_warns_of_data_as_coarse_as_the_interval(cli):
+    series("run.nc", noise(7, 3))
+    assert "cannot see" in cli("mcuf run.nc --set RMCUFI=600").stderr
+
+
 def test_missing_points_are_left_out(cli):
     values = TIMES[:, None, None] / 3600 * np.ones((2, 3))
     values[:, 0, 0] = values[6] = np.nan

@@ -65,6 +65,18 @@ def test_from_filtered_states(cli):
     assert "different times" in message
 
 
+def test_filtered_states_must_come_from_one_filter(cli):
+    line = "idfi --filtered-analysis fa.nc --guess g.nc -O -o out.nc --filtered-guess"
+    cli(f"filter {WINDOW} a_run.nc -o fa.nc")
+    cli(f"filter {WINDOW} g_run.nc -v z --set TAUS=3000 -o fg.nc")
+    assert "fg.nc was made without filtering q" in cli.error(f"{line} fg.nc")
+    assert "other settings: TAUS=3000" in cli(f"{line} fg.nc -v z").stderr
+    assert "but not g_run.nc" in cli(f"{line} g_run.nc").stderr
+    cli(f"filter {WINDOW} a_run.nc --set NEDFI=4 --stage adiabatic -v z -o first.nc")
+    last = f"filter {WINDOW} a_run.nc --set NEDFI=4 --result adiabatic=first.nc -o last.nc"
+    assert "without filtering q" in cli.error(last)
+
+
 def test_ldfi_off_gives_the_analysis(cli):
     assert "LDFI is off" in cli(f"{IDFI} --guess g.nc --analysis a.nc --set LDFI=F").stderr
     assert_array_equal(read("out.nc"), A)

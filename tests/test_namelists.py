@@ -164,6 +164,8 @@ def test_repeated_groups(cli):
         ("LBIAS=.TRUE.", "LBIAS=T, LINCR=T", "LINCR is switched off"),
         ("LBIAS=.TRUE.", "LBIAS=T, LDFI=F", "LBIAS is switched off"),
         ("&NAMDFI", "echo &NAMDFI", "no line opens"),
+        ("&NAMDFI", "&NAMDIF", "sets NSTDFI"),
+        ("&NAMINI", "NAMINI", "sets LBIAS"),
     ],
 )
 def test_warnings(cli, old, new, word):

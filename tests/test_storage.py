@@ -370,3 +370,42 @@ def test_names_are_only_ever_local_paths(cli, format, name):
 
 def test_a_url_is_not_opened(cli):
     assert "not URLs" in cli.error(f"{FILTER} file:///nowhere/run.nc")
+
+
+@pytest.mark.parametrize(
+    ("name", "dimensions", "attributes"),
+    [
+        ("hyam", "time lev", {}),
+        ("ZNU", "time lev", {"MemoryOrder": "Z"}),
+        ("level", "time", {}),
+        ("XLAT", "time y", {}),
+    ],
+)
+def test_levels_and_grids_that_are_stored_for_each_time_must_not_change(
+    cli, name, dimensions, attributes
+):
+    values = np.ones([{"time": 7, "lev": 3, "y": 5}[dimension] for dimension in dimensions.split()])
+    for status in (0, 1):
+        series(
+            "run.nc",
+            RUN,
+            TIMES,
+            {"coordinates": "level"},
+            more={name: (dimensions, values, attributes)},
+        )
+        assert (f"coordinate {name}" in cli(f"{FILTER} run.nc", status=status).stderr) == status
+        values[5] = 2
+
+
+def test_fields_that_are_passed_over_are_named(cli):
+    more = {
+        "ps": ("time y x", RUN[:, 0]),
+        "gw": ("time y x", RUN[:, 1]),
+        "time1": ("time1", [0.0, 1], {"units": UNITS}),
+        "u": ("time1 x", np.ones((2, 4))),
+    }
+    series("run.nc", RUN, TIMES, {"coordinates": "ps"}, more=more)
+    message = cli(f"{FILTER} run.nc --time-variable time").stderr
+    assert "ps is named as a coordinate" in message
+    assert "u lies on another time axis" in message
+    assert "filtered z, gw" in message

@@ -226,6 +226,12 @@ def test_files_without_time(cli):
         assert_allclose(read("out.nc").squeeze(), filtered(RUN) + 1, atol=1e-14)
 
 
+def test_without_time_t_is_still_a_temperature(cli):
+    write("run.nc", {"t": Z["z"], "time": ("time", np.arange(7.0))})
+    assert cli.json(f"{FILTER} run.nc --in-order")["filtered"] == ["t"]
+    assert_allclose(read("out.nc", "t")[0], filtered(RUN), atol=1e-14)
+
+
 def test_ways_of_naming_files(cli):
     Path("run").mkdir()
     names = [

@@ -1,8 +1,8 @@
 """The keys that one namelist file sets."""
 
 import logging
-from collections import Counter
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from dfitool.config.keys import CLOSED_GROUPS, GROUPS, KEYS, RETIRED, STEP_PLACES, Key, Value
@@ -11,8 +11,6 @@ from dfitool.config.scanner import Assignment, Group, has_any_group, scan
 from dfitool.errors import DfiError, did_you_mean, printable, raise_if_any
 
 log = logging.getLogger(__name__)
-
-_MOST_REPEATS_COMPARED = 20
 
 
 class Entry(NamedTuple):
@@ -31,8 +29,7 @@ def read_entries(text: str, source: str) -> dict[str, Entry]:
         )
     groups = _first_groups(text, source)
     raise_if_any([problem for group in groups.values() for problem in _faults(group, source)])
-    if "NAMDFI" not in groups and "&NAMDFI" in text.upper():
-        log.warning("%s mentions &NAMDFI, but no line opens that group: it is not read.", source)
+    _warn_of_unread_keys(text, groups, source)
 
     entries: dict[str, Entry] = {}
     for name, key in KEYS.items():
@@ -45,14 +42,24 @@ def read_entries(text: str, source: str) -> dict[str, Entry]:
     return entries
 
 
+def _warn_of_unread_keys(text: str, groups: Collection[str], source: str) -> None:
+    """A group whose opening is mistyped would otherwise give the defaults without a word."""
+    for group in ("NAMDFI", "NAMINI"):
+        keys = "|".join(name for name, key in KEYS.items() if key.group == group)
+        if group not in groups and (found := re.search(rf"(?im)^[^!#\n]*?\b({keys})\s*=", text)):
+            log.warning(
+                "%s sets %s, but no line opens &%s, so it is not read.", source, found[1], group
+            )
+    if not groups:
+        log.warning("%s has none of the groups that dfitool reads, such as NAMDFI.", source)
+
+
 def _first_groups(text: str, source: str) -> dict[str, Group]:
     """The first group of each name, which is the one that the model reads."""
     first: dict[str, Group] = {}
-    seen: Counter[str] = Counter()
     for group in scan(text, GROUPS):
         kept = first.setdefault(group.name, group)
-        seen[group.name] += 1
-        if 1 < seen[group.name] <= _MOST_REPEATS_COMPARED and _content(group) != _content(kept):
+        if group is not kept and _content(group) != _content(kept):
             log.warning(
                 "%s, line %d: this repeated %s differs from the first, at line %d. "
                 "The first counts, as in the model.",

@@ -59,6 +59,7 @@ _PROSE = re.compile(r"(?:[ \t]++[a-z][a-z',.:;]*+(?![\w=])){3}[^=\n]*+$", re.MUL
 _NEXT_KEY = re.compile(rf"[\s,]*+({_NAME})\s*+=")
 _ANY_GROUP = re.compile(r"^[^\S\n]*+[&$][A-Za-z]", re.MULTILINE)
 _LONGEST_PREFIX = 2000
+_MOST_REPEATS = 50
 
 
 def has_any_group(text: str) -> bool:
@@ -66,11 +67,12 @@ def has_any_group(text: str) -> bool:
 
 
 def scan(text: str, names: Collection[str]) -> Iterator[Group]:
-    """Yield the groups called `names`, repeats included, in the order of the text."""
-    opening = re.compile(rf"[&$]({'|'.join(names)})(?![^\s,/!&$])", re.IGNORECASE)
-    line, counted = 1, 0
+    """Yield the groups called `names`, with their first few repeats, in the order of the text."""
+    opening = re.compile(rf"[&$]((?ai:{'|'.join(names)}))(?![^\s,/!&$])")
+    line, counted, found = 1, 0, dict.fromkeys(names, 0)
     for match in opening.finditer(text):
-        if _opens_group(text, match):
+        if found[match[1].upper()] < _MOST_REPEATS and _opens_group(text, match):
+            found[match[1].upper()] += 1
             line += text.count("\n", counted, match.start())
             counted = match.start()
             yield _read_group(text, match, line)
@@ -79,6 +81,8 @@ def scan(text: str, names: Collection[str]) -> Iterator[Group]:
 def _opens_group(text: str, match: re.Match[str]) -> bool:
     """Tell a group's opening from a mention of it in a comment, a string or a sentence."""
     before = text[max(0, match.start() - _LONGEST_PREFIX) : match.start()].rpartition("\n")[2]
+    if not before.rstrip(" \t,").lower().endswith(("/", "end")) and before.strip():
+        return False
     if match[0].startswith("$") and before.endswith("/"):
         return False  # a shell variable in a path
     after = text[match.end() : match.end() + _LONGEST_PREFIX].partition("\n")[0]

@@ -17,7 +17,7 @@ class Grid:
     shares: Floats  # of the whole area
     positions: tuple[Floats, Floats] | None = None  # latitude and longitude of each point
     spacing: tuple[float, float] | None = None  # between rows and between columns, in metres
-    is_global: bool = False  # on rings of latitude that go right round
+    ring_points: int = 0  # on a global grid, the distinct points round each latitude
 
     def norm_weights(self) -> Floats:
         return self.shares
@@ -45,7 +45,7 @@ class Geometry:
     @property
     def is_global(self) -> bool:
         return isinstance(self.basis, Sphere) or (
-            isinstance(self.basis, Grid) and self.basis.is_global
+            isinstance(self.basis, Grid) and self.basis.ring_points > 0
         )
 
     def positions(self) -> tuple[Floats, Floats] | None:

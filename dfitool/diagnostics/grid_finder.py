@@ -12,7 +12,7 @@ from dfitool.spectral.sphere import EARTH_RADIUS
 from dfitool.storage.handles import Handles
 from dfitool.storage.layouts import spectral_field
 from dfitool.storage.readers import small_reader
-from dfitool.storage.roles import is_latitude, is_longitude
+from dfitool.storage.roles import is_latitude, is_longitude, is_vertical
 from dfitool.storage.series import State
 from dfitool.storage.variables import Variable, find
 
@@ -67,11 +67,13 @@ class _GridFinder:
             and len(self.header.state_shape(latitude.name)) == 1
             and len(shape) == 2
         )
-        is_global = bool(is_rings and positions and _is_global(*positions))
+        ring_points = _points_round_the_globe(*positions) if is_rings and positions else 0
+        if ring_points:
+            weights[:, ring_points:] = 0  # a last column that repeats the first
         spacing = (
             self._spacing(horizontal, positions) if len(shape) == 2 and min(shape) > 1 else None
         )
-        return Geometry(axes, Grid(weights / weights.sum(), positions, spacing, is_global))
+        return Geometry(axes, Grid(weights / weights.sum(), positions, spacing, ring_points))
 
     def _coordinates(self) -> list[Variable]:
         """Descriptions on this field's dimensions, first those that it names."""
@@ -89,17 +91,19 @@ class _GridFinder:
 
     def _is_level_or_member(self, dimension: str) -> bool:
         short_name, variable = dimension.rpartition("/")[2], self.header.variables.get(dimension)
-        is_vertical = variable and (
-            variable.text("axis") == "Z"
-            or variable.text("positive")
-            or variable.text("units") in ("Pa", "hPa")
-        )
+        is_level = variable and is_vertical(variable)
         return bool(
-            is_vertical or _NOT_HORIZONTAL.fullmatch(short_name) or MEMBERS.fullmatch(short_name)
+            is_level or _NOT_HORIZONTAL.fullmatch(short_name) or MEMBERS.fullmatch(short_name)
         )
 
     def _read(self, variable: Variable) -> Floats:
-        return small_reader(self.state, variable.name).read(self.handles)
+        values = small_reader(self.state, variable.name).read(self.handles)
+        units = variable.text("units")
+        is_mpas = not units and variable.short_name.endswith(("Cell", "Edge", "Vertex"))
+        in_radians = units.startswith("rad") or (
+            is_mpas and (is_latitude(variable) or is_longitude(variable))
+        )
+        return np.degrees(values) if in_radians else values
 
     def _spread(self, variable: Variable, horizontal: tuple[str, ...]) -> Floats:
         """Its values, shaped to broadcast over the horizontal axes."""
@@ -114,7 +118,7 @@ class _GridFinder:
         positions: tuple[Floats, Floats] | None,
     ) -> Floats:
         measured = re.findall(r"area:\s*(\S+)", self.field.text("cell_measures"))
-        for name in (*measured, "cell_area", "areacella", "areaCell"):
+        for name in (*measured, "cell_area", "areacella", "areaCell", "area"):
             area = find(self.header.variables, name, self.field)
             if area and set(self.header.state_dimensions(area.name)) == set(horizontal):
                 return self._spread(area, horizontal)
@@ -161,9 +165,11 @@ class _GridFinder:
         return dy, dx
 
 
-def _is_global(latitudes: Floats, longitudes: Floats) -> bool:
-    rings, ring = latitudes[:, 0], longitudes[0]
-    if min(latitudes.shape) < 4:
-        return False
-    goes_round = np.allclose(np.diff(ring) % 360, 360 / len(ring), rtol=1e-3)
-    return bool(goes_round and np.ptp(rings) >= 180 * (1 - 2 / len(rings)))
+def _points_round_the_globe(latitudes: Floats, longitudes: Floats) -> int:
+    """The distinct points on each ring of a global grid; 0 for any other grid."""
+    rings = latitudes[:, 0]
+    if min(latitudes.shape) < 4 or np.ptp(rings) < 180 * (1 - 2 / len(rings)):
+        return 0
+    steps = np.abs((np.diff(longitudes[0]) + 180) % 360 - 180)
+    counts = (len(steps) + 1, len(steps))
+    return next((count for count in counts if np.allclose(steps, 360 / count, rtol=0.2 / count)), 0)

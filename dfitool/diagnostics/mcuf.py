@@ -4,6 +4,7 @@ Boundary data that come every RMCUFI seconds cannot carry what changes faster. A
 on ln p_s shows how much of that there is.
 """
 
+import logging
 import math
 from collections.abc import Iterator, Sequence
 
@@ -14,6 +15,8 @@ from dfitool.diagnostics.history import History
 from dfitool.errors import DfiError, number
 from dfitool.filters.butterworth import HighPass
 from dfitool.spectral.bifourier import BiFourier
+
+log = logging.getLogger(__name__)
 
 _PRESSURE_UNITS = ("pa", "pascal", "pascals", "hpa", "kpa", "mb", "mbar", "millibar", "millibars")
 _LARGEST_LOGARITHM = 20.0
@@ -32,6 +35,12 @@ def interval_maxima(
         raise DfiError(
             f"The states are {number(step)} s apart, too far for RMCUFI={number(interval)}: MCUF "
             "needs the model's steps within each coupling interval."
+        )
+    if step > interval / 2:
+        log.warning(
+            "With states %s s apart, MCUF cannot see what happens within a coupling interval, "
+            "so the lack of an alert means little. Store every model step.",
+            number(step),
         )
     high_pass, logarithms = HighPass(order, cutoff), _log_pressures(history)
     first = next(logarithms)

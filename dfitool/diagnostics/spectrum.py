@@ -80,12 +80,13 @@ def _waves(history: History) -> _Waves:
             else 2 * math.pi / max(basis.domain_lengths())
         )
         return _Waves(basis.wavenumbers()[:, np.newaxis], basis.norm_weights(), width)
-    if basis.is_global and basis.positions:
-        rows, columns = basis.shares.shape
-        sphere = Sphere(min((2 * rows - 1) // 3, (columns - 1) // 2))
-        analyse = partial(
-            sphere.from_rings, latitudes=basis.positions[0][:, 0], ring_areas=basis.shares[:, 0]
-        )
+    if basis.ring_points and basis.positions:
+        latitudes, areas, columns = basis.positions[0][:, 0], basis.shares[:, 0], basis.ring_points
+        sphere = Sphere(min((2 * len(latitudes) - 1) // 3, (columns - 1) // 2))
+
+        def analyse(values: Floats) -> Floats:
+            return sphere.from_rings(values[:, :columns], latitudes, areas)
+
         return _Waves(
             sphere.wavenumbers()[:, np.newaxis], sphere.norm_weights(), 1 / EARTH_RADIUS, analyse
         )

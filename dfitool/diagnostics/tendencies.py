@@ -76,6 +76,8 @@ def _locate(history: History, y: float, x: float) -> tuple[str, tuple[int, ...]]
     )
     said = f"--point {y:g},{x:g}"
     extent = f"rows 0 to {shape[0] - 1} and columns 0 to {shape[-1] - 1}"
+    if len(shape) != 2:
+        extent = "no rows and columns, and no latitudes and longitudes"
     if positions is not None:
         vectors = unit_vectors(*positions).reshape(-1, 3)
         distances = np.linalg.norm(vectors - unit_vectors(np.array(y), np.array(x)), axis=1)

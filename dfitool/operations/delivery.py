@@ -11,13 +11,18 @@ import numpy as np
 
 from dfitool.arrays import boxes, fit_shape
 from dfitool.classes import plain_class
-from dfitool.config.formatting import assignments
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Stored
 from dfitool.engine.fields import Output, Sliding
 from dfitool.engine.writing import Engine
 from dfitool.errors import DfiError, listing
 from dfitool.operations.options import Options, Result
+from dfitool.operations.provenance import (
+    FIELDS_ATTRIBUTE,
+    SETTINGS_ATTRIBUTE,
+    STAGE_ATTRIBUTE,
+    settings_text,
+)
 from dfitool.storage.blueprint import Blueprint, Record
 from dfitool.storage.handles import Handles
 from dfitool.storage.header import KIND_ATTRIBUTE, Header
@@ -28,10 +33,6 @@ from dfitool.storage.readers import Readers
 from dfitool.storage.series import State, format_time
 
 log = logging.getLogger(__name__)
-
-STAGE_ATTRIBUTE = "dfitool_stage"
-SETTINGS_ATTRIBUTE = "dfitool_settings"
-FIELDS_ATTRIBUTE = "dfitool_filtered"
 
 
 @plain_class
@@ -50,10 +51,6 @@ class Order:
     clipped: Sequence[str] = ()
     #: Unfiltered fields that come from no file.
     given: Mapping[str, Expression] = field(default_factory=dict)
-
-
-def settings_text(settings: Settings) -> str:
-    return ", ".join([*assignments(settings).values(), f"filter={settings.filter_name}"])
 
 
 def deliver(

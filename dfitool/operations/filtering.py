@@ -10,9 +10,10 @@ from dfitool.engine.expressions import Expression, Stored
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.filters.weights import warn_if_weak, weights_for
 from dfitool.operations import bias as biases
-from dfitool.operations.delivery import STAGE_ATTRIBUTE, Order, deliver
+from dfitool.operations.delivery import Order, deliver
 from dfitool.operations.inputs import Extra, Inputs, settings_for
 from dfitool.operations.options import Options, Result
+from dfitool.operations.provenance import STAGE_ATTRIBUTE, check_same_filter, settings_text
 from dfitool.operations.running import filter_running
 from dfitool.operations.selection import clipped_fields, selective_fields
 from dfitool.operations.window import StageWindow, find_window
@@ -115,8 +116,9 @@ def _closing_formula(
     def unfiltered() -> Expression:
         return Stored(states.get(INITIAL) or window.unfiltered("--initial"))
 
-    if "bias" in states:
-        biases.check_bias(states["bias"], settings, window.fields)
+    for name, earlier in states.items():
+        if name != INITIAL:
+            check_same_filter(earlier.header, settings_text(settings), window.fields)
     return biases.closed(scheme_result(scheme, state), settings, unfiltered, states.get("bias"))
 
 

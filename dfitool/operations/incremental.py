@@ -12,6 +12,7 @@ from dfitool.filters.weights import warn_if_weak, weights_for
 from dfitool.operations.delivery import Order, deliver
 from dfitool.operations.inputs import Extra, Inputs, settings_for
 from dfitool.operations.options import Options, Result
+from dfitool.operations.provenance import check_filtered_pair
 from dfitool.operations.selection import clipped_fields, select_fields, selective_fields
 from dfitool.operations.window import StageWindow, find_window
 from dfitool.schemes import formulas
@@ -100,6 +101,7 @@ def idfi_from_filtered(
     fields = select_fields(
         [f_a.header], inputs.options, [state.header for state in (f_g, g, *rest)]
     )
+    check_filtered_pair(f_a.header, f_g.header, fields)
     for a in rest:
         check_alike(f_a, [a], [name for name in fields if name in a.header.variables])
     terms = Stored(g), Stored(f_a), Stored(f_g)

@@ -14,8 +14,9 @@ from dfitool.filters.weights import Weights
 from dfitool.operations.options import Options
 from dfitool.schemes.catalogue import Stage
 from dfitool.storage import paths
-from dfitool.storage.consistency import check_alike, single_state
+from dfitool.storage.consistency import check_alike
 from dfitool.storage.header import Header
+from dfitool.storage.repeats import single_state
 from dfitool.storage.series import (
     Series,
     State,

@@ -1,5 +1,6 @@
 """`dfitool noise`: how much each of several runs rings."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,9 +16,11 @@ from dfitool.diagnostics.periods import (
     longest_period,
 )
 from dfitool.diagnostics.tendencies import balance_ratio, point_series, tendencies
+from dfitool.errors import DfiError
 from dfitool.operations.inputs import Inputs
 from dfitool.operations.selection import select_fields
 from dfitool.operations.trajectory import KINDS, Trajectory, json_numbers, read_trajectory
+from dfitool.storage.consistency import same_units
 from dfitool.storage.handles import Handles
 from dfitool.storage.paths import Files
 
@@ -42,7 +45,19 @@ def noise(
         )
         trajectory = read_trajectory(inputs, headers, also=divergence)
         reports.append({"label": label, **_one_run(trajectory, points, divergence, model_step)})
+    _check_units(reports)
     return {"runs": reports}
+
+
+def _check_units(reports: Sequence[Mapping[str, Any]]) -> None:
+    for first, second in itertools.combinations(reports, 2):
+        for name in first["variables"].keys() & second["variables"].keys():
+            one, other = (report["variables"][name]["units"] for report in (first, second))
+            if not same_units(one, other):
+                raise DfiError(
+                    f"{name} is in {one} in the run {first['label']}, but in {other} in "
+                    f"{second['label']}. Convert one of them before comparing."
+                )
 
 
 def _one_run(

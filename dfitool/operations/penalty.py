@@ -12,7 +12,6 @@ from dfitool import progress
 from dfitool.diagnostics.history import History
 from dfitool.diagnostics.penalty import SubWindows, sub_windows, variable_factors
 from dfitool.errors import DfiError
-from dfitool.operations.delivery import SETTINGS_ATTRIBUTE, settings_text
 from dfitool.operations.inputs import (
     Inputs,
     checked_states,
@@ -20,6 +19,7 @@ from dfitool.operations.inputs import (
     settings_for,
     window_finder,
 )
+from dfitool.operations.provenance import SETTINGS_ATTRIBUTE, settings_text
 from dfitool.operations.selection import select_fields
 from dfitool.operations.trajectory import KINDS
 from dfitool.schemes.catalogue import Stage

@@ -4,13 +4,17 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
+from dfitool.config.filter_names import QUICK_START
 from dfitool.config.settings import Settings
+from dfitool.errors import DfiError
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Scheme, Snapshot, Stage, scheme_for
 
 
 def plan(settings: Settings, settings_arguments: Sequence[str]) -> dict[str, Any]:
     """`settings_arguments` are the options that give `dfitool filter` these same settings."""
     scheme = scheme_for(settings)
+    if settings.write_bias and settings.filter_name == QUICK_START:
+        raise DfiError("LBIAS needs a centred filter: quick-start is valid between two steps.")
     stages = [
         {
             "name": stage.name,

@@ -21,6 +21,7 @@ from dfitool.operations.file_run import FileRun
 from dfitool.operations.inputs import Inputs, is_centred
 from dfitool.operations.memory_run import MemoryRun
 from dfitool.operations.options import Options, Result
+from dfitool.operations.provenance import check_same_filter, settings_text
 from dfitool.operations.selection import clipped_fields, select_fields, selective_fields
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import scheme_for
@@ -85,7 +86,7 @@ def run(
     )
     check_alike(analysis, filter(None, (first_guess, stored_bias)), fields)
     if stored_bias:
-        biases.check_bias(stored_bias, settings, fields)
+        check_same_filter(stored_bias.header, settings_text(settings), fields)
     selective = selective_fields(analysis, fields, settings)
     order = Order(
         output,

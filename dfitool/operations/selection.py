@@ -8,7 +8,9 @@ from dfitool.errors import DfiError, did_you_mean, listing, number, printable, r
 from dfitool.operations.options import Options
 from dfitool.storage.header import Header
 from dfitool.storage.layouts import SpectralField, is_spectral, spectral_field
+from dfitool.storage.roles import describes_itself
 from dfitool.storage.series import State
+from dfitool.storage.time_coding import is_dated
 
 log = logging.getLogger(__name__)
 
@@ -41,10 +43,35 @@ def select_fields(
     chosen = [name for name in asked or fields if name not in excluded]
     if not asked:
         _check_none_lacking(header, headers[1:], excluded)
+        _warn_of_passed_over(header, excluded)
     if not chosen:
         why = "-x excludes every field" if fields else "it has no real field that varies with time"
         raise DfiError(f"There is nothing to filter in {header.name}: {why}.")
     return chosen
+
+
+def _warn_of_passed_over(header: Header, excluded: Sequence[str]) -> None:
+    """What looks like a field that varies with time, and yet is not filtered."""
+    clocks = [header.variables[name] for name in header.time.others]
+    other_axes = {v.name for v in clocks if v.is_coordinate and is_dated(v) and v.shape[0] > 1}
+    for name, variable in header.variables.items():
+        if not variable.is_real or name in excluded or name in header.time.names:
+            continue
+        if header.time_axis(name) is None:
+            if axes := other_axes.intersection(variable.dimensions):
+                log.warning(
+                    "%s lies on another time axis, %s, so it is copied whole and not filtered.",
+                    name,
+                    min(axes),
+                )
+        elif (
+            name in header.descriptions
+            and len(header.state_shape(name)) > 1
+            and not describes_itself(variable)
+        ):
+            log.warning(
+                "%s is named as a coordinate of other variables, so it is not filtered.", name
+            )
 
 
 def _why_not_a_field(header: Header, name: str) -> str:
@@ -68,7 +95,8 @@ def _check_none_lacking(header: Header, others: Sequence[Header], excluded: Sequ
             ):
                 raise DfiError(
                     f"{header.name} has no real field {name} that varies with time, but "
-                    f"{other.name} has. Add it, or leave it unfiltered with -x {name}."
+                    f"{other.name} has. Merge the files of each time, or leave it unfiltered "
+                    f"with -x {name}."
                 )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfitool.operations.delivery import SETTINGS_ATTRIBUTE, settings_text
+from dfitool.operations.provenance import SETTINGS_ATTRIBUTE, settings_text
 from dfitool.operations.weights_report import WeightsReport
 from dfitool.storage.fresh import Item, creating
 from dfitool.storage.header import KIND_ATTRIBUTE

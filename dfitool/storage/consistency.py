@@ -1,21 +1,23 @@
 """States are combined only if they are alike in shape, truncation, levels, grid and units."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Floats, boxes, fit_shape
+from dfitool.arrays import boxes, fit_shape
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.storage.handles import Handles
 from dfitool.storage.header import Header
-from dfitool.storage.readers import FieldReader, Readers, small_reader
-from dfitool.storage.roles import is_latitude, is_longitude
+from dfitool.storage.readers import FieldReader, small_reader
+from dfitool.storage.roles import is_fixed_in_time, is_latitude, is_longitude
 from dfitool.storage.series import State, check_calendars
 from dfitool.storage.variables import Variable
 
 _BLOCK_VALUES = 2**20
+_SYMBOLS = {"kelvin": "K", "pascal": "Pa", "meter": "m", "metre": "m", "millibar": "hPa"}
+_ADVICE = "Make the files alike first, as with NCO's ncatted, ncpdq, ncwa or ncks -A."
 _GRID_ATTRIBUTES = ("truncation", "domain_length_x", "domain_length_y")
 _GLOBAL_GRID_ATTRIBUTES = ("spherical_truncation_n", "DX", "DY", "MAP_PROJ")
 
@@ -25,12 +27,19 @@ def check_alike(reference: State, others: Iterable[State], names: Sequence[str])
     checked = {reference.header}
     with Handles() as handles:
         for state in others:
-            if state.header not in checked:
+            is_new_file = state.header not in checked
+            if is_new_file:
                 checked.add(state.header)
                 if state.is_dated and reference.is_dated:
                     check_calendars(reference.header, state.header)
-                raise_if_any(_definition_differences(reference.header, state.header, names))
-                _check_coordinates(reference, state, names, handles)
+                if problems := _definition_differences(reference.header, state.header, names):
+                    raise_if_any([*problems, _ADVICE])
+            for name in _coordinates_to_compare(reference.header, state.header, names, is_new_file):
+                if difference := _coordinate_difference(reference, state, name, handles):
+                    raise DfiError(
+                        f"{state} and {reference} differ in the coordinate {name}: {difference}. "
+                        "All states must be on the same grid and levels."
+                    )
 
 
 def _definition_differences(first: Header, second: Header, names: Sequence[str]) -> list[str]:
@@ -51,7 +60,7 @@ def _definition_differences(first: Header, second: Header, names: Sequence[str])
         if one is other and first.time.dimensions == second.time.dimensions:
             continue
         compare(f"the shape of {name}", _shape(first, name), _shape(second, name))
-        if _plain_units(one) != _plain_units(other):
+        if not same_units(one.text("units"), other.text("units")):
             compare(
                 f"the units attribute of {name}", repr(one.text("units")), repr(other.text("units"))
             )
@@ -71,11 +80,19 @@ def _shape(header: Header, name: str) -> str:
     return f"({', '.join(f'{dimension}={size}' for dimension, size in sizes)})"
 
 
-def _plain_units(variable: Variable) -> str:
-    """The same for m s**-1, m s^-1, m/s and m s-1."""
-    units = re.sub(r"\*\*|\^", "", variable.text("units"))
-    units = re.sub(r"/\s*([A-Za-z]+)(\d?)", lambda match: f" {match[1]}-{match[2] or 1}", units)
-    return " ".join(units.split()).removeprefix("1 ")
+def same_units(first: str, second: str) -> bool:
+    """m s**-1, m s^-1, m/s and m s-1 are the same, and units that are not stated match any."""
+
+    def plain(units: str) -> list[str]:
+        units = re.sub(r"\*\*|\^", "", units)
+        units = re.sub(r"/\s*([A-Za-z]+)(\d?)", lambda match: f" {match[1]}-{match[2] or 1}", units)
+        return [
+            _SYMBOLS.get(word.lower().removesuffix("s"), word)
+            for word in units.split()
+            if word != "1"
+        ]
+
+    return not first or not second or plain(first) == plain(second)
 
 
 def _numbers_differ(first: Any, second: Any) -> bool:
@@ -87,41 +104,43 @@ def _numbers_differ(first: Any, second: Any) -> bool:
     )
 
 
-def _check_coordinates(first: State, second: State, names: Sequence[str], handles: Handles) -> None:
-    here, there = first.header, second.header
-    used = {dimension for name in names for dimension in here.state_dimensions(name)}
+def _coordinates_to_compare(
+    here: Header, there: Header, names: Sequence[str], is_new_file: bool
+) -> Iterator[str]:
+    """Those stored for each time are compared in each state, and the others once for each file."""
     for name in sorted(
         (here.descriptions & there.descriptions) - {*here.time.names, *there.time.names}
     ):
-        one, other = here.variables[name], there.variables[name]
-        moves = here.time_axis(name) is not None or there.time_axis(name) is not None
-        # Heights and pressures may change with time; a grid that moves makes the sum meaningless.
-        if moves and not (is_latitude(one) or is_longitude(one)):
-            continue
-        if one.is_coordinate and name not in used:
-            continue
-        if one is other and name in here.digests and here.digests[name] == there.digests.get(name):
-            difference = ""
-        elif one.is_numeric and other.is_numeric:
-            difference = _difference(small_reader(first, name), small_reader(second, name), handles)
-            if (
-                one.text("units")
-                and other.text("units")
-                and not (is_latitude(one) or is_longitude(one))
-            ):
-                same = _plain_units(one) == _plain_units(other)
-                difference = (
-                    difference if same else f"units {other.text('units')} and {one.text('units')}"
-                )
-        else:
-            labels = (handles.read_variable(header.path, name) for header in (here, there))
-            difference = "" if not one.is_coordinate or np.array_equal(*labels) else "other labels"
-        difference = difference or _projection_difference(one, other)
-        if difference:
-            raise DfiError(
-                f"{there.name} and {here.name} differ in the coordinate {name}: {difference}. "
-                "All states must be on the same grid and levels."
-            )
+        variable = here.variables[name]
+        if here.time_axis(name) is not None or there.time_axis(name) is not None:
+            if is_fixed_in_time(variable, len(here.state_shape(name))):
+                yield name
+        elif is_new_file and (
+            not variable.is_coordinate or any(name in here.variables[n].dimensions for n in names)
+        ):
+            yield name
+
+
+def _coordinate_difference(first: State, second: State, name: str, handles: Handles) -> str:
+    here, there = first.header, second.header
+    one, other = here.variables[name], there.variables[name]
+    is_same_data = name in here.digests and here.digests[name] == there.digests.get(name)
+    if (
+        one is other
+        and is_same_data
+        and (here.time_axis(name) is None or first.record == second.record)
+    ):
+        return ""
+    if not (one.is_numeric and other.is_numeric):
+        labels = (handles.read_variable(header.path, name) for header in (here, there))
+        is_alike = not one.is_coordinate or np.array_equal(*labels)
+        return _projection_difference(one, other) if is_alike else "other labels"
+    if not (
+        is_latitude(one) or is_longitude(one) or same_units(one.text("units"), other.text("units"))
+    ):
+        return f"units {other.text('units')} against {one.text('units')}"
+    readers = small_reader(first, name), small_reader(second, name)
+    return _difference(*readers, handles) or _projection_difference(one, other)
 
 
 def _projection_difference(one: Variable, other: Variable) -> str:
@@ -144,42 +163,3 @@ def _difference(first: FieldReader, second: FieldReader, handles: Handles) -> st
         if unequal.any():
             return f"{other[unequal][0]:.8g} against {one[unequal][0]:.8g}"
     return ""
-
-
-def single_state(moment: Sequence[State], names: Sequence[str]) -> State:
-    """The state at a time that may stand twice, as t₀ does in two legs. Copies must be equal."""
-    if len(moment) == 1:
-        return moment[0]
-    readers = Readers(names)
-
-    def coarseness(state: State) -> tuple[int, str]:
-        return -sum(state.header.variables[n].dtype.itemsize for n in names), str(state.header.path)
-
-    best, *others = sorted(moment, key=coarseness)
-    with Handles() as handles:
-        for other in others:
-            for name in names:
-                if not _equal(readers(best, name), readers(other, name), handles):
-                    raise DfiError(
-                        f"One time stands twice with different values of {name}: {best} and "
-                        f"{other}. Give the files of one run, or remove one of the two."
-                    )
-    return best
-
-
-def _equal(first: FieldReader, second: FieldReader, handles: Handles) -> bool:
-    """Exactly, unless the two are stored differently: then to the rounding of their storage."""
-    forms = [(r.source.dtype.str[1:], r.encoding.scale, r.encoding.offset) for r in (first, second)]
-    for box in boxes(first.shape, fit_shape(first.shape, _BLOCK_VALUES, first.compressed_chunk)):
-        one, other = first.read(handles, box), second.read(handles, box)
-        slack = 0.0 if forms[0] == forms[1] else _rounding(first, one) + _rounding(second, one)
-        with np.errstate(invalid="ignore"):
-            close = (one == other) | (np.abs(one - other) <= slack)
-        if not np.all(close | (np.isnan(one) & np.isnan(other))):
-            return False
-    return True
-
-
-def _rounding(reader: FieldReader, values: Floats) -> Floats:
-    packing = abs(reader.encoding.scale) * 0.51 if reader.source.dtype.kind != "f" else 0.0
-    return packing + np.abs(values) * float(np.finfo(np.float32).eps)

@@ -20,11 +20,11 @@ _STANDARD_NAMES = (
     "cell_area",
     "realization",
 )
-_CUSTOMARY_NAMES = re.compile(
-    r"hy[ab][im]|vct(_[ab])?|gw|p0|crs|lat|lon|latitude|longitude|(lat|lon)(cell|edge|vertex)"
-    r"|areacell[ao]?|cell_area|\w+_b(ou)?nds",
-    re.IGNORECASE,
-)
+_LEVEL_NAMES = re.compile(r"\w*lev(el)?|height|depth|pressure", re.IGNORECASE)
+_LEVEL_TABLES = re.compile(r"hy[ab][im]|vct(_[ab])?|[ab]k|gw|p0", re.IGNORECASE)
+_CUSTOMARY_NAMES = re.compile(r"crs|area|areacell[ao]?|cell_area|\w+_b(ou)?nds", re.IGNORECASE)
+_LATITUDE_NAMES = re.compile(r"x?lat|latitude|lat(cell|edge|vertex)", re.IGNORECASE)
+_LONGITUDE_NAMES = re.compile(r"lon|xlong|longitude|lon(cell|edge|vertex)", re.IGNORECASE)
 _WRF_NAMES = re.compile(
     r"XL(AT|ONG)(_\w)?|CLAT|MAPFAC_\w+|MF_VX_INV|M(AX|IN)_MS[TF]F?\w*|ZN[UW]|R?DNW?|FN[MP]|C[1-4][HF]"
     r"|CF[123N]|CFN1|D?ZS|P_TOP|RD[XY]|[FE]|(SIN|COS)ALPHA|AREA2D|DX2D|ZETATOP|RESM"
@@ -32,27 +32,46 @@ _WRF_NAMES = re.compile(
 
 
 def is_latitude(variable: Variable) -> bool:
-    named = variable.short_name.lower() in ("lat", "latitude", "xlat")
+    named = bool(_LATITUDE_NAMES.fullmatch(variable.short_name))
     marked = variable.text("standard_name") == "latitude"
     return named or marked or bool(LATITUDE_UNITS.fullmatch(variable.text("units")))
 
 
 def is_longitude(variable: Variable) -> bool:
-    named = variable.short_name.lower() in ("lon", "longitude", "xlong")
+    named = bool(_LONGITUDE_NAMES.fullmatch(variable.short_name))
     marked = variable.text("standard_name") == "longitude"
     return named or marked or bool(LONGITUDE_UNITS.fullmatch(variable.text("units")))
 
 
+def is_vertical(variable: Variable) -> bool:
+    return (
+        variable.text("axis") == "Z"
+        or bool(variable.text("positive"))
+        or variable.text("units") in ("Pa", "hPa", "mb", "mbar", "millibars")
+        or bool(_LEVEL_NAMES.fullmatch(variable.short_name))
+    )
+
+
+def is_fixed_in_time(variable: Variable, rank: int) -> bool:
+    """Whether a description that is stored for each time, with `rank` other axes, must not change.
+
+    The pressure or height of each point may. The grid and the list of levels may not.
+    """
+    if is_latitude(variable) or is_longitude(variable):
+        return True
+    return variable.is_numeric and (rank == 1 or (rank == 0 and is_vertical(variable)))
+
+
 def grid_descriptions(variables: Mapping[str, Variable]) -> frozenset[str]:
     """Coordinates, bounds, map projections, cell areas and level coefficients."""
-    names = {variable.name for variable in variables.values() if _describes_itself(variable)}
+    names = {variable.name for variable in variables.values() if describes_itself(variable)}
     for variable in variables.values():
         found = (find(variables, name, variable) for name in _names_pointed_to(variable))
         names.update(target.name for target in found if target)
     return frozenset(names)
 
 
-def _describes_itself(variable: Variable) -> bool:
+def describes_itself(variable: Variable) -> bool:
     is_wrf = "MemoryOrder" in variable.attributes
     return (
         variable.is_coordinate
@@ -62,6 +81,7 @@ def _describes_itself(variable: Variable) -> bool:
         or variable.text("standard_name") in _STANDARD_NAMES
         or "grid_mapping_name" in variable.attributes
         or bool(_CUSTOMARY_NAMES.fullmatch(variable.short_name))
+        or (len(variable.shape) <= 2 and bool(_LEVEL_TABLES.fullmatch(variable.short_name)))
         or (is_wrf and bool(_WRF_NAMES.fullmatch(variable.short_name)))
         or (variable.short_name in ("m", "n") and variable.dtype.kind in "iu")
     )

@@ -42,6 +42,16 @@ def format_time(header: Header, instant: float) -> str:
     )
 
 
+def rounding_note(quantum: float) -> str:
+    """A line for errors that coarsely stored times may have caused."""
+    if quantum < 10:
+        return ""
+    return (
+        f"\nThe times are stored only to about {quantum:.0f} s. If that is the cause, store them "
+        "as float64, or count them from a nearer date."
+    )
+
+
 @plain_class
 class Series:
     moments: Sequence[Sequence[State]]  # for each distinct time, the states that claim it

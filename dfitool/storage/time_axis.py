@@ -159,7 +159,7 @@ class TimeFinder:
     def _timeless(self, record_dimensions: list[str]) -> TimeAxis:
         used = {name for v in self._variables.values() for name in v.dimensions}
         named = sorted(name for name in used if name.lower() in ("time", "t", "step"))
-        counters = [v for v in self._variables.values() if v.short_name.lower() in ("time", "t")]
+        counters = [v for v in self._variables.values() if _is_counter(v)]
         counters += self._leads + self._dates
         why = "no variable has units such as 'seconds since 2017-05-21 06:00:00'"
         if counters:
@@ -175,6 +175,12 @@ def _is_lead(variable: Variable) -> bool:
     )
     is_duration = calendars.unit_seconds(variable.text("units")) is not None
     return named and variable.is_numeric and is_duration and len(variable.dimensions) <= 1
+
+
+def _is_counter(variable: Variable) -> bool:
+    """Unless it is a coordinate, t is a temperature."""
+    name = variable.short_name.lower()
+    return (name == "time" and len(variable.shape) <= 1) or (name == "t" and variable.is_coordinate)
 
 
 def _is_reference(variable: Variable) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from dfitool.arrays import Floats
 from dfitool.classes import plain_class
 from dfitool.errors import DfiError, listing, number
-from dfitool.storage.series import Series
+from dfitool.storage.series import Series, rounding_note
 from dfitool.storage.spacing import TYPING_ERROR, usual_spacing
 
 
@@ -50,21 +50,17 @@ class WindowFinder:
         raise self._why_not(start, reach)
 
     def check_step(self, instants: Floats) -> None:
+        if self.series.quantum > max(1, 0.45 * self.step):
+            raise DfiError(
+                f"{self.series.label}: states {number(self.step)} s apart cannot be told apart."
+                + rounding_note(max(10, self.series.quantum))
+            )
         spacing = usual_spacing(instants, self.series.quantum)
         if self.step_advice and spacing and not spacing.matches(self.step):
             raise DfiError(
                 f"The states in {self.series.label} are {number(spacing.step)} s apart, but "
                 + self.step_advice(spacing.step)
-                + self._coarseness()
             )
-
-    def _coarseness(self) -> str:
-        if self.series.quantum <= max(1, 0.45 * self.step):
-            return ""
-        return (
-            f"\nThe times are stored only to about {self.series.quantum:.0f} s: store them as "
-            "float64, or count them from a nearer date."
-        )
 
     def _why_not(self, start: float, reach: float) -> DfiError:
         series, instants = self.series, self.series.instants
@@ -73,7 +69,11 @@ class WindowFinder:
         self.check_step(inside if len(inside) > 2 else instants)
         window = f"{series.format(start)} to {series.format(start + self.span)}"
         needs = f"{self.size} states, {number(self.step)} s apart, from {window}"
-        coarse = self._coarseness()
+        note = rounding_note(series.quantum)
+        if len(crowded := max(series.moments, key=len)) > 2:
+            note += (
+                f"\n{len(crowded)} states all claim the time {series.format(crowded[0].instant)}."
+            )
         expected = start + self.step * np.arange(self.size)
         nearest = np.searchsorted(instants, expected - reach).clip(max=len(instants) - 1)
         absent = expected[np.abs(instants[nearest] - expected) > reach]
@@ -82,8 +82,8 @@ class WindowFinder:
             outside = absent[0] < instants[0] or absent[-1] > instants[-1]
             return DfiError(
                 f"{series.label}: no state at {names}. The window needs {needs}; the series has "
-                f"{len(instants)}, {series.span()}.{self.size_advice if outside else ''}{coarse}"
+                f"{len(instants)}, {series.span()}.{self.size_advice if outside else ''}{note}"
             )
         errors = np.abs((inside - start + self.step / 2) % self.step - self.step / 2)
         stray = series.moments[low + int(np.argmax(errors))][0]
-        return DfiError(f"{stray} is out of step: the window needs exactly {needs}.{coarse}")
+        return DfiError(f"{stray} is out of step: the window needs exactly {needs}.{note}")

@@ -12,12 +12,13 @@ from dfitool.models.lam.model import LimitedAreaModel
 from dfitool.models.lam.options import ModelOptions
 from dfitool.models.protocol import Fields
 from dfitool.spectral.bifourier import BiFourier
-from dfitool.storage.consistency import check_alike, single_state
+from dfitool.storage.consistency import check_alike
 from dfitool.storage.fresh import Item, creating
 from dfitool.storage.header import KIND_ATTRIBUTE
 from dfitool.storage.layouts import spectral_field
 from dfitool.storage.paths import PathLike
 from dfitool.storage.readers import load_fields
+from dfitool.storage.repeats import single_state
 from dfitool.storage.series import Series, State
 
 _SPECTRAL = ("ncoef", "nc4")
