@@ -52,6 +52,6 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
         return import_module(module)
     except ImportError as error:
         raise DfiError(
-            f"{purpose} needs {module.partition('.')[0]}. In dfitool's source folder, run: "
-            f"pip install '.[{extra}]'"
+            f"{purpose} needs {module}. Where dfitool is installed, run: "
+            f"pip install 'dfitool[{extra}]'"
         ) from error

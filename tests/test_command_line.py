@@ -79,6 +79,7 @@ def test_version_and_completion():
         "weights --set NSTDFI",
         "weights --filter none",
         "filter a -o b -v ''",
+        "run a -o b --guess ''",
     ],
 )
 def test_a_wrong_command_line_is_status_2(cli, line):

@@ -138,7 +138,7 @@ def test_sphere_and_cdos_gaussian_grid_agree(cli):
 
 def test_the_rms_needs_no_transform(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "ducc0", None)
-    assert "pip install '.[sphere]'" in cli("noise", TESTDATA / "guess_run.nc").stderr
+    assert "pip install 'dfitool[sphere]'" in cli("noise", TESTDATA / "guess_run.nc").stderr
     found = noise_of(cli, f"'{TESTDATA / 'guess_run.nc'}'")
     assert found["mean_abs_tendency"][0] is None
     assert found["rms_tendency"][0] > 0
@@ -296,4 +296,6 @@ def test_plots(cli, line, name, mark):
 
 def test_a_missing_extra_gives_the_install_command(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    assert cli.error("weights --set TSTEP=600 --plot p.png").endswith("pip install '.[plot]'\n")
+    assert cli.error("weights --set TSTEP=600 --plot p.png").endswith(
+        "pip install 'dfitool[plot]'\n"
+    )

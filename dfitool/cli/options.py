@@ -10,8 +10,16 @@ from dfitool.storage.formats import FORMATS, format_name
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+
+class _FileName(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "":
+            self.fail("the name is empty. Is a shell variable unset?", param, ctx)
+        return super().convert(value, param, ctx)
+
+
 #: Whether a file can be read is for the reader to say, with exit status 1.
-PATH = click.Path(readable=False)
+PATH = _FileName(readable=False)
 
 FILES_HELP = (
     "FILES is a NetCDF file, a directory, a quoted glob, @list.txt, "

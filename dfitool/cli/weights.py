@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dfitool.cli import options
-from dfitool.cli.session import Session, emit, with_session
+from dfitool.cli.session import Session, emit, log, with_session
 from dfitool.cli.tables import bold, duration, table
 from dfitool.errors import number
 
@@ -60,6 +60,8 @@ def command(
         case "csv":
             emit(_csv(report))
         case "list":
+            if report.settings.scale_selective:
+                log.warning("Under RDFIS these are the weights of the largest scale only.")
             emit(",".join(map(repr, report.forward.values.tolist())))
         case "namelist":
             emit(as_namelist(report.settings))

@@ -46,10 +46,13 @@ def _warn_of_unread_keys(text: str, groups: Collection[str], source: str) -> Non
     """A group whose opening is mistyped would otherwise give the defaults without a word."""
     for group in ("NAMDFI", "NAMINI"):
         keys = "|".join(name for name, key in KEYS.items() if key.group == group)
-        if group not in groups and (found := re.search(rf"(?im)^[^!#\n]*?\b({keys})\s*=", text)):
-            log.warning(
-                "%s sets %s, but no line opens &%s, so it is not read.", source, found[1], group
-            )
+        for found in re.finditer(rf"({keys})[ \t]*=", "" if group in groups else text.upper()):
+            line = found.string[max(0, found.start() - 200) : found.start()].rpartition("\n")[2]
+            if not re.search(r"[!#]|\w$", line):
+                log.warning(
+                    "%s sets %s, but no line opens &%s to read it.", source, found[1], group
+                )
+                break
     if not groups:
         log.warning("%s has none of the groups that dfitool reads, such as NAMDFI.", source)
 

@@ -20,7 +20,7 @@ from dfitool.filters.response import amplitude, largest_amplitude
 
 log = logging.getLogger(__name__)
 
-_USELESS_RIPPLE = 0.7  # half the energy of the worst wave survives
+_USELESS_RIPPLE = 0.75  # the worst wave keeps more than half its energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,3 +95,12 @@ def warn_if_weak(settings: Settings, weights: Weights) -> None:
             "that would remove them.",
             *(weights.ripple, number(settings.stop_band_period), 100 * weights.ripple),
         )
+
+
+def is_centred(weights: Weights) -> bool:
+    return weights.valid_offset == len(weights.values) // 2 * weights.dt
+
+
+def nearest_position(weights: Weights) -> int:
+    """The state of a window that is closest to its valid time."""
+    return min(max(round(weights.valid_offset / weights.dt), 0), len(weights.values) - 1)

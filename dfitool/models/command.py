@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dfitool.errors import DfiError, did_you_mean, number, printable
-from dfitool.models.protocol import Leg
+from dfitool.models.protocol import Leg, Program
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ _SCRIPT_ENDINGS = (".py", ".sh", ".jl", ".pl", ".R")
 _GRACE_SECONDS = 3
 
 
-class Command:
+class Command(Program):
     def __init__(self, text: str, timeout: float | None = None) -> None:
         try:
             self._words = shlex.split(text)

@@ -1,5 +1,6 @@
 """What dfitool asks of a model."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,14 +36,17 @@ class Model(Protocol):
         """
 
 
-class Program(Protocol):
+class Program(ABC):
     """A model that works through files, so that its legs can be kept."""
 
+    @abstractmethod
     def run(self, leg: Leg, start: Path, output: Path, log: Path) -> None:
         """Write the leg at `output`, or raise DfiError with the reason."""
 
+    @abstractmethod
     def identity(self) -> str:
         """Changes whenever the program or its options do."""
 
+    @abstractmethod
     def files(self) -> list[Path]:
         """Other files that it names, which may be its inputs or its own logs."""

@@ -12,14 +12,14 @@ from dfitool.arrays import boxes, fit_shape
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Filtered, Stored
 from dfitool.errors import DfiError, number, printable
-from dfitool.filters.weights import weights_for
+from dfitool.filters.weights import nearest_position, weights_for
 from dfitool.models.protocol import Leg, Program
 from dfitool.models.workdir import Attempt, Workdir, content_digest
 from dfitool.operations.delivery import Order, deliver
-from dfitool.operations.inputs import checked_states, nearest_position
 from dfitool.operations.memory_run import model_leg
 from dfitool.operations.options import Options
 from dfitool.operations.provenance import settings_text
+from dfitool.operations.window import checked_states
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Snapshot, StateName, scheme_for
 from dfitool.schemes.formulas import scheme_result
 from dfitool.storage.blueprint import Record

@@ -81,7 +81,7 @@ def builtin_for_scheme(
 
 
 @dataclass(frozen=True)
-class _InFiles:
+class _InFiles(Program):
     """The built-in model as a program, for ``--workdir``."""
 
     model: LimitedAreaModel

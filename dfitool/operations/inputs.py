@@ -1,4 +1,4 @@
-"""Opening what the user named, and finding the windows and states in it."""
+"""Opening the files that the user named."""
 
 import logging
 from collections.abc import Collection, Sequence
@@ -9,10 +9,8 @@ import numpy as np
 from dfitool.classes import plain_class
 from dfitool.config.configuration import Configuration, namelist_paths
 from dfitool.config.settings import Settings, has_step, resolve
-from dfitool.errors import DfiError, listing, number
-from dfitool.filters.weights import Weights
+from dfitool.errors import DfiError, number
 from dfitool.operations.options import Options
-from dfitool.schemes.catalogue import Stage
 from dfitool.storage import paths
 from dfitool.storage.consistency import check_alike
 from dfitool.storage.header import Header
@@ -26,12 +24,9 @@ from dfitool.storage.series import (
     ordered_series,
     read_headers,
 )
-from dfitool.storage.spacing import TYPING_ERROR, usual_spacing
-from dfitool.storage.windows import WindowFinder
+from dfitool.storage.spacing import usual_spacing
 
 log = logging.getLogger(__name__)
-
-_TYPED_TIME_SLACK = 0.99  # a time on the command line may leave out the fraction of a second
 
 
 class Inputs:
@@ -128,84 +123,3 @@ def settings_for(inputs: Inputs, headers: Sequence[Header], default_scheme: int 
         )
     log.info("No namelist gives the step, so it is that of the data, %s s.", number(spacing.step))
     return resolve(inputs.configuration, spacing.step, default_scheme)
-
-
-def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFinder:
-    step_key, count_key = ("RTDFIA", "NSTDFIA") if stage.adiabatic else ("RTDFI", "NSTDFI")
-    step, half_steps = stage.sampling
-    both = settings.scheme not in (0, 6) and settings.backward_step == settings.forward.step
-
-    def step_advice(data_step: float) -> str:
-        keys = ("RTDFI", "RTDFIA") if both else (step_key,)
-        fix = " ".join(f"--set {key}={number(data_step)}" for key in keys)
-        origin = settings.origins[step_key]
-        return f"{step_key} is {number(step)} s ({origin}). To use the data's step: {fix}"
-
-    from_data = settings.origins["RTDFI"].endswith("the data") and step == settings.forward.step
-    size_advice = f" {count_key} is {half_steps} ({settings.origins[count_key]})."
-    return WindowFinder(
-        series, step, stage.sampling.size, None if from_data else step_advice, size_advice
-    )
-
-
-def choose_window(
-    finder: WindowFinder, weights: Weights, at: str | None, anchor: State | None, take_first: bool
-) -> int:
-    """The window valid at `at`, or at the time of `anchor`, or else the only one."""
-    series = finder.series
-    if at is not None:
-        if not series.first.is_dated:
-            raise DfiError("--at needs files that tell time. Give just the files of one window.")
-        return finder.starting_at(series.parse(at) - weights.valid_offset, _TYPED_TIME_SLACK)
-    if anchor is not None and anchor.is_dated and series.first.is_dated:
-        check_calendars(series.first.header, anchor.header)
-        try:
-            return finder.starting_at(
-                anchor.instant - weights.valid_offset, anchor.header.time.quantum
-            )
-        except DfiError as error:
-            raise DfiError(f"{error}\nThe result must be valid at the time of {anchor}.") from None
-    if take_first or len(series.instants) <= finder.size or not (starts := finder.all_starts()):
-        is_long = series.instants[-1] - series.instants[0] > finder.span * (1 + TYPING_ERROR)
-        if is_long and not take_first:
-            finder.check_step(series.instants)
-        return finder.starting_at(float(series.instants[0]))
-    if not series.first.is_dated:
-        raise DfiError(
-            f"The window is {finder.size} states long, but {series.label} hold "
-            f"{len(series.instants)}.{finder.size_advice} Give just the files of one window."
-        )
-    times = [series.format(valid_instant(series, start, weights)) for start in starts]
-    raise DfiError(
-        f"{series.label}: {len(series.instants)} states are more than one window of {finder.size}. "
-        f"Choose the valid time with --at. Possible times: {listing(times)}."
-    )
-
-
-def is_centred(weights: Weights) -> bool:
-    return weights.valid_offset == len(weights.values) // 2 * weights.dt
-
-
-def nearest_position(weights: Weights) -> int:
-    """The state of a window that is closest to its valid time."""
-    return min(max(round(weights.valid_offset / weights.dt), 0), len(weights.values) - 1)
-
-
-def valid_instant(series: Series, start: int, weights: Weights) -> float:
-    if is_centred(weights):
-        return float(series.instants[start + nearest_position(weights)])
-    return float(series.instants[start]) + weights.valid_offset
-
-
-def headers_in(moments: Sequence[Sequence[State]], centre: int) -> list[Header]:
-    """Those of a window, its centre's first."""
-    ordered = [moments[centre], *moments]
-    return list(dict.fromkeys(state.header for moment in ordered for state in moment))
-
-
-def checked_states(
-    moments: Sequence[Sequence[State]], reference: State, fields: Sequence[str]
-) -> list[State]:
-    """One state for each moment, all alike."""
-    check_alike(reference, (state for moment in moments for state in moment), fields)
-    return [single_state(moment, fields) for moment in moments]

@@ -16,9 +16,8 @@ from dfitool.config.configuration import Configuration
 from dfitool.config.settings import Settings, resolve
 from dfitool.engine.streaming import StreamingSum
 from dfitool.errors import DfiError, listing, number
-from dfitool.filters.weights import warn_if_weak, weights_for
+from dfitool.filters.weights import is_centred, nearest_position, warn_if_weak, weights_for
 from dfitool.models.protocol import Fields, Leg, Model
-from dfitool.operations.inputs import is_centred, nearest_position
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Snapshot, StateName, scheme_for
 
@@ -172,7 +171,9 @@ def initialise(
     if not settings.enabled:
         log.warning("LDFI is off, so the result is the unfiltered state.")
         return initial
-    first_guess = {name: _as_array(values) for name, values in guess.items()} if guess else None
+    first_guess = (
+        {name: _as_array(values) for name, values in guess.items()} if guess is not None else None
+    )
     kappa = {
         name: np.asarray(values, dtype=np.float64) for name, values in (wavenumbers or {}).items()
     }
@@ -202,7 +203,7 @@ def _check_request(
         raise DfiError("The state holds no array of reals to filter.")
     if settings.subtract_bias and not guess:
         raise DfiError("LINCR needs a bias file. Use dfitool.run with bias=, or give guess= here.")
-    if guess and (
+    if guess is not None and (
         unlike := [n for n in fields if n not in guess or guess[n].shape != initial[n].shape]
     ):
         raise DfiError(f"The guess lacks {listing(unlike)}, or has another shape for it.")

@@ -12,16 +12,11 @@ from dfitool import progress
 from dfitool.diagnostics.history import History
 from dfitool.diagnostics.penalty import SubWindows, sub_windows, variable_factors
 from dfitool.errors import DfiError
-from dfitool.operations.inputs import (
-    Inputs,
-    checked_states,
-    headers_in,
-    settings_for,
-    window_finder,
-)
+from dfitool.operations.inputs import Inputs, settings_for
 from dfitool.operations.provenance import SETTINGS_ATTRIBUTE, settings_text
 from dfitool.operations.selection import select_fields
 from dfitool.operations.trajectory import KINDS
+from dfitool.operations.window import checked_states, headers_in, window_finder
 from dfitool.schemes.catalogue import Stage
 from dfitool.storage import atomic
 from dfitool.storage.blueprint import Blueprint, Record

@@ -7,19 +7,12 @@ from collections.abc import Sequence
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Stored
 from dfitool.engine.fields import Sliding
-from dfitool.filters.weights import Weights
+from dfitool.filters.weights import Weights, is_centred, nearest_position
 from dfitool.operations.delivery import Order, deliver
-from dfitool.operations.inputs import (
-    Inputs,
-    checked_states,
-    headers_in,
-    is_centred,
-    nearest_position,
-    valid_instant,
-    window_finder,
-)
+from dfitool.operations.inputs import Inputs
 from dfitool.operations.options import Result
 from dfitool.operations.selection import clipped_fields, select_fields, selective_fields
+from dfitool.operations.window import checked_states, headers_in, valid_instant, window_finder
 from dfitool.schemes.catalogue import Stage
 from dfitool.storage.blueprint import Record
 from dfitool.storage.header import Header

@@ -9,8 +9,9 @@ import numpy as np
 
 from dfitool.arrays import Floats
 from dfitool.errors import DfiError
-from dfitool.operations.inputs import Inputs, checked_states
+from dfitool.operations.inputs import Inputs
 from dfitool.operations.selection import select_fields
+from dfitool.operations.window import checked_states
 from dfitool.storage.header import Header
 from dfitool.storage.series import Series, State
 from dfitool.storage.spacing import usual_spacing

@@ -5,23 +5,19 @@ from collections.abc import Sequence
 from dfitool.classes import plain_class
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Filtered
-from dfitool.errors import DfiError
-from dfitool.filters.weights import Weights
-from dfitool.operations.inputs import (
-    Inputs,
-    checked_states,
-    choose_window,
-    headers_in,
-    is_centred,
-    nearest_position,
-    valid_instant,
-    window_finder,
-)
+from dfitool.errors import DfiError, listing, number
+from dfitool.filters.weights import Weights, is_centred, nearest_position
+from dfitool.operations.inputs import Inputs
 from dfitool.operations.selection import select_fields
 from dfitool.schemes.catalogue import Stage
 from dfitool.storage.blueprint import Record
+from dfitool.storage.consistency import check_alike
 from dfitool.storage.header import Header
-from dfitool.storage.series import State, format_time
+from dfitool.storage.repeats import single_state
+from dfitool.storage.series import Series, State, check_calendars, format_time
+from dfitool.storage.windows import WindowFinder
+
+_TYPED_TIME_SLACK = 0.99  # a time on the command line may leave out the fraction of a second
 
 
 @plain_class
@@ -71,3 +67,72 @@ def find_window(
     fields = select_fields(headers_in(moments, centre), inputs.options, companions)
     states = checked_states(moments, moments[centre][0], fields)
     return StageWindow(Filtered(states, weights), fields, valid_instant(series, start, weights))
+
+
+def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFinder:
+    step_key, count_key = ("RTDFIA", "NSTDFIA") if stage.adiabatic else ("RTDFI", "NSTDFI")
+    step, half_steps = stage.sampling
+    both = settings.scheme not in (0, 6) and settings.backward_step == settings.forward.step
+
+    def step_advice(data_step: float) -> str:
+        keys = ("RTDFI", "RTDFIA") if both else (step_key,)
+        fix = " ".join(f"--set {key}={number(data_step)}" for key in keys)
+        origin = settings.origins[step_key]
+        return f"{step_key} is {number(step)} s ({origin}). To use the data's step: {fix}"
+
+    from_data = settings.origins["RTDFI"].endswith("the data") and step == settings.forward.step
+    size_advice = f" {count_key} is {half_steps} ({settings.origins[count_key]})."
+    return WindowFinder(
+        series, step, stage.sampling.size, None if from_data else step_advice, size_advice
+    )
+
+
+def choose_window(
+    finder: WindowFinder, weights: Weights, at: str | None, anchor: State | None, take_first: bool
+) -> int:
+    """The window valid at `at`, or at the time of `anchor`, or else the only one."""
+    series = finder.series
+    if at is not None:
+        if not series.first.is_dated:
+            raise DfiError("--at needs files that tell time. Give just the files of one window.")
+        return finder.starting_at(series.parse(at) - weights.valid_offset, _TYPED_TIME_SLACK)
+    if anchor is not None and anchor.is_dated and series.first.is_dated:
+        check_calendars(series.first.header, anchor.header)
+        try:
+            return finder.starting_at(
+                anchor.instant - weights.valid_offset, anchor.header.time.quantum
+            )
+        except DfiError as error:
+            raise DfiError(f"{error}\nThe result must be valid at the time of {anchor}.") from None
+    if take_first or len(series.instants) <= finder.size or not (starts := finder.all_starts()):
+        return finder.starting_at(float(series.instants[0]))
+    if not series.first.is_dated:
+        raise DfiError(
+            f"The window is {finder.size} states long, but {series.label} hold "
+            f"{len(series.instants)}.{finder.size_advice} Give just the files of one window."
+        )
+    times = [series.format(valid_instant(series, start, weights)) for start in starts]
+    raise DfiError(
+        f"{series.label}: {len(series.instants)} states are more than one window of {finder.size}. "
+        f"Choose the valid time with --at. Possible times: {listing(times)}."
+    )
+
+
+def valid_instant(series: Series, start: int, weights: Weights) -> float:
+    if is_centred(weights):
+        return float(series.instants[start + nearest_position(weights)])
+    return float(series.instants[start]) + weights.valid_offset
+
+
+def headers_in(moments: Sequence[Sequence[State]], centre: int) -> list[Header]:
+    """Those of a window, its centre's first."""
+    ordered = [moments[centre], *moments]
+    return list(dict.fromkeys(state.header for moment in ordered for state in moment))
+
+
+def checked_states(
+    moments: Sequence[Sequence[State]], reference: State, fields: Sequence[str]
+) -> list[State]:
+    """One state for each moment, all alike."""
+    check_alike(reference, (state for moment in moments for state in moment), fields)
+    return [single_state(moment, fields) for moment in moments]
