@@ -105,7 +105,7 @@ def test_mcuf_warns_of_data_as_coarse_as_the_interval(cli):
 def test_missing_points_are_left_out(cli):
     values = TIMES[:, None, None] / 3600 * np.ones((2, 3))
     values[:, 0, 0] = values[6] = np.nan
-    series("run.nc", values)
+    series("run.nc", values, more={"empty": ("time none", np.zeros((7, 0)))})
     assert "missing" in cli("noise run.nc").stderr
     assert noise_of(cli, "run.nc")["rms_tendency"] == [pytest.approx(1)] * 5 + [None]
 

@@ -76,7 +76,8 @@ class Header:
 
     def field_names(self) -> list[str]:
         """What is filtered by default."""
-        return [name for name in self.varying_names() if self.variables[name].is_real]
+        real = (name for name in self.varying_names() if self.variables[name].is_real)
+        return [name for name in real if 0 not in self.state_shape(name)]
 
     def check_unchanged(self) -> None:
         if file_stamp(self.path) != self.stamp:

@@ -78,7 +78,8 @@ class WindowFinder:
         nearest = np.searchsorted(instants, expected - reach).clip(max=len(instants) - 1)
         absent = expected[np.abs(instants[nearest] - expected) > reach]
         if len(absent):
-            names = listing(map(series.format, absent[:200]), 6)
+            names = listing(map(series.format, absent[:5]))
+            names += f" and {len(absent) - 5} more times" if len(absent) > 5 else ""
             outside = absent[0] < instants[0] or absent[-1] > instants[-1]
             return DfiError(
                 f"{series.label}: no state at {names}. The window needs {needs}; the series has "
