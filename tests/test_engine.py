@@ -46,6 +46,10 @@ def test_threads_and_forked_workers_give_the_same_bits(cli):
     )
     assert "1 of 2500000 values are missing" in result.stderr
     assert read("out.nc").tobytes() == expected.tobytes()
+    subprocess.run(
+        [*DFITOOL, *FILTER.split(), "run.nc", "--threads=2", "--format=classic"], check=True
+    )
+    assert_array_equal(read("out.nc"), expected)
 
 
 def test_running_reads_each_state_once(cli, monkeypatch):

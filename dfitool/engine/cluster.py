@@ -8,12 +8,12 @@ import itertools
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from dfitool import __version__
 from dfitool.arrays import Box, box_shape
-from dfitool.engine.tasks import Delivery, Job, Task
+from dfitool.engine.tasks import Delivery, Job, Receiver, Task
 from dfitool.errors import DfiError, import_extra, printable
 from dfitool.storage.handles import Handles
 
@@ -26,7 +26,7 @@ _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 300  # without any worker; a batch queue may be slow to start them
 
 
-def run_on_cluster(jobs: Iterator[Job], address: str, receive: Callable[[Delivery], None]) -> None:
+def run_on_cluster(jobs: Iterator[Job], address: str, receive: Receiver) -> None:
     distributed = import_extra("distributed", "cluster", "--scheduler")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -52,7 +52,7 @@ def _drive(
     distributed: Any,
     client: Any,
     submissions: Iterator[tuple[Task, list[Box]]],
-    receive: Callable[[Delivery], None],
+    receive: Receiver,
 ) -> None:
     pending: set[Any] = set()
     last_worker_seen, has_warned = time.monotonic(), False

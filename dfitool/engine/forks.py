@@ -13,11 +13,11 @@ import selectors
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from typing import BinaryIO, NoReturn
 
-from dfitool.engine.tasks import Delivery, Job
+from dfitool.engine.tasks import Delivery, Job, Receiver
 from dfitool.errors import DfiError
 from dfitool.storage.handles import Handles
 
@@ -32,7 +32,8 @@ def can_fork() -> bool:
     return sys.platform == "linux" and threading.active_count() == 1
 
 
-def run_in_forks(jobs: Iterator[Job], count: int, receive: Callable[[Delivery], None]) -> None:
+def run_in_forks(jobs: Iterator[Job], count: int, prepare: Receiver, receive: Receiver) -> None:
+    """Each delivery goes to `prepare` in the copy that made it, and then to `receive` here."""
     # The first job locates the fields; taking it here spares each copy that work.
     jobs = itertools.chain(list(itertools.islice(jobs, 1)), jobs)
     with ExitStack() as stack:
@@ -47,7 +48,7 @@ def run_in_forks(jobs: Iterator[Job], count: int, receive: Callable[[Delivery], 
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
             try:
                 if not (child := os.fork()):
-                    _work(jobs, turn, writing, selector, mask)
+                    _work(jobs, turn, prepare, writing, selector, mask)
                 stack.callback(_end, child)
             finally:
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
@@ -84,6 +85,7 @@ class _Turn:
 def _work(
     jobs: Iterator[Job],
     turn: _Turn,
+    prepare: Receiver,
     out: BinaryIO,
     selector: selectors.BaseSelector,
     mask: set[int | signal.Signals],
@@ -98,6 +100,7 @@ def _work(
             for number, job in enumerate(jobs):
                 if number == wanted:
                     for delivery in job.task.run(job.box, handles):
+                        prepare(delivery)
                         _send(out, delivery)
                     wanted = turn.take()
             _send(out, None)

@@ -1,7 +1,7 @@
 """The work on one field. Threads and Dask workers run the same tasks on the same tiles."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol, TypeAlias
 
 from dfitool.arrays import Box, Floats, Shape
 from dfitool.classes import plain_class
@@ -15,6 +15,9 @@ from dfitool.storage.pieces import Encoder, Piece
 class Delivery(NamedTuple):
     output: int  # which of the files being written
     piece: Piece
+
+
+Receiver: TypeAlias = Callable[[Delivery], None]
 
 
 class Task(Protocol):

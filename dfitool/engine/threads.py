@@ -2,13 +2,13 @@
 
 import queue
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from dfitool.engine.tasks import Delivery, Job
+from dfitool.engine.tasks import Delivery, Job, Receiver
 from dfitool.storage.handles import Handles
 
 
-def run_in_threads(jobs: Iterator[Job], count: int, receive: Callable[[Delivery], None]) -> None:
+def run_in_threads(jobs: Iterator[Job], count: int, receive: Receiver) -> None:
     """A thread waits for room before it hands over a piece, so a slow disk cannot fill memory."""
     outbox: queue.SimpleQueue[Delivery | BaseException | None] = queue.SimpleQueue()
     room, next_job, stop = threading.Semaphore(count + 1), threading.Lock(), threading.Event()

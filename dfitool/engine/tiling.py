@@ -29,6 +29,7 @@ def tile_shape(
     """
     chunks: Counter[Shape] = Counter()
     shape: Shape = ()
+    plain_chunk: Shape = ()
     times_in_chunk = 1
     for header in headers:
         variable, shape = header.variables[name], header.state_shape(name)
@@ -36,10 +37,13 @@ def tile_shape(
             axis = header.time_axis(name)
             chunks[tuple(map(min, removed(variable.chunks, axis), shape))] += 1
             times_in_chunk = max(times_in_chunk, 1 if axis is None else variable.chunks[axis])
+        elif variable.chunks:
+            plain_chunk = tuple(map(min, removed(variable.chunks, header.time_axis(name)), shape))
     largest = min(_LARGEST_TILE, max(1, _SLIDING_VALUES // max(1, rows_held)))
     wanted = min(TILE_VALUES, largest, max(4096, MOST_KEPT // max(1, weights_held)))
     if not chunks:
-        return fit_shape(shape, wanted)
+        # A tile within one plain chunk is one read; across several it must be pieced together.
+        return fit_shape(plain_chunk if math.prod(plain_chunk) > wanted else shape, wanted)
     chunk = chunks.most_common(1)[0][0]
     if times_in_chunk > 1:  # the tile's chunks must all stay inflated from one state to the next
         held = LARGEST_HELD_CHUNK // 8 // times_in_chunk

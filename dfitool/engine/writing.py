@@ -10,7 +10,7 @@ from dfitool.arrays import box_shape
 from dfitool.classes import plain_class
 from dfitool.engine import forks, tiling
 from dfitool.engine.fields import FieldWork, Output
-from dfitool.engine.tasks import Delivery, Job
+from dfitool.engine.tasks import Delivery, Job, Receiver
 from dfitool.engine.threads import run_in_threads
 from dfitool.ownership import owns_process
 from dfitool.storage import atomic
@@ -82,16 +82,22 @@ class Engine:
 
                 run_on_cluster(jobs, self.scheduler, receive)
             else:
-                self._run_here(jobs, fields, receive)
+                self._run_here(jobs, fields, files, receive)
 
     def _run_here(
-        self, jobs: Iterator[Job], fields: Sequence[FieldWork], receive: Callable[[Delivery], None]
+        self,
+        jobs: Iterator[Job],
+        fields: Sequence[FieldWork],
+        files: Sequence[OutputFile],
+        receive: Receiver,
     ) -> None:
         largest = max((f.working_bytes for f in fields), default=0)
         copies = tiling.thread_count(self.threads, largest + forks.EXTRA_BYTES)
         is_large = sum(f.values_read for f in fields) >= _WORTH_FORKING
         if copies > 1 and is_large and owns_process.get() and forks.can_fork():
-            forks.run_in_forks(jobs, copies, receive)
+            forks.run_in_forks(
+                jobs, copies, lambda d: files[d.output].write_ahead(d.piece), receive
+            )
         else:
             run_in_threads(jobs, tiling.thread_count(self.threads, largest), receive)
 

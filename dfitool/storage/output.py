@@ -83,8 +83,16 @@ class OutputFile:
 
     def write(self, piece: Piece) -> None:
         self.tallies[piece.name].add(piece.tally)
-        with writing(self._target, self._partial):
-            self._sink.write(self._planned[piece.name], piece)
+        if piece.values is not None or piece.chunks:
+            with writing(self._target, self._partial):
+                self._sink.write(self._planned[piece.name], piece)
+
+    def write_ahead(self, piece: Piece) -> None:
+        """In a forked worker: store the values at once if any process may, leaving the tally."""
+        if isinstance(self._sink, sinks.ClassicSink):
+            with writing(self._target, self._partial):
+                self._sink.write(self._planned[piece.name], piece)
+            piece.values = None
 
     def _fill_in(self, dataset: library.Dataset, handles: Handles) -> None:
         blueprint, times = self._blueprint, {}

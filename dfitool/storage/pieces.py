@@ -24,7 +24,7 @@ class Tally:
             setattr(self, name, getattr(self, name) + count)
 
 
-@plain_class
+@dataclass(eq=False, repr=False)
 class Piece:
     """A box of one field at one output time: as values, or as compressed chunks by origin."""
 
