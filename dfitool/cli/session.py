@@ -75,9 +75,7 @@ class Session:
             inputs = (
                 self.inputs.paths if "inputs" in vars(self) else namelist_paths(self.configuration)
             )
-            atomic.check_distinct(*given)
-            for target in given:
-                atomic.check_target(target, self.overwrite, inputs)
+            atomic.check_targets(given, self.overwrite, inputs)
 
     def report(
         self, report: Mapping[str, Any], text: Callable[[], str], output: str | None = None

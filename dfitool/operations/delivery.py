@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import boxes, fit_shape
 from dfitool.classes import plain_class
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Stored
@@ -105,11 +104,12 @@ def _output(order: Order, settings: Settings | None, options: Options) -> Output
         deflate=options.deflate,
     )
     for name in blueprint.names():
-        origin = blueprint.origin(name) if name not in computed else None
-        if origin is None or not _is_data(origin.header, name):
+        if name in computed:
             continue
-        is_varying = name in origin.header.varying_names()
+        origin = blueprint.origin(name)
         variable = origin.header.variables[name]
+        if not (variable.is_numeric and origin.header.is_data(name)):
+            continue
         if order.kind != "state" and _is_field(origin.header, name, order.fields):
             # F(X) = X for a field that is not filtered, so the difference is zero.
             if variable.is_real:
@@ -118,15 +118,10 @@ def _output(order: Order, settings: Settings | None, options: Options) -> Output
                 zeroed.append(name)
         elif name in order.given:
             computed[name], recipes[name] = origin, [order.given[name]]
-        elif variable.is_packed and is_varying:
+        elif variable.is_packed and name in origin.header.varying_names():
             states = [origin] if len(order.records) == 1 else [state for state, _ in order.records]
             computed[name], recipes[name] = origin, [Stored(state) for state in states]
     return Output(order.target, blueprint, recipes, order.clipped)
-
-
-def _is_data(header: Header, name: str) -> bool:
-    is_special = name in header.descriptions or name in header.time.names
-    return header.variables[name].is_numeric and not is_special
 
 
 def _is_field(header: Header, name: str, filtered: Mapping[str, State]) -> bool:
@@ -171,7 +166,6 @@ def _blank_states(order: Order, name: str, tally: Tally, total: int) -> str:
     with Handles() as handles:
         for state in dict.fromkeys(order.recipe[0].states()):
             reader = readers(state, name)
-            parts = boxes(reader.shape, fit_shape(reader.shape, 2**20))
-            if not any(np.isfinite(reader.read(handles, box)).any() for box in parts):
+            if not any(np.isfinite(reader.read(handles, box)).any() for box in reader.blocks()):
                 blank.append(str(state))
     return f" It has no value at all, as if never written, in {listing(blank, 4)}." if blank else ""

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import boxes, fit_shape
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Filtered, Stored
 from dfitool.errors import DfiError, number, printable
@@ -167,7 +166,7 @@ def _check_finite(states: Sequence[State], fields: Sequence[str]) -> None:
         for step, state in enumerate(states[1:], start=1):
             for name in fields:
                 reader = readers(state, name)
-                for box in boxes(reader.shape, fit_shape(reader.shape, 2**20)):
+                for box in reader.blocks():
                     lost = ~np.isfinite(reader.read(handles, box))
                     if lost.any() and np.any(
                         lost & np.isfinite(readers(states[0], name).read(handles, box))

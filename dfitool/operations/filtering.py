@@ -17,11 +17,10 @@ from dfitool.operations.provenance import STAGE_ATTRIBUTE, check_same_filter, se
 from dfitool.operations.running import filter_running
 from dfitool.operations.selection import clipped_fields, selective_fields
 from dfitool.operations.window import StageWindow, find_window
-from dfitool.schemes.catalogue import INITIAL, Scheme, Snapshot, StateName, scheme_for
-from dfitool.schemes.formulas import scheme_result
+from dfitool.schemes.catalogue import INITIAL, Scheme, scheme_for
 from dfitool.storage.atomic import check_target
 from dfitool.storage.blueprint import Record
-from dfitool.storage.consistency import check_alike
+from dfitool.storage.consistency import check_alike, check_donor
 from dfitool.storage.paths import Files, PathLike
 from dfitool.storage.series import State
 
@@ -85,8 +84,7 @@ def filter_files(
     )
     states = {name: extra.at(window.nearest, window.instant) for name, extra in extras.items()}
     fields, record, donor = window.fields, window.record, states.get(INITIAL)
-    if donor is not None:
-        check_alike(window.nearest, [donor], [n for n in fields if n in donor.header.variables])
+    check_donor(window.nearest, donor, fields)
 
     expression: Expression = window.filtered
     kind = "state"
@@ -96,7 +94,8 @@ def filter_files(
         expression, record = Stored(source), record if donor else Record(source)
     elif closes:
         expression, kind = _closing_formula(scheme, settings, window, states)
-    check_alike(window.nearest, expression.states(), fields)
+    checked = set(window.filtered.window)
+    check_alike(window.nearest, (s for s in expression.states() if s not in checked), fields)
     clipped = clipped_fields(window.nearest.header, fields, options)
     defined = dict.fromkeys(fields, window.nearest)
     order = Order(
@@ -108,18 +107,14 @@ def filter_files(
 def _closing_formula(
     scheme: Scheme, settings: Settings, window: StageWindow, states: Mapping[str, State]
 ) -> tuple[Expression, str]:
-    def state(name: StateName) -> Expression:
-        if isinstance(name, Snapshot):
-            return Stored(window.nearest)  # D₊, the centre of the diabatic window
-        return window.filtered if name == scheme.stages[-1].name else Stored(states[name])
-
     def unfiltered() -> Expression:
         return Stored(states.get(INITIAL) or window.unfiltered("--initial"))
 
     for name, earlier in states.items():
         if name != INITIAL:
             check_same_filter(earlier.header, settings_text(settings), window.fields)
-    return biases.closed(scheme_result(scheme, state), settings, unfiltered, states.get("bias"))
+    result = window.scheme_result(scheme, states)
+    return biases.closed(result, settings, unfiltered, states.get("bias"))
 
 
 def _lacking(

@@ -16,10 +16,10 @@ from dfitool.operations.provenance import check_filtered_pair
 from dfitool.operations.selection import clipped_fields, select_fields, selective_fields
 from dfitool.operations.window import StageWindow, find_window
 from dfitool.schemes import formulas
-from dfitool.schemes.catalogue import INITIAL, Scheme, Snapshot, StateName, scheme_for
-from dfitool.storage.atomic import check_distinct, check_target
+from dfitool.schemes.catalogue import INITIAL, Scheme, scheme_for
+from dfitool.storage.atomic import check_targets
 from dfitool.storage.blueprint import Record
-from dfitool.storage.consistency import check_alike
+from dfitool.storage.consistency import check_alike, check_donor
 from dfitool.storage.paths import Files, PathLike
 from dfitool.storage.series import State
 
@@ -49,7 +49,7 @@ def idfi_from_runs(
         inputs.extra(file, flag) if file is not None else None
         for file, flag in ((analysis, "--analysis"), (guess, "--guess"))
     ]
-    _check_targets(inputs, output, increment)
+    check_targets([output, increment], inputs.options.overwrite, inputs.paths)
     weights = weights_for(settings, stage.sampling)
     warn_if_weak(settings, weights)
 
@@ -64,12 +64,13 @@ def idfi_from_runs(
     reference, fields = of_analysis.nearest, of_analysis.fields
     _check_same_time(of_analysis, of_guess)
     a, g = (extra.at(reference, of_analysis.instant) if extra else None for extra in extras)
-    if a is not None:
-        check_alike(reference, [a], [name for name in fields if name in a.header.variables])
+    check_donor(reference, a, fields)
 
     if settings.enabled:
         unfiltered_guess = Stored(g or of_guess.unfiltered("--guess"))
-        terms = unfiltered_guess, _result(scheme, of_analysis, a), _result(scheme, of_guess, g)
+        f_a = of_analysis.scheme_result(scheme, {INITIAL: a} if a else {})
+        f_g = of_guess.scheme_result(scheme, {INITIAL: g} if g else {})
+        terms = unfiltered_guess, f_a, f_g
     else:
         log.warning("LDFI is off, so the output is the unfiltered analysis, %s.", a or reference)
         terms = Stored(g or of_guess.nearest), Stored(a or reference), Stored(g or of_guess.nearest)
@@ -95,19 +96,17 @@ def idfi_from_filtered(
         inputs.extra(guess, "--guess"),
         *([inputs.extra(analysis, "--analysis")] if analysis is not None else []),
     ]
-    _check_targets(inputs, output, increment)
+    check_targets([output, increment], inputs.options.overwrite, inputs.paths)
     first, instant = _valid_time(extras, at)
     f_a, f_g, g, *rest = (extra.at(first, instant) for extra in extras)
     fields = select_fields(
         [f_a.header], inputs.options, [state.header for state in (f_g, g, *rest)]
     )
     check_filtered_pair(f_a.header, f_g.header, fields)
-    for a in rest:
-        check_alike(f_a, [a], [name for name in fields if name in a.header.variables])
+    a = rest[0] if rest else None
+    check_donor(f_a, a, fields)
     terms = Stored(g), Stored(f_a), Stored(f_g)
-    return _deliver(
-        inputs, None, terms, Record(f_a), fields, next(iter(rest), None), output, increment
-    )
+    return _deliver(inputs, None, terms, Record(f_a), fields, a, output, increment)
 
 
 def _deliver(
@@ -146,15 +145,6 @@ def _deliver(
     )
 
 
-def _result(scheme: Scheme, window: StageWindow, initial: State | None) -> Expression:
-    def state(name: StateName) -> Expression:
-        if isinstance(name, Snapshot):
-            return Stored(window.nearest)
-        return Stored(initial) if name == INITIAL and initial else window.filtered
-
-    return formulas.scheme_result(scheme, state)
-
-
 def _lacking(scheme: Scheme, has_guess: bool, has_analysis: bool) -> list[str]:
     said, problems = f"NEDFI={scheme.number}", []
     if scheme.earlier_results:
@@ -171,13 +161,6 @@ def _lacking(scheme: Scheme, has_guess: bool, has_analysis: bool) -> list[str]:
     if not has_analysis and INITIAL in scheme.terms:
         problems.append(f"{said} corrects with the analysis itself: give it with --analysis FILE.")
     return problems
-
-
-def _check_targets(inputs: Inputs, output: PathLike, increment: PathLike | None) -> None:
-    check_distinct(output, increment)
-    for target in (output, increment):
-        if target is not None:
-            check_target(target, inputs.options.overwrite, inputs.paths)
 
 
 def _check_same_time(first: StageWindow, second: StageWindow) -> None:

@@ -75,7 +75,7 @@ def _warn_of_passed_over(header: Header, excluded: Sequence[str]) -> None:
 
 
 def _why_not_a_field(header: Header, name: str) -> str:
-    if name not in header.data_names():
+    if not header.is_data(name):
         why = "is a coordinate or describes the grid"
     elif not header.variables[name].is_real:
         why = "holds integers or text, which cannot be averaged"

@@ -1,15 +1,16 @@
 """One window of one stage, found, checked and ready to be filtered."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from dfitool.classes import plain_class
 from dfitool.config.settings import Settings
-from dfitool.engine.expressions import Filtered
+from dfitool.engine.expressions import Expression, Filtered, Stored
 from dfitool.errors import DfiError, listing, number
 from dfitool.filters.weights import Weights, is_centred, nearest_position
 from dfitool.operations.inputs import Inputs
 from dfitool.operations.selection import select_fields
-from dfitool.schemes.catalogue import Stage
+from dfitool.schemes import formulas
+from dfitool.schemes.catalogue import Scheme, Snapshot, Stage, StateName
 from dfitool.storage.blueprint import Record
 from dfitool.storage.consistency import check_alike
 from dfitool.storage.header import Header
@@ -34,6 +35,16 @@ class StageWindow:
     @property
     def record(self) -> Record:
         return Record(self.nearest, None if is_centred(self.filtered.weights) else self.instant)
+
+    def scheme_result(self, scheme: Scheme, others: Mapping[str, State]) -> Expression:
+        """F(X), if this is the last stage's window. `others` are the states that it names."""
+
+        def state(name: StateName) -> Expression:
+            if isinstance(name, Snapshot):
+                return Stored(self.nearest)  # D₊, the centre of the diabatic window
+            return self.filtered if name == scheme.stages[-1].name else Stored(others[name])
+
+        return formulas.scheme_result(scheme, state)
 
     def unfiltered(self, flag: str) -> State:
         """The state at the valid time itself."""

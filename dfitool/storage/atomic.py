@@ -4,7 +4,7 @@ import errno
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -34,10 +34,16 @@ def check_target(target: PathLike, overwrite: bool, inputs: Iterable[Path] = ())
         raise DfiError(f"Cannot write {name}: the folder {printable(path.parent)} is read-only.")
 
 
-def check_distinct(*targets: PathLike | None) -> None:
-    given = [os.path.realpath(target) for target in targets if target is not None]
-    if len(set(given)) < len(given):
-        raise DfiError(f"Two outputs would both be {printable(given[-1])}. Give each its own name.")
+def check_targets(
+    targets: Iterable[PathLike | None], overwrite: bool, inputs: Sequence[Path]
+) -> None:
+    """The same for the outputs of one command; None stands for one that was not asked for."""
+    given = [target for target in targets if target is not None]
+    real = [os.path.realpath(target) for target in given]
+    if len(set(real)) < len(real):
+        raise DfiError(f"Two outputs would both be {printable(real[-1])}. Give each its own name.")
+    for target in given:
+        check_target(target, overwrite, inputs)
 
 
 def _exists(target: PathLike) -> DfiError:

@@ -75,8 +75,7 @@ class Blueprint:
         header, donor = self.base.header, self.donor
         if donor is None or name not in donor.header.variables:
             return self.base
-        is_special = name in header.descriptions or name in header.time.names
-        return self.base if is_special else donor
+        return donor if header.is_data(name) else self.base
 
     def names(self) -> list[str]:
         names = [*self.base.header.variables, *self.computed]

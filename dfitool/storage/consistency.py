@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import boxes, fit_shape
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.storage.handles import Handles
 from dfitool.storage.header import Header
@@ -15,7 +14,6 @@ from dfitool.storage.roles import is_fixed_in_time, is_latitude, is_longitude
 from dfitool.storage.series import State, check_calendars
 from dfitool.storage.variables import Variable
 
-_BLOCK_VALUES = 2**20
 _SYMBOLS = {"kelvin": "K", "pascal": "Pa", "meter": "m", "metre": "m", "millibar": "hPa"}
 _ADVICE = "Make the files alike first, as with NCO's ncatted, ncpdq, ncwa or ncks -A."
 _GRID_ATTRIBUTES = ("truncation", "domain_length_x", "domain_length_y")
@@ -40,6 +38,12 @@ def check_alike(reference: State, others: Iterable[State], names: Sequence[str])
                         f"{state} and {reference} differ in the coordinate {name}: {difference}. "
                         "All states must be on the same grid and levels."
                     )
+
+
+def check_donor(reference: State, donor: State | None, names: Sequence[str]) -> None:
+    """A state that only gives the unfiltered variables need not hold all the fields."""
+    if donor is not None:
+        check_alike(reference, [donor], [name for name in names if name in donor.header.variables])
 
 
 def _definition_differences(first: Header, second: Header, names: Sequence[str]) -> list[str]:
@@ -156,7 +160,7 @@ def _difference(first: FieldReader, second: FieldReader, handles: Handles) -> st
     """Coordinates are equal if float32 could not tell them apart."""
     if first.shape != second.shape:
         return f"shapes {second.shape} and {first.shape}"
-    for box in boxes(first.shape, fit_shape(first.shape, _BLOCK_VALUES)):
+    for box in first.blocks():
         one, other = first.read(handles, box), second.read(handles, box)
         floor = 1e-12 * np.abs(one[np.isfinite(one)]).max(initial=0)
         unequal = ~np.isclose(one, other, rtol=5e-7, atol=floor, equal_nan=True)

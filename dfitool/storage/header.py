@@ -58,10 +58,9 @@ class Header:
     def state_dimensions(self, name: str) -> tuple[str, ...]:
         return removed(self.variables[name].dimensions, self.time_axis(name))
 
-    def data_names(self) -> list[str]:
-        """The variables that neither tell time nor describe the grid."""
-        special = self.descriptions.union(self.time.names)
-        return [name for name in self.variables if name not in special]
+    def is_data(self, name: str) -> bool:
+        """Whether it neither tells time nor describes the grid."""
+        return name not in self.descriptions and name not in self.time.names
 
     @property
     def records(self) -> int:
@@ -69,7 +68,7 @@ class Header:
 
     def varying_names(self) -> list[str]:
         """The data that vary with time. Under a scalar time nothing says which do: all may."""
-        names = self.data_names()
+        names = list(filter(self.is_data, self.variables))
         varying = [name for name in names if self.time_axis(name) is not None]
         has_field = any(self.variables[name].is_real for name in varying)
         return varying if has_field or self.records > 1 else names

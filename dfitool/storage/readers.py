@@ -1,11 +1,11 @@
 """Reading one field of one state, a box at a time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats, Shape, box_shape, removed, whole
+from dfitool.arrays import Array, Box, Floats, Shape, box_shape, boxes, fit_shape, removed, whole
 from dfitool.storage import locate
 from dfitool.storage.encoding import Encoding, encoding_of
 from dfitool.storage.handles import Handles
@@ -14,6 +14,8 @@ from dfitool.storage.runs import Runs, runs_of
 from dfitool.storage.series import State
 from dfitool.storage.sources import Source
 
+_BLOCK_VALUES = 2**20
+
 
 class FieldReader(NamedTuple):
     source: Source
@@ -21,8 +23,11 @@ class FieldReader(NamedTuple):
     shape: Shape  # at one time
     time_axis: int | None
     record: int
-    compressed_chunk: Shape | None  # at one time; a box should hold whole ones
     runs: Runs | None
+
+    def blocks(self) -> Iterator[Box]:
+        """Boxes that cover the field, each small enough to hold."""
+        return boxes(self.shape, fit_shape(self.shape, _BLOCK_VALUES))
 
     def read_stored(self, box: Box, out: Array, handles: Handles) -> Sequence[Box]:
         """Fill `out` with the stored numbers, and return the parts that were never written."""
@@ -33,12 +38,12 @@ class FieldReader(NamedTuple):
         holes = self.source.read(with_time, out[(slice(None),) * axis + (np.newaxis,)], handles)
         return [removed(hole, axis) for hole in holes] if holes else ()
 
-    def read(self, handles: Handles, box: Box | None = None, out: Floats | None = None) -> Floats:
+    def read(self, handles: Handles, box: Box | None = None) -> Floats:
         """Physical values in float64, with NaN where they are missing."""
         box = whole(self.shape) if box is None else box
         stored = np.empty(box_shape(box), self.source.dtype)
         holes = self.read_stored(box, stored, handles) if stored.size else ()
-        values = self.encoding.decode(stored, out)
+        values = self.encoding.decode(stored)
         for hole in holes:
             values[hole] = np.nan
         return values
@@ -67,11 +72,10 @@ def small_reader(state: State, name: str) -> FieldReader:
 def _reader(state: State, name: str, source: Source) -> FieldReader:
     header = state.header
     variable, axis = header.variables[name], header.time_axis(name)
-    chunk = removed(variable.chunks, axis) if variable.chunks and variable.filters else None
     encoding = encoding_of(variable, header.name)
     shape = removed(variable.shape, axis)
     runs = runs_of(source, shape, axis, state.record)
-    return FieldReader(source, encoding, shape, axis, state.record, chunk, runs)
+    return FieldReader(source, encoding, shape, axis, state.record, runs)
 
 
 def load_fields(state: State, names: Iterable[str]) -> dict[str, Array]:

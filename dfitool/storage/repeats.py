@@ -4,13 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dfitool.arrays import Floats, boxes, fit_shape
+from dfitool.arrays import Floats
 from dfitool.errors import DfiError
 from dfitool.storage.handles import Handles
 from dfitool.storage.readers import FieldReader, Readers
 from dfitool.storage.series import State, rounding_note
-
-_BLOCK_VALUES = 2**20
 
 
 def single_state(moment: Sequence[State], names: Sequence[str]) -> State:
@@ -38,7 +36,7 @@ def single_state(moment: Sequence[State], names: Sequence[str]) -> State:
 def _equal(first: FieldReader, second: FieldReader, handles: Handles) -> bool:
     """Exactly, unless the two are stored differently: then to the rounding of their storage."""
     forms = [(r.source.dtype.str[1:], r.encoding.scale, r.encoding.offset) for r in (first, second)]
-    for box in boxes(first.shape, fit_shape(first.shape, _BLOCK_VALUES, first.compressed_chunk)):
+    for box in first.blocks():
         one, other = first.read(handles, box), second.read(handles, box)
         slack = 0.0 if forms[0] == forms[1] else _rounding(first, one) + _rounding(second, one)
         with np.errstate(invalid="ignore"):
