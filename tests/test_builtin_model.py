@@ -300,3 +300,10 @@ def test_refusals(cli, examples, line, word):
     Path("other").symlink_to(examples / "boundary")
     assert word in cli.error(f"{line} -o out.nc")
     assert not Path("out.nc").exists()
+
+
+@pytest.mark.parametrize("more", ["", "--workdir work"])
+def test_a_time_out(cli, examples, more):
+    enter(examples, "storm")
+    message = cli.error(f"run -n fort.4 analysis.nc --timeout 1e-9 {more} -o out.nc")
+    assert "timed out at step 1," in message

@@ -1,13 +1,14 @@
 """What dfitool asks of a model."""
 
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, TypeAlias
 
 from dfitool.arrays import Array
-from dfitool.errors import number
+from dfitool.errors import DfiError, number
 
 Fields: TypeAlias = Mapping[str, Array]
 
@@ -34,6 +35,15 @@ class Model(Protocol):
 
         The model may change `state`, and may yield the same arrays each time.
         """
+
+
+def timed_states(model: Model, state: Fields, leg: Leg, timeout: float | None) -> Iterator[Fields]:
+    """The model's states. The time is checked between steps, so one that hangs is not stopped."""
+    started = time.monotonic()
+    for step, fields in enumerate(model.run(state, leg), start=1):
+        if timeout and time.monotonic() - started > timeout:
+            raise DfiError(f"The model timed out at step {step}, after {number(timeout)} s.")
+        yield fields
 
 
 class Program(ABC):

@@ -90,9 +90,8 @@ class FileRun:
             stamps = self.workdir.stamps(self.program.files()) if self.workdir.is_kept else {}
             states = self._run(leg, attempt)
             self.workdir.finish(attempt, key, stamps)
-        self._lineage.append(
-            attempt.folder.name
-        )  # so a leg that is run again outdates all later ones
+        # A leg that is run again gets a new folder, and so outdates all later ones.
+        self._lineage.append(attempt.folder.name)
         return states
 
     def _write_input(self, attempt: Attempt, start: _Known, instant: float | None) -> None:

@@ -1,8 +1,6 @@
 """`dfitool forecast` and `dfitool example`: the only operations that import the built-in model."""
 
 import itertools
-import math
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +13,7 @@ from dfitool.models.lam.cases import CASES
 from dfitool.models.lam.files import PROGNOSTIC, model_for, write_states
 from dfitool.models.lam.model import LimitedAreaModel
 from dfitool.models.lam.options import model_options
-from dfitool.models.protocol import Leg, Model, Program
+from dfitool.models.protocol import Leg, Model, Program, timed_states
 from dfitool.operations.inputs import Inputs
 from dfitool.operations.options import Options, Result
 from dfitool.schemes.catalogue import Scheme
@@ -120,18 +118,14 @@ def _write_leg(
     )
     start = load_fields(state, PROGNOSTIC)
     shapes = {name: values.shape for name, values in start.items()}
-    deadline = time.monotonic() + (timeout or math.inf)
+    states = itertools.chain([start], timed_states(model, start, leg, timeout))
     with (
         atomic.replacing(output, overwrite=options.overwrite) as (partial,),
         OutputFile(partial, output, blueprint, shapes) as file,
         progress.track("Running the model", len(records)) as advance,
     ):
         encoders = {name: file.encoder(name) for name in shapes}
-        for step, fields in enumerate(itertools.chain([start], model.run(start, leg))):
-            if time.monotonic() > deadline:
-                raise DfiError(
-                    f"The model timed out at step {step}, after {number(timeout or 0)} s."
-                )
+        for step, fields in enumerate(states):
             for name, shape in shapes.items():
                 file.write(encoders[name].encode(fields[name], step, whole(shape)))
             advance(1)
@@ -146,8 +140,7 @@ def write_example(name: str, folder: Path, command: str, overwrite: bool) -> lis
     except OSError as error:
         raise DfiError(f"Cannot make the folder {printable(folder)}: {error.strerror}.") from error
     paths = [folder / file_name for file_name in ("fort.4", *states)]
-    for path in paths:
-        atomic.check_target(path, overwrite)
+    atomic.check_targets(paths, overwrite, ())
     atomic.write_bytes(paths[0], case.namelist.encode(), overwrite)
     for file_name, series in states.items():
         write_states(folder / file_name, case.domain, series, command, overwrite)

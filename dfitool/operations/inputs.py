@@ -87,7 +87,7 @@ class Extra:
     def only_state(self) -> State | None:
         return self.series.first if len(self.series.instants) == 1 else None
 
-    def at(self, reference: State, instant: float, fields: Sequence[str] = ()) -> State:
+    def at(self, reference: State, instant: float) -> State:
         """Its state at `instant`, a time of the series that `reference` belongs to."""
         series = self.series
         if not (reference.is_dated and series.first.is_dated):
@@ -106,7 +106,7 @@ class Extra:
                 "cannot be combined."
             )
         moment = series.moments[nearest]
-        names = fields or moment[0].header.field_names()
+        names = moment[0].header.field_names()
         check_alike(moment[0], moment, names)
         return single_state(moment, names)
 

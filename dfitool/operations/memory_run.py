@@ -1,8 +1,6 @@
 """Whole schemes with a model object. States are summed as they come, and never stored."""
 
 import logging
-import math
-import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -15,9 +13,9 @@ from dfitool.arrays import Array, Floats
 from dfitool.config.configuration import Configuration
 from dfitool.config.settings import Settings, resolve
 from dfitool.engine.streaming import StreamingSum
-from dfitool.errors import DfiError, listing, number
+from dfitool.errors import DfiError, listing
 from dfitool.filters.weights import is_centred, nearest_position, warn_if_weak, weights_for
-from dfitool.models.protocol import Fields, Leg, Model
+from dfitool.models.protocol import Fields, Leg, Model, timed_states
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Snapshot, StateName, scheme_for
 
@@ -87,19 +85,15 @@ class MemoryRun:
     def _states(self, planned: PlannedLeg, start: Fields) -> Iterator[Fields]:
         """Steps 0 to the last, checked."""
         leg = model_leg(planned, self.prefix, self.date(planned.start_offset))
-        deadline = time.monotonic() + (self.timeout or math.inf)
         step, given = 0, None
         yield start
         try:
-            for step, state in enumerate(self.model.run(_copied(start), leg), start=1):
+            states = timed_states(self.model, _copied(start), leg, self.timeout)
+            for step, state in enumerate(states, start=1):
                 if step > leg.steps:
                     raise DfiError(
                         "The model yielded too many states. Yield steps 1 to the last, "
                         "without step 0."
-                    )
-                if time.monotonic() > deadline:
-                    raise DfiError(
-                        f"The model timed out at step {step}, after {number(self.timeout or 0)} s."
                     )
                 given = given or self._given_names(state)
                 yield {**start, **self._checked(state, start, step, given)}
