@@ -8,12 +8,14 @@ import shlex
 import shutil
 import signal
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dfitool.errors import DfiError, did_you_mean, number, printable
-from dfitool.models.protocol import Leg, Program
+from dfitool.models.names import names_in
+from dfitool.models.protocol import Leg, Names, Program
+from dfitool.models.quoting import quoted, script_follows
 
 log = logging.getLogger(__name__)
 
@@ -46,21 +48,23 @@ class Command(Program):
 
     def identity(self) -> str:
         """The words, the working folder, and the contents of the program and its scripts."""
-        scripts = [path for path in self.files() if path.suffix in _SCRIPT_ENDINGS]
-        digest = hashlib.sha256(repr((self._words, os.getcwd())).encode(errors="replace"))
+        parts = [part for word in self._words[1:] for part in (word, *re.split(r"[=\s]", word))]
+        scripts = [part for part in dict.fromkeys(parts) if Path(part).suffix in _SCRIPT_ENDINGS]
+        digest = hashlib.sha256(self.invocation().encode(errors="replace"))
         for path in filter(None, [shutil.which(self._words[0]), *scripts]):
             with suppress(OSError), open(path, "rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()
 
-    def files(self) -> list[Path]:
-        parts = [part for word in self._words[1:] for part in (word, *re.split(r"[=\s]", word))]
-        return [Path(part).absolute() for part in dict.fromkeys(parts) if os.path.exists(part)]
+    def invocation(self) -> str:
+        return repr((self._words, os.getcwd()))
 
-    def run(self, leg: Leg, start: Path, output: Path, log: Path) -> None:
+    def names(self, leg: Leg) -> Names:
+        return names_in(self._filled(leg, {}))
+
+    def _filled(self, leg: Leg, paths: Mapping[str, str]) -> list[str]:
         values = {
-            "input": str(start),
-            "output": str(output),
+            **paths,
             "dt": repr(leg.dt).removesuffix(".0"),
             "steps": str(leg.steps),
             "physics": str(int(leg.physics)),
@@ -68,9 +72,13 @@ class Command(Program):
             "start": leg.start or "",
             "leg": leg.name,
         }
-        words = [
-            _BRACED.sub(lambda match: values.get(match[1], match[0]), word) for word in self._words
+        return [
+            _fill(word, values, is_script=script_follows(self._words[:index]))
+            for index, word in enumerate(self._words)
         ]
+
+    def run(self, leg: Leg, start: Path, output: Path, log: Path) -> None:
+        words = self._filled(leg, {"input": str(start), "output": str(output)})
         with _process_group(words, log) as process:
             try:
                 status = process.wait(self._timeout)
@@ -85,6 +93,15 @@ class Command(Program):
             )
         if status:
             raise DfiError(f"The model exited with status {status}.")
+
+
+def _fill(word: str, values: Mapping[str, str], is_script: bool) -> str:
+    def filling(match: re.Match[str]) -> str:
+        if match[1] not in values:
+            return match[0]
+        return quoted(values[match[1]], word[: match.start()]) if is_script else values[match[1]]
+
+    return _BRACED.sub(filling, word)
 
 
 @contextmanager

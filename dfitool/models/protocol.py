@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, TypeAlias
 
@@ -46,6 +46,15 @@ def timed_states(model: Model, state: Fields, leg: Leg, timeout: float | None) -
         yield fields
 
 
+@dataclass(frozen=True)
+class Names:
+    """What a program names for a leg. The paths are absolute, and need not exist."""
+
+    read: frozenset[Path]  # its inputs, but perhaps its logs as well
+    written: frozenset[Path] = frozenset()  # where it sends its standard output, and the like
+    environment: Mapping[str, str] = field(default_factory=dict)
+
+
 class Program(ABC):
     """A model that works through files, so that its legs can be kept."""
 
@@ -55,8 +64,12 @@ class Program(ABC):
 
     @abstractmethod
     def identity(self) -> str:
-        """Changes whenever the program or its options do."""
+        """Changes whenever the program or its options do. Stored legs have it in their keys."""
 
     @abstractmethod
-    def files(self) -> list[Path]:
-        """Other files that it names, which may be its inputs or its own logs."""
+    def invocation(self) -> str:
+        """The part of the identity that does not come from the contents of files."""
+
+    @abstractmethod
+    def names(self, leg: Leg) -> Names:
+        """The files and folders that the leg depends on, other than its input."""

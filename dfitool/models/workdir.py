@@ -1,4 +1,4 @@
-"""The folder where legs are kept, and the rule for using one again.
+"""The folder where legs are kept.
 
     DIR/leg-NAME/leg.json          what the leg was made from; complete only once it was checked
     DIR/leg-NAME/ATTEMPT/          input.nc, output.nc and model.log
@@ -9,7 +9,6 @@ into the next one's.
 
 import errno
 import fcntl
-import hashlib
 import json
 import os
 import shutil
@@ -25,7 +24,6 @@ from dfitool.storage.paths import PathLike
 
 _FORMAT = 1
 _RECORD = "leg.json"
-_HASHED_BYTES = 2**24
 
 
 class Attempt(NamedTuple):
@@ -64,44 +62,23 @@ def _size_and_time(path: Path) -> list[int]:
     return [status.st_size, status.st_mtime_ns]
 
 
-def content_digest(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 class Workdir(NamedTuple):
     root: Path
     is_kept: bool
+    output: Path  # of the whole run
 
-    def stamps(self, paths: Iterable[Path]) -> dict[str, str]:
-        """Something for each file or folder that changes when it does."""
-        stamps = {}
-        for path in paths:
-            with suppress(OSError):
-                if path.is_file():
-                    is_small = path.stat().st_size <= _HASHED_BYTES
-                    stamps[str(path)] = (
-                        content_digest(path) if is_small else str(_size_and_time(path))
-                    )
-                elif path.is_dir() and not self.root.is_relative_to(path.resolve()):
-                    files = [
-                        (p.name, _size_and_time(p)) for p in sorted(path.iterdir()) if p.is_file()
-                    ]
-                    stamps[str(path)] = hashlib.sha256(ascii(files).encode()).hexdigest()
-        return stamps
+    def record(self, leg: str) -> dict[str, Any] | None:
+        """None if the leg was never begun. Raises ValueError if the record is unreadable."""
+        try:
+            record: dict[str, Any] = json.loads((self.root / f"leg-{leg}" / _RECORD).read_text())
+        except FileNotFoundError:
+            return None
+        if record["format"] != _FORMAT:
+            raise ValueError(record["format"])
+        return record
 
-    def finished(self, leg: str, key: str) -> Attempt | None:
-        """The leg, if it is complete, was made from `key`, and nothing has changed since."""
-        folder = self.root / f"leg-{leg}"
-        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-            record = json.loads((folder / _RECORD).read_text())
-            attempt = Attempt(folder / record["attempt"])
-            now = self.stamps(map(Path, record["model_files"]))
-            is_current = all(record["model_files"][name] == stamp for name, stamp in now.items())
-            is_whole = record["contents"] == attempt.contents()
-            if record["format"] == _FORMAT and record["key"] == key and is_current and is_whole:
-                return attempt
-        return None
+    def attempt(self, leg: str, name: str) -> Attempt:
+        return Attempt(self.root / f"leg-{leg}" / name)
 
     def begin(self, leg: str) -> Attempt:
         """Clear what is left of the leg, and start it afresh."""
@@ -116,28 +93,16 @@ class Workdir(NamedTuple):
             self._write(folder, {})
             for old in folder.glob("attempt-*"):
                 shutil.rmtree(old, ignore_errors=True)
-            attempt = Attempt(folder / f"attempt-{os.urandom(4).hex()}")
+            attempt = self.attempt(leg, f"attempt-{os.urandom(4).hex()}")
             attempt.folder.mkdir()
         return attempt
 
-    def finish(self, attempt: Attempt, key: str, stamps_before: dict[str, str]) -> None:
-        if not self.is_kept:
-            return
-        # A file that changed while the model ran is one of its logs, and not one of its inputs.
-        after = self.stamps(map(Path, stamps_before))
-        unchanged = {
-            name: stamp for name, stamp in stamps_before.items() if after.get(name) == stamp
-        }
+    def finish(self, attempt: Attempt, origin: dict[str, Any]) -> None:
         with _using(attempt.folder):
             contents = attempt.contents()
             for name in contents:
                 atomic.sync(attempt.folder / name)
-        record = {
-            "key": key,
-            "attempt": attempt.folder.name,
-            "contents": contents,
-            "model_files": unchanged,
-        }
+        record = {"attempt": attempt.folder.name, "contents": contents, **origin}
         self._write(attempt.folder.parent, record)
 
     def _write(self, folder: Path, record: dict[str, Any]) -> None:
@@ -157,17 +122,17 @@ def _using(folder: PathLike) -> Iterator[None]:
 
 @contextmanager
 def opened_workdir(
-    folder: PathLike | None, beside: PathLike, precious: Iterable[Path]
+    folder: PathLike | None, output: PathLike, precious: Iterable[Path]
 ) -> Iterator[Workdir]:
     """`folder`, locked; or a temporary one beside the output, where there is likely room."""
     if folder is None:
-        parent = Path(beside).resolve().parent
+        parent = Path(output).resolve().parent
         with _using(parent):
             temporary = tempfile.TemporaryDirectory(
                 prefix=".dfitool-run-", dir=parent, ignore_cleanup_errors=True
             )
         with temporary as name:
-            yield Workdir(Path(name), is_kept=False)
+            yield Workdir(Path(name), is_kept=False, output=Path(output))
         return
     root = Path(folder).resolve()
     for path in (path.resolve() for path in precious):
@@ -188,6 +153,6 @@ def opened_workdir(
                 raise DfiError(
                     f"Another dfitool run is using {printable(folder)}. Give each its own."
                 ) from None
-        yield Workdir(root, is_kept=True)
+        yield Workdir(root, is_kept=True, output=Path(output))
     finally:
         os.close(lock)

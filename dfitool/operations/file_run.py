@@ -1,8 +1,8 @@
 """Whole schemes with a model that reads and writes files."""
 
-import hashlib
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,7 +13,9 @@ from dfitool.engine.expressions import Expression, Filtered, Stored
 from dfitool.errors import DfiError, number, printable
 from dfitool.filters.weights import nearest_position, weights_for
 from dfitool.models.protocol import Leg, Program
-from dfitool.models.workdir import Attempt, Workdir, content_digest
+from dfitool.models.resuming import EARLIER_LEG, Origin, Resumer
+from dfitool.models.stamps import content_digest, text_digest
+from dfitool.models.workdir import Attempt, Workdir
 from dfitool.operations.delivery import Order, deliver
 from dfitool.operations.memory_run import model_leg
 from dfitool.operations.options import Options
@@ -49,14 +51,16 @@ class FileRun:
     fields: Sequence[str]
     selective: Mapping[str, SpectralField]
     prefix: str = ""  # of the legs' names
-    _lineage: list[str] = field(default_factory=list)
+    _sources: list[str] = field(default_factory=list)  # of every leg
+    _attempts: list[str] = field(default_factory=list)  # of the legs so far
+    _has_run_a_leg: bool = False
 
     def evaluate(self) -> tuple[Expression, State]:
         """F(X), and the unfiltered state at or nearest to its valid time."""
         scheme = scheme_for(self.settings)
         if self.workdir.is_kept:
             start = f"{content_digest(self.initial.header.path)} {self.initial.instant}"
-            self._lineage = [
+            self._sources = [
                 settings_text(self.settings),
                 repr(self.fields),
                 self.program.identity(),
@@ -79,20 +83,34 @@ class FileRun:
         """Steps 0 to the last, from the work folder if they are there, and else from the model."""
         instant = self.initial.instant + planned.start_offset
         leg = model_leg(planned, self.prefix, format_time(self.initial.header, instant))
-        key = hashlib.sha256(ascii([*self._lineage, repr(leg)]).encode()).hexdigest()
-        if attempt := self.workdir.finished(leg.name, key):
+        resumer = Resumer(self.workdir) if self.workdir.is_kept else None
+        found = resumer.finished(origin := self._origin(leg)) if resumer else ""
+        if isinstance(found, Attempt):
             log.info("Leg %s is complete in the work folder, and is not run again.", leg)
+            attempt = found
             states = self._read(leg, attempt, self._read_input(attempt))
         else:
-            log.info("Running leg %s.", leg)
+            log.info("Running leg %s%s.", leg, found and f" again: {found}")
             attempt = self.workdir.begin(leg.name)
             self._write_input(attempt, start, instant if planned.start_offset else None)
-            stamps = self.workdir.stamps(self.program.files()) if self.workdir.is_kept else {}
-            states = self._run(leg, attempt)
-            self.workdir.finish(attempt, key, stamps)
+            with resumer.recording(origin, attempt) if resumer else nullcontext():
+                states = self._run(leg, attempt)
+            self._has_run_a_leg = True
         # A leg that is run again gets a new folder, and so outdates all later ones.
-        self._lineage.append(attempt.folder.name)
+        self._attempts.append(attempt.folder.name)
         return states
+
+    def _origin(self, leg: Leg) -> Origin:
+        settings, fields, _, start = self._sources
+        parts = {
+            "the settings have changed": settings,
+            "other fields are filtered": fields,
+            "the initial state has changed": start,
+            "the model's command, options or current folder changed": self.program.invocation(),
+            EARLIER_LEG: repr(self._attempts),
+        }
+        key = text_digest(ascii([*self._sources, *self._attempts, repr(leg)]))
+        return Origin(leg.name, key, parts, self.program.names(leg), self._has_run_a_leg)
 
     def _write_input(self, attempt: Attempt, start: _Known, instant: float | None) -> None:
         """In the form of the initial state, so that it keeps what the model does not write."""

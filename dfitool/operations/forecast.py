@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass
 from pathlib import Path
 
-from dfitool import __version__, progress
+from dfitool import progress
 from dfitool.arrays import whole
 from dfitool.config.configuration import Configuration
 from dfitool.config.settings import model_step
@@ -13,7 +13,7 @@ from dfitool.models.lam.cases import CASES
 from dfitool.models.lam.files import PROGNOSTIC, model_for, write_states
 from dfitool.models.lam.model import LimitedAreaModel
 from dfitool.models.lam.options import model_options
-from dfitool.models.protocol import Leg, Model, Program, timed_states
+from dfitool.models.protocol import Leg, Model, Names, Program, timed_states
 from dfitool.operations.inputs import Inputs
 from dfitool.operations.options import Options, Result
 from dfitool.schemes.catalogue import Scheme
@@ -93,9 +93,16 @@ class _InFiles(Program):
         )
 
     def identity(self) -> str:
-        return f"built-in {__version__} {self.model.options} {self.files()}"
+        # The release in which the model's results last changed, so that legs outlive the others.
+        return f"built-in 0.1.0 {self.model.options} {self._boundaries()}"
 
-    def files(self) -> list[Path]:
+    def invocation(self) -> str:
+        return self.identity()
+
+    def names(self, leg: Leg) -> Names:
+        return Names(frozenset(self._boundaries()))
+
+    def _boundaries(self) -> list[Path]:
         return [path.absolute() for path in self.boundary_files]
 
 
