@@ -278,6 +278,11 @@ def test_an_input_that_the_model_writes_too(run, name, writers):
     assert run("m m.nam cfg") == BOTH
 
 
+def test_an_edit_that_is_saved_in_every_leg(run):
+    run.meanwhile = lambda leg: put("m.nam")
+    assert [run("m m.nam").copy() for _ in range(3)] == [BOTH, BOTH, []]
+
+
 def test_a_log_of_one_command_may_be_an_input_of_the_next(run):
     run("sh -c 'm > m.nam'")
     run("m m.nam")

@@ -38,8 +38,9 @@ class OldRecord:
             if stamp.is_folder:
                 if os.path.realpath(path) != str(self._workdir) and self._lost_a_file(Path(path)):
                     yield path, "has lost a file"
-            elif self._differs(path, stamp) and not self._is_log(path, stamp):
-                if Path(path) in names.read or not _is_result_of_a_run(path):
+            elif self._differs(path, stamp):
+                is_result = Path(path) not in names.read and _is_result_of_a_run(path)
+                if not is_result and not self._is_log(path, stamp):
                     yield path, "has changed"
             if len(self._digests.get(path, "")) != 64 or stamp.is_folder:
                 above = Path(path).parents if Path(path) in names.read else []

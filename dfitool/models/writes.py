@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 from dfitool.models.protocol import Names
@@ -103,11 +104,14 @@ class Writes:
         if self.is_output(path):
             return True
         entry = self._files.get(os.path.realpath(path))
-        if entry is None or not (entry.is_made or len(entry.versions) > 2):
+        if entry is None or not any(are_alike(then, version) for version in entry.versions):
             return False
         # Like a namelist that a script edits for each leg, it must be as the model left it.
-        is_as_left = are_alike(now, entry.versions[-1]) or (entry.is_made and now is None)
-        return is_as_left and any(are_alike(then, version) for version in entry.versions)
+        is_as_left = are_alike(now, entry.versions[-1])
+        if entry.is_made:
+            return is_as_left or now is None
+        edits = sum(not are_alike(*pair) for pair in pairwise(entry.versions))
+        return is_as_left and (edits > 1 or (len(entry.versions) > 2 and are_alike(then, now)))
 
     def _allow_for_a_kill(self, path: str, then: Stamp | None, now: Stamp | None) -> None:
         """Nobody saw what a killed leg wrote, but its logs and its new files can be told."""
