@@ -66,6 +66,83 @@ def test_other_spellings(text):
     assert values(text) == EXPECTED
 
 
+@pytest.mark.parametrize("word", [".F", ".FALSE", "F.", "FALSE.", ".Fa", "fal", "01*.f.xyz"])
+def test_logicals(cli, word):
+    true = word.upper().replace("FALSE", "TRUE").replace("FAL", "TRU").replace("F", "T")
+    for spelling, value in ((word, False), (true, True)):
+        assert values(f"&NAMINI LBIAS={spelling}, /") == {"LBIAS": value}
+        assert settings(cli, CLEAN, f"--set LBIAS={spelling}")["LBIAS"] is value
+
+
+@pytest.mark.parametrize(
+    ("body", "first"),
+    [
+        ("RMCUFI(1:2)=1.,2.", 1),
+        ("RMCUFI(1:)=1.,2.", 1),
+        ("RMCUFI( : 2 )=1. 2.", 1),
+        ("RMCUFI(1:5:2)=1.;2.", 1),
+        ("RMCUFI(2:1:-1)=1.,2.", 2),
+        ("RMCUFI(5:1:-2)=2*1.,2.", 2),
+        ("RMCUFI(3:1:-1)=,,2.", 2),
+        ("RMCUFI=2*1.", 1),
+        ("RMCUFI(1) ! seconds\n = 01*1.", 1),
+        ("RMCUFI=5., RMCUFI(1)=1.", 1),
+        ("RMCUFI=5., RMCUFI(2)=1.", 5),
+        ("RMCUFI=5., RMCUFI=,1.", 5),
+        ("RMCUFI=5., RMCUFI(:)=2*,1.", 5),
+        ("RMCUFI=5., RMCUFI(4:1:-2)=1.,2.", 5),
+        ("RMCUFI=5., RMCUFI(2:1:-1)=1.", 5),
+        ("RMCUFI=5., " + "RMCUFI(2)=1., RMCUFI=,1. " * 5000, 5),
+        ("RMCUFI=,1.", "not set"),
+        ("RMCUFI(0:1)=1.,2.", None),
+        ("RMCUFI($I)=1.", None),
+        ("RMCUFI=0*1.", None),
+        ("RMCUFI= ! gfortran counts this as a value\n 1.", None),
+        ("RMCUFI=5., " + "RMCUFI=1*,1. " * 300, None),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_the_first_element_of_an_array(body, first):
+    assert values(f"&NAMMCUF {body} /").get("RMCUFI", "not set") == first
+
+
+@pytest.mark.parametrize(
+    ("text", "step"),
+    [
+        ("&NAMRIP;NFOO=1;TSTEP=3q2;/", 300),
+        ("&NAMRIP TSTEP ! it's\n = ! in seconds\n 3.+2 /", 300),
+        ("&NAMRIP TSTEP=300., TSTEP=1*, TSTEP= /", 300),
+        ('&NAMRIP C=\'a\n/b!\', TSTEP=300., D="""\n TSTEP=1 &END" /', 300),
+        ("&NAMRIP C='it''s\n TSTEP=1 /' /", 600),
+        ("&NAMRIP C='open,\n TSTEP=300. /\n&NAMCT0 C='a' /", 300),
+        ("&NAMRIP A=$(( (1 + $B) / 2 )), C= /a, D= $END, TSTEP=300. /", 300),
+        ("&NAMRIP N=1/and TSTEP=300. /", 600),
+        ("&NAMRIP N=1TSTEP=300. /", None),
+        ("&NAMRIP X2TSTEP=1, A%TSTEP=1 /", 600),
+        ("&NAMCT0 C='a\nb' / &NAMRIP TSTEP=300. /", 300),
+        ("&NAMCT0 C='see &NAMRIP' /\n&NAMRIP TSTEP=300. /", 300),
+        ("&NAMCT0 C='&NAMRIP TSTEP=300. /' /\n&NAMRIP TSTEP=1. /", 300),
+        ("&NAMCT0 C='!' / &NAMRIP TSTEP=1. /", 600),
+        ("! Straße\n&NAMRIP\u2003C='ß', TSTEP=300. /", 300),
+        ("# &NAMRIP TSTEP=1. /\n" * 1000 + "&NAMRIP TSTEP=300. /", 300),
+        ("&NAMRIP " + "TSTEP=1., C='/' ! /\n" * 40_000 + "TSTEP=300. /", 300),
+        ("&NAMRIP TSTEP=300., " + "TSTEP=, " * 40_000 + "/", 300),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_the_step_that_the_model_reads(text, step):
+    assert values(f"{text}\n&NAMDYN TSTEP=600. /")["TSTEP"] == step
+
+
+def test_a_million_mistakes_make_a_short_message(cli):
+    assert len(cli.error("weights -n -", stdin="&NAMDFI" + " A=1\n" * 10**6 + "/")) < 3000
+
+
+def test_groups_that_overlap_are_not_read_over_and_over(cli):
+    text = '&NAMRIP A="\n&NAMDYN B=1 !",\n' + "1," * 2**20
+    assert "inside a string" in cli.error("weights -n -", stdin=text)
+
+
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"]
 )
@@ -109,6 +186,11 @@ def test_damage_never_crashes(position, junk):
         ("450.", "450,5", ["line 2", "decimal comma"]),
         (".TRUE.", "_lbias_", ["line 10", "_lbias_"]),
         (".TRUE.", "TOBEFILLED", ["line 10", "placeholder"]),
+        (".TRUE.", ".T.LINCR=T", ["line 10", "true or false"]),
+        ("7200.", "2*7200.", ["line 6", "repeat count"]),
+        ("7200.", ",7200.", ["line 6", "empty value"]),
+        ("450.,\n/", "450.&END", ["line 2", "needs a blank"]),
+        ("TSTEP", "TSTEP(2)", ["line 2", "not an array"]),
         (".TRUE.", "1", ["line 10", "true or false"]),
         ("7200.", "7200,5", ["line 6", "decimal comma"]),
         ("7200.", "7 200.", ["line 6"]),
@@ -160,6 +242,11 @@ def test_repeated_groups(cli):
         ("LBIAS=.TRUE.", "NEINI=2", "retired"),
         ("LADIFH", "LDIVONLY", "retired"),
         ("12,", "12, /", "TAUS follows the slash"),
+        ("7200.", "1*", "has no value"),
+        ("7200.", "1., TAUS=7200.", "TAUS is set again"),
+        ("450.,", "450., P=/a/b", "stops reading NAMRIP"),
+        ("&NAMDFI", "# &NAMDFI NSTDFI=1 /\n&NAMDFI", "The model would read it"),
+        ("450.,", "450., C='&NAMINI /'", "inside a string"),
         ("7200.", "", "has no value"),
         ("LBIAS=.TRUE.", "LBIAS=T, LINCR=T", "LINCR is switched off"),
         ("LBIAS=.TRUE.", "LBIAS=T, LDFI=F", "LBIAS is switched off"),

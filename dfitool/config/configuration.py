@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar, cast
 
+from dfitool.config.entries import Entry
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
 from dfitool.config.keys import KEYS, Value
 from dfitool.config.literals import BadValueError, parse_value
-from dfitool.config.namelist import Entry, read_entries
+from dfitool.config.namelist import read_entries
 from dfitool.config.text import read_text, source_name
 from dfitool.errors import DfiError, did_you_mean, printable, raise_if_any
 
@@ -57,7 +58,7 @@ def _override(name: str, text: str) -> Entry:
         hint = did_you_mean(name, KEYS) or " The keys are those of NAMDFI and NAMINI, and TSTEP."
         return Entry(None, "--set", f"{said}: there is no such key.{hint}")
     try:
-        return Entry(parse_value(text.strip().removesuffix(","), KEYS[name]), "--set")
+        return Entry(parse_value(text.strip().rstrip(",; "), KEYS[name]), "--set")
     except BadValueError as reason:
         return Entry(None, "--set", f"{said} {reason}.")
 

@@ -17,6 +17,7 @@ class Key(NamedTuple):
     group: str
     kind: type[Value]
     rule: Rule | None = None
+    is_array: bool = False  # in the model; we use its first element
 
 
 def _between(low: float, high: float) -> Rule:
@@ -47,7 +48,7 @@ KEYS = {
     "LINCR": Key("NAMINI", bool),
     "TSTEP": Key("NAMRIP", float, _SECONDS),
     "ALPHAG": Key("NAMVAR", float, _NOT_NEGATIVE),
-    "RMCUFI": Key("NAMMCUF", float, _SECONDS),
+    "RMCUFI": Key("NAMMCUF", float, _SECONDS, is_array=True),
     "NCUFOR": Key("NAMMCUF", int, _between(1, 20)),
     "LPC_FULL": Key("NAMLAM", bool),
     "NSITER": Key("NAMLAM", int, _between(1, 10)),
