@@ -17,8 +17,8 @@ def folded(text: str) -> str:
 def many(*choices: str, most: int | None = None) -> str:
     """Any number of `choices`, for good.
 
-    Before Python 3.11.5 the match would end wherever the last choice failed, so the last is one that fails
-    at once.
+    Before Python 3.11.5 the match would end wherever the last choice failed, so the last is
+    one that fails at once.
     """
     return f"(?:{'|'.join(choices)}|(?!)){{0,{most or ''}}}+"
 
