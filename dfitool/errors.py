@@ -1,5 +1,6 @@
 """The one exception that bad input raises, and helpers for wording it."""
 
+import math
 import os
 from collections.abc import Iterable, Sequence
 from importlib import import_module
@@ -44,6 +45,11 @@ def listing(items: Iterable[str], most: int = 12) -> str:
 def number(value: float) -> str:
     """A number as a person would type it: 600, not 600.0."""
     return f"{value:.12g}"
+
+
+def byte_size(count: float) -> str:
+    power = min(int(math.log(max(count, 1), 1000) + 1e-4), 6)
+    return f"{count / 1000**power:.3g} {' kMGTPE'[power].strip()}B"
 
 
 def import_extra(module: str, extra: str, purpose: str) -> Any:

@@ -9,6 +9,7 @@ from dfitool import __version__
 _SUMMARIES = {
     "weights": "Show the filter that a namelist asks for.",
     "plan": "List a scheme's model runs and the commands between them.",
+    "inspect": "Show what filter would see in some files.",
     "filter": "Filter one window of stored states.",
     "idfi": "Write the incremental state, g + F(a) - F(g).",
     "run": "Run a whole scheme, with your model or the built-in one.",

@@ -124,11 +124,11 @@ variables_options = together(
 time_variable_option = click.option(
     "--time-variable",
     metavar="NAME",
-    help="The variable that tells the valid time, if several disagree.",
+    help="The variable that tells the valid time: a CF time, or dates as text.",
 )
 reading_options = together(
     click.option(
-        "--in-order", is_flag=True, help="Take files that tell no time in the order given."
+        "--in-order", is_flag=True, help="Take files without a readable time in the order given."
     ),
     time_variable_option,
 )
@@ -161,8 +161,11 @@ engine_options = together(
         "--scheduler", metavar="ADDRESS", help="Sum on a Dask cluster that shares this file system."
     ),
 )
-common_options = together(
-    click.option("-O", "--overwrite", is_flag=True, help="Replace existing outputs."),
+printing_options = together(
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
     click.option("-q", "--quiet", is_flag=True, help="Only warnings and errors on standard error."),
+)
+common_options = together(
+    click.option("-O", "--overwrite", is_flag=True, help="Replace existing outputs."),
+    printing_options,
 )

@@ -59,6 +59,8 @@ def _run() -> int:
     from dfitool.ownership import owns_process
 
     owns_process.set(True)
+    # Many cluster file systems have no locks. os.environ, which a model gets, stays as it was.
+    os.putenv("HDF5_USE_FILE_LOCKING", os.environ.get("HDF5_USE_FILE_LOCKING", "FALSE"))
     try:
         app.main(prog_name="dfitool")
     except SystemExit as exit_request:

@@ -4,6 +4,8 @@ import os
 import sys
 from importlib import import_module
 
+from dfitool.ownership import owns_process
+
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
@@ -12,6 +14,10 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 def prepare() -> None:
     _load_numpy_without_blas_threads()
     _keep_freed_memory()
+    if owns_process.get():
+        from dfitool import crashes
+
+        crashes.install_handler()
 
 
 def _load_numpy_without_blas_threads() -> None:

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 _METRES = {"m": 1.0, "meter": 1.0, "meters": 1.0, "metre": 1.0, "metres": 1.0, "km": 1000.0}
 _NOT_HORIZONTAL = re.compile(
-    r"\w*lev\w*|\w*lay\w*|z|height|depth|pressure|bottom_top\w*", re.IGNORECASE
+    r"\w*lev\w*|\w*lay\w*|z|height|depth|pressure|bottom_top\w*|_pfnc_complex", re.IGNORECASE
 )
 MEMBERS = re.compile(r"number|member\w*|ens\w*|realization", re.IGNORECASE)
 
@@ -120,7 +120,12 @@ class _GridFinder:
         measured = re.findall(r"area:\s*(\S+)", self.field.text("cell_measures"))
         for name in (*measured, "cell_area", "areacella", "areaCell", "area"):
             area = find(self.header.variables, name, self.field)
-            if area and set(self.header.state_dimensions(area.name)) == set(horizontal):
+            is_field = area and self.header.is_data(area.name)  # such as the area of sea ice
+            if (
+                area
+                and not is_field
+                and set(self.header.state_dimensions(area.name)) == set(horizontal)
+            ):
                 return self._spread(area, horizontal)
         if latitude is None:
             return np.ones(())

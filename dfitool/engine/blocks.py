@@ -47,19 +47,19 @@ class TileReader:
         for row, reader in zip(block, readers, strict=True):
             is_direct = as_stored and reader.source.dtype.isnative
             stored = row if is_direct else np.empty(self.size, reader.source.dtype)
-            holes: Sequence[Box] = ()
+            gaps = None
             if (
                 start is None
                 or not reader.runs
                 or not reader.runs.read(start, stored, self.handles)
             ):
-                holes = reader.read_stored(self.box, stored.reshape(self.shape), self.handles)
+                gaps = reader.read_stored(self.box, stored.reshape(self.shape), self.handles)
             if not as_stored:
                 reader.encoding.decode(stored, row)
             elif not is_direct:
                 row[:] = stored  # swapping bytes now, while they are in the cache, is cheapest
-            for hole in holes:
-                row.reshape(self.shape)[hole] = np.nan
+            if gaps is not None:
+                row.reshape(self.shape)[gaps] = np.nan
             if limits := reader.encoding.valid_range:
                 self.out_of_range += int(np.count_nonzero((row < limits[0]) | (row > limits[1])))
         if as_stored:

@@ -4,12 +4,12 @@ Tiles depend on the data alone, never on the number of threads or workers.
 """
 
 import math
-import os
 from collections import Counter
 from collections.abc import Iterable
 
 from dfitool.arrays import Box, Shape, boxes, fit_shape, removed
 from dfitool.engine.blocks import batch_size
+from dfitool.engine.cores import usable_cores
 from dfitool.engine.tile_weights import MOST_KEPT
 from dfitool.storage.header import Header
 from dfitool.storage.sources import LARGEST_HELD_CHUNK, MOST_HELD_CHUNKS
@@ -79,19 +79,6 @@ def working_bytes(
     block = (item_size + 1) * max(rows_held, batch_size(values))
     weights = 8 * max(MOST_KEPT, 3 * values * batch_size(values)) if selective else 0
     return values * (block + 20 + 2 * item_size) + inflating + weights
-
-
-def usable_cores() -> int:
-    """Those that a batch system's binding or a container's quota leaves to this process."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    try:
-        with open("/sys/fs/cgroup/cpu.max") as file:
-            quota, period = map(int, file.read().split())
-    except (OSError, ValueError):
-        return cores
-    return max(1, min(cores, math.ceil(quota / period)))
 
 
 def thread_count(asked: int | None, bytes_each: int) -> int:

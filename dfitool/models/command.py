@@ -123,7 +123,12 @@ def _process_group(words: list[str], log: Path) -> Iterator["subprocess.Popen[by
             with open(log, "wb") as file:
                 try:
                     process = subprocess.Popen(
-                        words, stdin=nothing, stdout=file, stderr=file, start_new_session=True
+                        words,
+                        stdin=nothing,
+                        stdout=file,
+                        stderr=file,
+                        start_new_session=True,
+                        env=os.environ,  # without what dfitool told its own libraries
                     )
                 except OSError as error:
                     raise DfiError(

@@ -29,6 +29,7 @@ from dfitool.storage.layouts import SpectralField
 from dfitool.storage.paths import PathLike
 from dfitool.storage.pieces import Tally
 from dfitool.storage.readers import Readers
+from dfitool.storage.roles import Use
 from dfitool.storage.series import State, format_time
 
 log = logging.getLogger(__name__)
@@ -98,6 +99,7 @@ def _output(order: Order, settings: Settings | None, options: Options) -> Output
         order.donor,
         order.adopt_from_donor,
         zeroed,
+        dropped_attributes=dict.fromkeys(order.fields, ("flag_",)),  # an average is no flag
         attributes=attributes,
         history=options.history,
         format=options.format,
@@ -110,6 +112,7 @@ def _output(order: Order, settings: Settings | None, options: Options) -> Output
         variable = origin.header.variables[name]
         if not (variable.is_numeric and origin.header.is_data(name)):
             continue
+        stays_packed = origin.header.roles[name].use is Use.HELD and len(order.records) == 1
         if order.kind != "state" and _is_field(origin.header, name, order.fields):
             # F(X) = X for a field that is not filtered, so the difference is zero.
             if variable.is_real:
@@ -118,7 +121,7 @@ def _output(order: Order, settings: Settings | None, options: Options) -> Output
                 zeroed.append(name)
         elif name in order.given:
             computed[name], recipes[name] = origin, [order.given[name]]
-        elif variable.is_packed and name in origin.header.varying_names():
+        elif variable.is_packed and origin.header.varies(name) and not stays_packed:
             states = [origin] if len(order.records) == 1 else [state for state, _ in order.records]
             computed[name], recipes[name] = origin, [Stored(state) for state in states]
     return Output(order.target, blueprint, recipes, order.clipped)
@@ -127,7 +130,7 @@ def _output(order: Order, settings: Settings | None, options: Options) -> Output
 def _is_field(header: Header, name: str, filtered: Mapping[str, State]) -> bool:
     """Part of the model's state, as against a counter, a constant or a table of the mesh."""
     variable, dimensions = header.variables[name], header.state_dimensions(name)
-    if variable.is_real and name in header.varying_names():
+    if variable.is_real and header.varies(name):
         return True
     grids = {state.header.state_dimensions(other)[-2:] for other, state in filtered.items()}
     is_on_grid = bool(dimensions) and dimensions[-2:] in grids

@@ -13,7 +13,12 @@ from dfitool.operations import bias as biases
 from dfitool.operations.delivery import Order, deliver
 from dfitool.operations.inputs import Extra, Inputs, settings_for
 from dfitool.operations.options import Options, Result
-from dfitool.operations.provenance import STAGE_ATTRIBUTE, check_same_filter, settings_text
+from dfitool.operations.provenance import (
+    STAGE_ATTRIBUTE,
+    check_same_filter,
+    settings_text,
+    without_lacking,
+)
 from dfitool.operations.running import filter_running
 from dfitool.operations.selection import clipped_fields, selective_fields
 from dfitool.operations.window import StageWindow, find_window
@@ -79,6 +84,8 @@ def filter_files(
 
     anchor = next(filter(None, (extra.only_state for extra in extras.values())), None)
     companions = [extra.series.first.header for extra in extras.values()]
+    made = [extra.series.first.header for name, extra in extras.items() if name != INITIAL]
+    inputs.options = without_lacking(options, made)
     window = find_window(
         inputs, headers, settings, chosen, weights, at=at, anchor=anchor, companions=companions
     )

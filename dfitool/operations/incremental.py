@@ -12,7 +12,7 @@ from dfitool.filters.weights import warn_if_weak, weights_for
 from dfitool.operations.delivery import Order, deliver
 from dfitool.operations.inputs import Extra, Inputs, settings_for
 from dfitool.operations.options import Options, Result
-from dfitool.operations.provenance import check_filtered_pair
+from dfitool.operations.provenance import check_filtered_pair, without_lacking
 from dfitool.operations.selection import clipped_fields, select_fields, selective_fields
 from dfitool.operations.window import StageWindow, find_window
 from dfitool.schemes import formulas
@@ -100,7 +100,9 @@ def idfi_from_filtered(
     first, instant = _valid_time(extras, at)
     f_a, f_g, g, *rest = (extra.at(first, instant) for extra in extras)
     fields = select_fields(
-        [f_a.header], inputs.options, [state.header for state in (f_g, g, *rest)]
+        [f_a.header],
+        without_lacking(inputs.options, [f_a.header, f_g.header]),
+        [state.header for state in (f_g, g, *rest)],
     )
     check_filtered_pair(f_a.header, f_g.header, fields)
     a = rest[0] if rest else None

@@ -52,7 +52,7 @@ class Inputs:
         return ordered_series(headers, step or resolve(self.configuration).forward.step)
 
     def is_undated(self, headers: Sequence[Header]) -> bool:
-        return self.options.in_order and all(header.time.instants is None for header in headers)
+        return self.options.in_order and any(header.time.instants is None for header in headers)
 
     def extra(self, file: paths.PathLike, flag: str, kind: str = "state") -> "Extra":
         headers = self.headers([file], (kind,))

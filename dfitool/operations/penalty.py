@@ -16,7 +16,7 @@ from dfitool.operations.inputs import Inputs, settings_for
 from dfitool.operations.provenance import SETTINGS_ATTRIBUTE, settings_text
 from dfitool.operations.selection import select_fields
 from dfitool.operations.trajectory import KINDS
-from dfitool.operations.window import checked_states, headers_in, window_finder
+from dfitool.operations.window import checked_states, headers_in, warn_of_unused, window_finder
 from dfitool.schemes.catalogue import Stage
 from dfitool.storage import atomic
 from dfitool.storage.blueprint import Blueprint, Record
@@ -41,7 +41,8 @@ def penalty(
     used = windows.starts[-1] + len(windows.weights)
     replace(finder, size=used).starting_at(series.first.instant)
     moments = series.moments if gradient else series.moments[:used]
-    fields = select_fields(headers_in(moments, 0), options)
+    fields = select_fields(headers_in(moments, 0), options, fate="left out")
+    warn_of_unused(series, used)
     states = checked_states(moments, series.first, fields)
     factors = variable_factors(fields, settings, inputs.configuration, norms)
 
@@ -57,8 +58,12 @@ def penalty(
             blueprint = Blueprint(
                 [Record(state) for state in states],
                 dict.fromkeys(fields, states[0]),
-                omitted=[name for name in states[0].header.varying_names() if name not in fields],
-                dropped_attributes=("units", "standard_name", *RANGE_ATTRIBUTES),
+                omitted=set(filter(states[0].header.varies, states[0].header.variables)).difference(
+                    fields
+                ),
+                dropped_attributes=dict.fromkeys(
+                    fields, ("units", "standard_name", "flag_", *RANGE_ATTRIBUTES)
+                ),
                 attributes={
                     KIND_ATTRIBUTE: "gradient",
                     SETTINGS_ATTRIBUTE: settings_text(settings),

@@ -1,12 +1,16 @@
 """What an output records of its making, and checks on that when it comes back as an input."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from dfitool.config.formatting import assignments
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, listing
+from dfitool.operations.options import Options
 from dfitool.storage.header import Header
+from dfitool.storage.roles import was_no_field_at_first
+from dfitool.storage.variables import short
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +39,25 @@ def check_same_filter(header: Header, settings: str, fields: Sequence[str]) -> N
             f"{header.name} was made without filtering {listing(unfiltered)}. "
             "Give every step the same -v and -x."
         )
+
+
+def without_lacking(options: Options, stored: Iterable[Header]) -> Options:
+    """Leave out what 0.1.0 took for no field, if a bias or a filtered state was made without it."""
+    for header in stored:
+        names = [
+            n
+            for n in header.field_names()
+            if was_no_field_at_first(header.variables[n], header.time.instants is None)
+        ]
+        lacking = [name for name in names if name not in _filtered_in(header, names)]
+        lacking = [name for name in lacking if {name, short(name)}.isdisjoint(options.exclude)]
+        if lacking and not options.variables:
+            log.warning(
+                "%s was made without filtering %s, so that is not filtered now either.",
+                *(header.name, listing(lacking)),
+            )
+            options = replace(options, exclude=(*options.exclude, *lacking))
+    return options
 
 
 def check_filtered_pair(first: Header, second: Header, fields: Sequence[str]) -> None:

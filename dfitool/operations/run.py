@@ -15,7 +15,7 @@ from dfitool.operations import bias as biases
 from dfitool.operations.delivery import Order, deliver
 from dfitool.operations.inputs import Inputs
 from dfitool.operations.options import Options, Result
-from dfitool.operations.provenance import check_same_filter, settings_text
+from dfitool.operations.provenance import check_same_filter, settings_text, without_lacking
 from dfitool.operations.runners import RunSetup
 from dfitool.operations.selection import clipped_fields, select_fields, selective_fields
 from dfitool.schemes import formulas
@@ -58,7 +58,9 @@ def run(
 
     analysis = inputs.starting_state(initial, at)
     valid = analysis.instant + weights.valid_offset if settings.scheme == 6 else None
-    fields = select_fields([analysis.header], options)
+    given_bias = inputs.extra(bias, "--bias", "bias") if bias and settings.enabled else None
+    made = given_bias.series.headers if given_bias else []
+    fields = select_fields([analysis.header], without_lacking(options, made), made)
     clipped = clipped_fields(analysis.header, fields, options)
     defined = dict.fromkeys(fields, analysis)
     order = Order(output, [Record(analysis)], [Stored(analysis)], defined, clipped=clipped)
@@ -71,9 +73,9 @@ def run(
     first_guess = stored_bias = None
     if guess is not None:
         first_guess = inputs.extra(guess, "--guess").at(analysis, analysis.instant)
-    if bias is not None:
+    if given_bias is not None:
         instant = analysis.instant if valid is None else valid
-        stored_bias = inputs.extra(bias, "--bias", "bias").at(analysis, instant)
+        stored_bias = given_bias.at(analysis, instant)
         check_same_filter(stored_bias.header, settings_text(settings), fields)
     check_alike(analysis, filter(None, (first_guess, stored_bias)), fields)
     warn_if_weak(settings, weights)

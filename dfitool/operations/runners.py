@@ -19,6 +19,7 @@ from dfitool.schemes.catalogue import scheme_for
 from dfitool.storage.layouts import SpectralField
 from dfitool.storage.paths import Files, PathLike
 from dfitool.storage.readers import load_fields
+from dfitool.storage.roles import Use
 from dfitool.storage.series import State, format_time
 
 
@@ -86,5 +87,5 @@ class RunSetup:
 
         run = MemoryRun(model, self.settings, self.fields, wavenumbers, date, self.timeout, prefix)
         filtered, unfiltered = map(InMemory, run.evaluate(start))
-        moved_on = header.field_names() if self.settings.scheme == 6 else []
+        moved_on = header.names_for(Use.FIELD, Use.HELD) if self.settings.scheme == 6 else []
         return Outcome(filtered, unfiltered, None, dict.fromkeys(moved_on, unfiltered))

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Sequence
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, did_you_mean, listing, number, printable, raise_if_any
 from dfitool.operations.options import Options
+from dfitool.operations.unfiltered import report_unfiltered
 from dfitool.storage.header import Header
 from dfitool.storage.layouts import SpectralField, is_spectral, spectral_field
-from dfitool.storage.roles import describes_itself
+from dfitool.storage.roles import Use
 from dfitool.storage.series import State
-from dfitool.storage.time_coding import is_dated
+from dfitool.storage.variables import COMPLEX_PARTS
 
 log = logging.getLogger(__name__)
 
@@ -31,62 +32,44 @@ def resolve_names(asked: Iterable[str], known: Sequence[str], flag: str, source:
 
 
 def select_fields(
-    headers: Sequence[Header], options: Options, others: Sequence[Header] = ()
+    headers: Sequence[Header], options: Options, others: Sequence[Header] = (), fate: str = "copied"
 ) -> list[str]:
     """The fields of the first header to filter. `others` may hold what `-x` names."""
     header = headers[0]
-    known = list(dict.fromkeys(name for h in (*headers, *others) for name in h.variables))
-    excluded = resolve_names(options.exclude, known, "-x", header.name)
-    asked = resolve_names(options.variables, list(header.variables), "-v", header.name)
-    fields = header.field_names()
-    raise_if_any([f"-v: {_why_not_a_field(header, n)}" for n in asked if n not in fields])
-    chosen = [name for name in asked or fields if name not in excluded]
-    if not asked:
-        _check_none_lacking(header, headers[1:], excluded)
-        _warn_of_passed_over(header, excluded)
+    chosen, excluded = asked_fields(headers, options, others)
+    if not options.variables:
+        check_none_lacking(header, headers[1:], excluded)
+        report_unfiltered(headers, excluded, fate)
     if not chosen:
-        why = "-x excludes every field" if fields else "it has no real field that varies with time"
+        why = (
+            "-x excludes every field" if excluded else "it has no real field that varies with time"
+        )
         raise DfiError(f"There is nothing to filter in {header.name}: {why}.")
     return chosen
 
 
-def _warn_of_passed_over(header: Header, excluded: Sequence[str]) -> None:
-    """What looks like a field that varies with time, and yet is not filtered."""
-    clocks = [header.variables[name] for name in header.time.others]
-    other_axes = {v.name for v in clocks if v.is_coordinate and is_dated(v) and v.shape[0] > 1}
-    for name, variable in header.variables.items():
-        if not variable.is_real or name in excluded or name in header.time.names:
-            continue
-        if header.time_axis(name) is None:
-            if axes := other_axes.intersection(variable.dimensions):
-                log.warning(
-                    "%s lies on another time axis, %s, so it is copied whole and not filtered.",
-                    name,
-                    min(axes),
-                )
-        elif (
-            name in header.descriptions
-            and len(header.state_shape(name)) > 1
-            and not describes_itself(variable)
-        ):
-            log.warning(
-                "%s is named as a coordinate of other variables, so it is not filtered.", name
-            )
+def asked_fields(
+    headers: Sequence[Header], options: Options, others: Sequence[Header] = ()
+) -> tuple[list[str], list[str]]:
+    """What `-v` and `-x` leave to be filtered, and what `-x` names."""
+    header, fields = headers[0], headers[0].field_names()
+    known = list(dict.fromkeys(name for h in (*headers, *others) for name in h.variables))
+    excluded = resolve_names(options.exclude, known, "-x", header.name)
+    asked = resolve_names(options.variables, list(header.variables), "-v", header.name)
+    raise_if_any(
+        [
+            f"-v: {name} in {header.name} {role.reason}. The fields are: {listing(fields)}."
+            for name in asked
+            if (role := header.roles[name]).use is not Use.FIELD
+            and not (role.on_request and header.variables[name].is_real)
+        ]
+    )
+    return [name for name in asked or fields if name not in excluded], excluded
 
 
-def _why_not_a_field(header: Header, name: str) -> str:
-    if not header.is_data(name):
-        why = "is a coordinate or describes the grid"
-    elif not header.variables[name].is_real:
-        why = "holds integers or text, which cannot be averaged"
-    else:
-        why = "does not vary with time"
-    return f"{name} in {header.name} {why}. The fields are: {listing(header.field_names())}."
-
-
-def _check_none_lacking(header: Header, others: Sequence[Header], excluded: Sequence[str]) -> None:
+def check_none_lacking(header: Header, others: Sequence[Header], excluded: Sequence[str]) -> None:
     """A field that one file lacks, or holds as constant, must not silently go unfiltered."""
-    settled = {*header.field_names(), *excluded, *header.descriptions, *header.time.names}
+    settled = {*header.names_for(Use.FIELD, Use.HELD, Use.GRID, Use.TIME), *excluded}
     for other in {id(other.variables): other for other in others}.values():
         for name in other.field_names():
             # Under a scalar time constants pass for fields, so only their absence is telling.
@@ -110,6 +93,10 @@ def clipped_fields(header: Header, fields: Sequence[str], options: Options) -> l
             problems.append(
                 f"--non-negative: {name} in {header.name} is spectral, and the sign of a "
                 "coefficient says nothing of the field's. Only grid-point fields can be clipped."
+            )
+        elif COMPLEX_PARTS in header.variables[name].dimensions:
+            problems.append(
+                f"--non-negative: {name} in {header.name} is complex, so it has no sign."
             )
         elif name not in fields:
             problems.append(

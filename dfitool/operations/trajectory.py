@@ -54,7 +54,7 @@ def read_trajectory(
     WindowFinder(series, spacing.step, min(max(size, count), 2 * count + 1000)).starting_at(
         series.first.instant
     )
-    fields = select_fields(series.headers, inputs.options)
+    fields = select_fields(series.headers, inputs.options, fate="left out")
     states = checked_states(series.moments, series.first, list(dict.fromkeys([*fields, *also])))
     return Trajectory(series, states, fields, spacing.step)
 

@@ -1,5 +1,6 @@
 """One window of one stage, found, checked and ready to be filtered."""
 
+import logging
 from collections.abc import Mapping, Sequence
 
 from dfitool.classes import plain_class
@@ -17,6 +18,8 @@ from dfitool.storage.header import Header
 from dfitool.storage.repeats import single_state
 from dfitool.storage.series import Series, State, check_calendars, format_time
 from dfitool.storage.windows import WindowFinder
+
+log = logging.getLogger(__name__)
 
 _TYPED_TIME_SLACK = 0.99  # a time on the command line may leave out the fraction of a second
 
@@ -74,10 +77,20 @@ def find_window(
     series = inputs.series(headers, stage.sampling.step)
     finder = window_finder(series, settings, stage)
     start = choose_window(finder, weights, at, anchor, take_first=settings.scheme == 6)
+    warn_of_unused(series, finder.size)
     moments, centre = series.moments[start : start + finder.size], nearest_position(weights)
     fields = select_fields(headers_in(moments, centre), inputs.options, companions)
     states = checked_states(moments, moments[centre][0], fields)
     return StageWindow(Filtered(states, weights), fields, valid_instant(series, start, weights))
+
+
+def warn_of_unused(series: Series, used: int) -> None:
+    """Without times, more files than are needed may well be tiles or members, and no series."""
+    if not series.first.is_dated and used < len(series.instants):
+        log.warning(
+            "--in-order: only the first %d of the %d states in %s are used, up to %s.",
+            *(used, len(series.instants), series.label, series.moments[used - 1][0]),
+        )
 
 
 def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFinder:

@@ -1,6 +1,7 @@
 """An output appears whole or not at all, and never in place of an input."""
 
 import errno
+import logging
 import os
 import re
 import stat
@@ -8,10 +9,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from dfitool.errors import DfiError, printable
+from dfitool import crashes
+from dfitool.errors import DfiError, byte_size, printable
 from dfitool.storage.paths import PathLike
 
+log = logging.getLogger(__name__)
+
 _ENDING = ".dfitool-partial"
+_ADVICE = {
+    errno.ENOSPC: " Check the free space.",
+    errno.EDQUOT: " Check your quota.",
+    errno.EFBIG: " Check the limit on a file's size, as with ulimit -f.",
+    **dict.fromkeys((errno.EACCES, errno.EPERM, errno.EROFS), " Check the permissions."),
+}
+#: How file systems say that they cannot sync. The last is the kernel's own ENOTSUPP.
+_NO_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EROFS, 524)
 
 
 def check_target(target: PathLike, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
@@ -50,11 +62,21 @@ def _exists(target: PathLike) -> DfiError:
     return DfiError(f"{printable(target)} exists. Add -O to overwrite it.")
 
 
-def unwritable(target: PathLike, reason: str) -> DfiError:
+def unwritable(target: PathLike, error: Exception) -> DfiError:
+    reason = printable(str(getattr(error, "strerror", None) or error))
+    advice = _ADVICE.get(getattr(error, "errno", None) or 0, "")
     return DfiError(
-        f"Cannot write {printable(target)}: {reason}. Check the free space, the quota and the "
-        "permissions. No existing file was changed."
+        f"Cannot write {printable(target)}: {reason}.{advice} No existing file was changed."
     )
+
+
+def check_room(target: PathLike, needed: int) -> None:
+    """Refuse at once what could only fail after hours."""
+    disk = os.statvfs(os.path.dirname(os.path.realpath(target)))
+    # Some network file systems report no size at all.
+    if disk.f_blocks and needed > (free := disk.f_bfree * disk.f_frsize):
+        reason = f"it needs {byte_size(needed)}, and the disk has {byte_size(free)} free"
+        raise unwritable(target, OSError(errno.ENOSPC, reason))
 
 
 @contextmanager
@@ -66,6 +88,7 @@ def replacing(*targets: PathLike, overwrite: bool) -> Iterator[list[Path]]:
         final.with_name(f"{_prefix()}{os.getpid()}-{os.urandom(4).hex()}{_ENDING}")
         for final in finals
     ]
+    crashes.unfinished.update(partials)
     try:
         for target, partial in zip(targets, partials, strict=True):
             _remove_abandoned(partial.parent)
@@ -75,8 +98,7 @@ def replacing(*targets: PathLike, overwrite: bool) -> Iterator[list[Path]]:
         for target, partial, final in zip(targets, partials, finals, strict=True):
             with _writing(target):
                 sync(partial)
-                with suppress(OSError):
-                    partial.chmod(stat.S_IMODE(final.stat().st_mode))
+            _keep_access(final, partial)
         for target, partial, final in zip(targets, partials, finals, strict=True):
             with _writing(target):
                 _publish(partial, final, overwrite)
@@ -86,6 +108,7 @@ def replacing(*targets: PathLike, overwrite: bool) -> Iterator[list[Path]]:
         for partial in partials:
             with suppress(OSError):
                 partial.unlink()
+        crashes.unfinished.difference_update(partials)
 
 
 @contextmanager
@@ -95,7 +118,7 @@ def _writing(target: PathLike) -> Iterator[None]:
     except FileExistsError:
         raise _exists(target) from None
     except OSError as error:
-        raise unwritable(target, str(error.strerror)) from error
+        raise unwritable(target, error) from error
 
 
 def write_bytes(target: PathLike, data: bytes, overwrite: bool) -> None:
@@ -107,8 +130,23 @@ def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _NO_SYNC:
+            raise
     finally:
         os.close(descriptor)
+
+
+def _keep_access(old: Path, new: Path) -> None:
+    """Those who could read the file that is replaced must be able to read its successor."""
+    with suppress(OSError):
+        before = old.stat()
+        try:
+            if new.stat().st_gid != before.st_gid:
+                os.chown(new, -1, before.st_gid)
+        except OSError as error:
+            log.warning("%s cannot keep its group: %s.", printable(old), error.strerror)
+        new.chmod(stat.S_IMODE(before.st_mode))
 
 
 def _publish(partial: Path, final: Path, overwrite: bool) -> None:

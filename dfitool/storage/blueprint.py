@@ -11,11 +11,9 @@ from dfitool.arrays import Shape, inserted, removed
 from dfitool.classes import plain_class
 from dfitool.errors import DfiError
 from dfitool.storage import encoding
+from dfitool.storage.attributes import OF_THE_ROUNDING, OF_THE_VALUES
 from dfitool.storage.series import State
 from dfitool.storage.variables import Variable
-
-#: These describe the input's numbers, and would be untrue of a sum of them.
-_STALE_ATTRIBUTES = ("actual_range", "least_significant_digit", "_Quantize")
 
 
 class Record(NamedTuple):
@@ -49,7 +47,7 @@ class Blueprint:
     adopt_from_donor: bool = True  # whether variables that only the donor has are added
     zeroed: Collection[str] = ()
     omitted: Collection[str] = ()
-    dropped_attributes: tuple[str, ...] = ()  # of the computed fields
+    dropped_attributes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by field
     attributes: Mapping[str, Any] = field(default_factory=dict)
     history: str = ""
     format: str | None = None
@@ -87,7 +85,12 @@ class Blueprint:
     def plan(self, tiles: Mapping[str, Shape]) -> dict[str, Planned]:
         """`tiles` are the boxes in which the computed fields will arrive."""
         header = self.base.header
-        serial = {*header.varying_names(), *header.time.valid, *header.time.leads, *self.computed}
+        serial = {
+            *filter(header.varies, header.variables),
+            *header.time.valid,
+            *header.time.leads,
+            *self.computed,
+        }
         return {name: self._planned(name, tiles.get(name), name in serial) for name in self.names()}
 
     def _planned(self, name: str, tile: Shape | None, varies: bool) -> Planned:
@@ -110,15 +113,29 @@ class Blueprint:
         elif dimension is None or name in base.variables:
             axis = None
         chunks = variable.chunks and inserted(removed(variable.chunks, own_axis), axis, 1)
+        is_whole_copy = content is Content.COPIED and (
+            (own_axis is None or variable.shape[own_axis] == 1)
+            and (axis is None or len(self.records) == 1)
+        )
+        attributes = {
+            key: value
+            for key, value in variable.attributes.items()
+            if not (
+                key.startswith(self.dropped_attributes.get(name, ()))
+                or (OF_THE_VALUES.fullmatch(key) and not is_whole_copy)
+                or (OF_THE_ROUNDING.fullmatch(key) and content is Content.COMPUTED)
+            )
+        }
         variable = replace(
             variable,
+            attributes=attributes,
             dimensions=inserted(removed(variable.dimensions, own_axis), axis, dimension),
             shape=inserted(removed(variable.shape, own_axis), axis, len(self.records)),
             chunks=chunks if len(chunks or ()) > 1 or axis is None else None,
             filters=self._filters(variable),
         )
         if tile is not None:
-            variable = _tiled(_unpacked(variable, self.dropped_attributes), inserted(tile, axis, 1))
+            variable = _tiled(_unpacked(variable), inserted(tile, axis, 1))
         return Planned(variable, content, axis, origin)
 
     def _filters(self, variable: Variable) -> Mapping[str, Any]:
@@ -139,21 +156,11 @@ class Blueprint:
         return sizes
 
 
-def _unpacked(variable: Variable, dropped: tuple[str, ...]) -> Variable:
+def _unpacked(variable: Variable) -> Variable:
     """The definition of a computed field."""
-    attributes = {
-        k: v
-        for k, v in variable.attributes.items()
-        if not k.startswith(_STALE_ATTRIBUTES + dropped)
-    }
     if variable.dtype.kind == "f" and not variable.is_packed:
-        # Readers overlook a missing_value that is text, or of another type than the field.
-        marks = encoding.numbers(variable, "missing_value", variable.name)
-        attributes.pop("missing_value", None)
-        if marks:
-            with np.errstate(over="ignore"):
-                attributes["missing_value"] = np.array(marks, variable.dtype)
-        return replace(variable, attributes=attributes)
+        return variable
+    attributes = dict(variable.attributes)
     # CF: packed values unpack to the type of their packing attributes.
     packing = [np.asarray(attributes[n]) for n in ("scale_factor", "add_offset") if n in attributes]
     is_single = packing and all(value.dtype == np.float32 for value in packing)

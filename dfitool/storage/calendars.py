@@ -3,55 +3,51 @@
 import datetime
 import re
 import warnings
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import cftime
 
-_ALIASES = {
-    "": "standard",
-    "gregorian": "standard",
-    "365_day": "noleap",
-    "365_days": "noleap",
-    "no_leap": "noleap",
-    "gregorian_noleap": "noleap",
-    "366_day": "all_leap",
-    "360_days": "360_day",
-    "360day": "360_day",
+#: Each calendar, with its other spellings in CF, ROMS, FMS, MPAS and NEMO.
+_SPELLINGS = {
+    "standard": "gregorian",
+    "proleptic_gregorian": "gregorian_proleptic 365.2425",
+    "julian": "365.25",
+    "noleap": "no_leap gregorian_noleap common_year 365",
+    "all_leap": "366",
+    "360_day": "thirty_day_months 360",
+    "utc": "",
+    "tai": "",
+    "none": "no_calendar",
 }
-_CALENDARS = ("standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day")
+_DAYS_IN_YEAR = re.compile(r"([\d.]+?)(?:\.0*)?[ _]?(?:d|days?|days in every year)")
+_COUNTED_AS_GREGORIAN = ("utc", "tai", "none")
 
-_UNIT_SECONDS = {
-    spelling: seconds
-    for spellings, seconds in {
-        "nanosecond ns": 1e-9,
-        "microsecond us": 1e-6,
-        "millisecond msec ms": 1e-3,
-        "second sec s": 1.0,
-        "minute min": 60.0,
-        "hour hr h": 3600.0,
-        "day d": 86400.0,
-        "week": 604800.0,
-    }.items()
-    for word in spellings.split()
-    for spelling in (word, f"{word}s" if len(word) > 1 else word)
+#: The months that began after a leap second, from the IERS's Bulletin C.
+_AFTER_LEAP_SECONDS = {
+    1: (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017),
+    7: (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015),
 }
 
-_ZONE = r"\s*(?:Z|UTC|GMT)?\s*(?:(?P<sign>[+-]|(?<=\s))(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
-_DATE_FORMS = (
-    re.compile(
-        r"(-?\d{1,5})-(\d\d?)-(\d\d?)(?:[T_\s]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
-        + _ZONE,
-        re.IGNORECASE,
-    ),
-    re.compile(r"(\d{4})(\d\d)(\d\d)(?:T?(\d\d)(\d\d)?(\d\d(?:\.\d*)?)?)?" + _ZONE, re.IGNORECASE),
+_DATES = (
+    r"([+-]?\d{1,5})-(\d\d?)(?:-(\d\d?))?",
+    r"([+-]?\d{1,4}+)(\d\d?+)?(\d\d?+)?",
 )
+_CLOCK = r"(\d\d?+)(?::?(\d\d?+)(?::?(\d\d?+(?:\.\d*)?))?)?"
+_ZONE = r"\s*(?:Z|UTC|GMT)?\s*(?:(?P<sign>[+-]|(?<=\s))(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+_TIMESTAMPS = [
+    re.compile(rf"{date}(?:{gap}{_CLOCK})?{_ZONE}", re.IGNORECASE)
+    for date, gap in zip(_DATES, (r"[T_\s]+", r"[T_\s]*"), strict=True)
+]
 
 
 def calendar_name(text: str) -> str:
-    name = _ALIASES.get(text.lower(), text.lower())
-    if name not in _CALENDARS:
-        raise ValueError(f"its calendar {text!r} is none of {', '.join(_CALENDARS)}")
-    return name
+    spelling = text.lower() or "standard"
+    if days := _DAYS_IN_YEAR.fullmatch(spelling):
+        spelling = days[1]
+    for name, others in _SPELLINGS.items():
+        if spelling in (name, *others.split()):
+            return name
+    raise ValueError(f"its calendar {text!r} is none of {', '.join(_SPELLINGS)}")
 
 
 def same_calendar(first: str, second: str) -> bool:
@@ -59,45 +55,62 @@ def same_calendar(first: str, second: str) -> bool:
     return first == second or {first, second} == {"standard", "proleptic_gregorian"}
 
 
-def unit_seconds(unit: str, calendar: str = "standard") -> float | None:
-    """The length of a unit of time, if it has a fixed one."""
-    unit = unit.strip().lower()
-    if unit in ("month", "months") and calendar == "360_day":
-        return 30 * 86400.0
-    return _UNIT_SECONDS.get(unit)
+def _date(year: int, month: int, day: int, calendar: str) -> cftime.datetime:
+    counted_as = "proleptic_gregorian" if calendar in _COUNTED_AS_GREGORIAN else calendar
+    return cftime.datetime(year, month, day, calendar=counted_as)
+
+
+@cache
+def _leap_midnights() -> list[float]:
+    starts = [(year, month) for month, years in _AFTER_LEAP_SECONDS.items() for year in years]
+    return [midnight(year, month, 1, "standard") for year, month in sorted(starts)]
 
 
 @lru_cache(maxsize=256)
 def midnight(year: int, month: int, day: int, calendar: str) -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # cftime remarks on years before 1
-        date = cftime.datetime(year, month, day, calendar=calendar)
-        epoch = cftime.datetime(1970, 1, 1, calendar=calendar, has_year_zero=date.has_year_zero)
-        return float((date - epoch).total_seconds())
+        date = _date(year, month, day, calendar)
+        epoch = date.replace(year=1970, month=1, day=1, has_year_zero=date.has_year_zero)
+        seconds = float((date - epoch).total_seconds())
+    return seconds + (sum(t <= seconds for t in _leap_midnights()) if calendar == "utc" else 0)
 
 
-def parse_instant(text: str, calendar: str) -> float:
-    """ISO 8601, and its looser forms in CF units, WRF and MPAS. Raises ValueError."""
-    match = next(filter(None, (form.fullmatch(text.strip()) for form in _DATE_FORMS)), None)
-    if match is None:
+def parse_instant(text: str, calendar: str, is_origin: bool = False) -> float:
+    """ISO 8601, and its looser forms in UDUNITS, WRF and MPAS. Raises ValueError.
+
+    Only the origin of a time's units may leave out the day.
+    """
+    match = next(filter(None, (form.fullmatch(text.strip()) for form in _TIMESTAMPS)), None)
+    if match is None or not (match[3] or is_origin):
         raise ValueError(f"{text!r} is not a date such as 2017-05-21T06:00:00")
-    hour, minute, second = (float(part or 0) for part in match.group(4, 5, 6))
+    year, month, day = (int(part or 1) for part in match.group(1, 2, 3))
+    if calendar == "none":  # FMS then counts from 0000-00-00
+        month, day = month or 1, day or 1
     try:
-        day = midnight(int(match[1]), int(match[2]), int(match[3]), calendar)
+        start = midnight(year, month, day, calendar)
     except ValueError:
         raise ValueError(f"{text!r} is not a day of the {calendar} calendar") from None
-    if hour > 24 or minute > 59 or second > 60:
-        raise ValueError(f"{text!r} has no valid time of day")
+    hour, minute, second = (float(part or 0) for part in match.group(4, 5, 6))
     zone = 3600 * int(match["hours"] or 0) + 60 * int(match["minutes"] or 0)
-    return day + 3600 * hour + 60 * minute + second - (-zone if match["sign"] == "-" else zone)
+    if hour > 24 or minute > 59 or second >= 61 or zone > 86400:
+        raise ValueError(f"{text!r} has no valid time of day")
+    if is_origin and zone and not match[4]:
+        raise ValueError(
+            f"{text!r} ends in a time zone to ISO 8601, but in a time of day to UDUNITS; give both"
+        )
+    return start + 3600 * hour + 60 * minute + second - (-zone if match["sign"] == "-" else zone)
 
 
 def format_instant(instant: float, calendar: str, digits: int = 3) -> str:
     """ISO 8601, with a fraction of a second only where there is one."""
     seconds, fraction = divmod(round(instant * 10**digits), 10**digits)
+    leaps = [t + n for n, t in enumerate(_leap_midnights())] if calendar == "utc" else []
+    elapsed = datetime.timedelta(seconds=seconds - sum(leap <= seconds for leap in leaps))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        date = cftime.datetime(1970, 1, 1, calendar=calendar) + datetime.timedelta(seconds=seconds)
-    text = f"{date.year:04d}-{date.month:02d}-{date.day:02d}"
-    text += f"T{date.hour:02d}:{date.minute:02d}:{date.second:02d}"
+        date = _date(1970, 1, 1, calendar) + elapsed
+    year = 0 if date.year == -1 and not date.has_year_zero else date.year
+    text = f"{'-' * (year < 0)}{abs(year):04d}-{date.month:02d}-{date.day:02d}"
+    text += f"T{date.hour:02d}:{date.minute:02d}:{date.second + (seconds in leaps):02d}"
     return text + (f".{fraction:0{digits}d}".rstrip("0") if fraction else "")

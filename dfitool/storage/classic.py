@@ -65,7 +65,9 @@ class _Header:
         length = self.count()
         if length > 1024:
             raise _DamagedError
-        return unicodedata.normalize("NFC", self._take(_padded(length))[:length].decode())
+        return unicodedata.normalize(
+            "NFC", self._take(_padded(length))[:length].decode(errors="replace")
+        )
 
     def skip_attributes(self) -> None:
         for _ in self.items(_ATTRIBUTES):
@@ -97,6 +99,21 @@ def _padded(size: int) -> int:
 
 def read_extents(path: Path) -> dict[str, Extent]:
     """The place of each variable. A file shorter than its header promises is an error."""
+    return _layout(path)[0]
+
+
+def streamed_count(path: Path) -> bytes:
+    """The count of records as a header holds it, if this one leaves it to the file's length.
+
+    The format allows that, but the library would take it for four billion records.
+    """
+    with open(path, "rb", buffering=0) as file:
+        head = file.read(8)
+    is_streamed = head.startswith(b"CDF") and head[4:] == b"\xff" * 4
+    return _layout(path)[1].to_bytes(8 if head[3] == 5 else 4) if is_streamed else b""
+
+
+def _layout(path: Path) -> tuple[dict[str, Extent], int]:
     with open(path, "rb") as file:
         try:
             header = _Header(file)
@@ -104,14 +121,19 @@ def read_extents(path: Path) -> dict[str, Extent]:
             dimensions = [header.dimension() for _ in header.items(_DIMENSIONS)]
             header.skip_attributes()
             variables = [header.variable(dimensions) for _ in header.items(_VARIABLES)]
-        except (_DamagedError, LookupError, UnicodeDecodeError) as error:
+        except (_DamagedError, LookupError) as error:
             raise DfiError(
                 f"{printable(path)} is truncated or damaged: its header cannot be read. "
                 "If the model is still writing it, wait; otherwise write it again."
             ) from error
 
+    if odd := [v.name for v in variables if "/" in v.name or not v.name.strip(".")]:
+        raise DfiError(f"{printable(path)} has a variable {odd[0]!r}, a name that NetCDF forbids.")
     sizes = [variable.size for variable in variables if variable.has_records]
     stride = sizes[0] if len(sizes) == 1 else sum(map(_padded, sizes))  # a lone one is not padded
+    if records in (2**32 - 1, 2**64 - 1):
+        start = min((v.offset for v in variables if v.has_records), default=0)
+        records = max(0, -(-(header.file_size - start) // stride)) if stride else 0
     ends = [
         variable.offset + variable.size + (records - 1) * stride * variable.has_records
         for variable in variables
@@ -123,4 +145,5 @@ def read_extents(path: Path) -> dict[str, Extent]:
             f"promises {max(ends)}. If the model is still writing it, wait; "
             "otherwise write it again."
         )
-    return {v.name: Extent(v.offset, stride if v.has_records else None) for v in variables}
+    extents = {v.name: Extent(v.offset, stride if v.has_records else None) for v in variables}
+    return extents, records

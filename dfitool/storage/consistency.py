@@ -9,7 +9,7 @@ import numpy as np
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.storage.handles import Handles
 from dfitool.storage.header import Header
-from dfitool.storage.readers import FieldReader, small_reader
+from dfitool.storage.readers import FieldReader, as_stored, small_reader
 from dfitool.storage.roles import is_fixed_in_time, is_latitude, is_longitude
 from dfitool.storage.series import State, check_calendars
 from dfitool.storage.variables import Variable
@@ -17,7 +17,13 @@ from dfitool.storage.variables import Variable
 _SYMBOLS = {"kelvin": "K", "pascal": "Pa", "meter": "m", "metre": "m", "millibar": "hPa"}
 _ADVICE = "Make the files alike first, as with NCO's ncatted, ncpdq, ncwa or ncks -A."
 _GRID_ATTRIBUTES = ("truncation", "domain_length_x", "domain_length_y")
-_GLOBAL_GRID_ATTRIBUTES = ("spherical_truncation_n", "DX", "DY", "MAP_PROJ")
+#: Global attributes by which ECHAM, WRF, FMS, NEMO, MITgcm, ROMS and ICON tell grids apart.
+_GLOBAL_GRID_ATTRIBUTES = re.compile(
+    r"spherical_truncation_n|D[XY]|MAP_PROJ|GRID_ID|[IJ]_PARENT_START|CEN_L(AT|ON)|TRUELAT[12]"
+    r"|STAND_LON|\w+-\w+_PATCH_(START|END)_UNSTAG|(grid_)?tile(_name|_number|_id)?|partition"
+    r"|DOMAIN_(number|position_(first|last))|domain(_id)?|uuidOf[HV]Grid|number_of_grid_used"
+)
+_TILE_IN_NAME = re.compile(r"[._]tile(\d+)\b")  # all that FV3's restarts say of their tile
 
 
 def check_alike(reference: State, others: Iterable[State], names: Sequence[str]) -> None:
@@ -30,6 +36,7 @@ def check_alike(reference: State, others: Iterable[State], names: Sequence[str])
                 checked.add(state.header)
                 if state.is_dated and reference.is_dated:
                     check_calendars(reference.header, state.header)
+                check_same_domain(reference.header, state.header)
                 if problems := _definition_differences(reference.header, state.header, names):
                     raise_if_any([*problems, _ADVICE])
             for name in _coordinates_to_compare(reference.header, state.header, names, is_new_file):
@@ -37,6 +44,8 @@ def check_alike(reference: State, others: Iterable[State], names: Sequence[str])
                     raise DfiError(
                         f"{state} and {reference} differ in the coordinate {name}: {difference}. "
                         "All states must be on the same grid and levels."
+                        + " If it is a field, name it in -v."
+                        * reference.header.roles[name].on_request
                     )
 
 
@@ -72,11 +81,30 @@ def _definition_differences(first: Header, second: Header, names: Sequence[str])
             values = one.attributes.get(attribute), other.attributes.get(attribute)
             if _numbers_differ(*values):
                 compare(f"the {attribute} of {name}", *values)
-    for attribute in _GLOBAL_GRID_ATTRIBUTES:
-        values = first.attributes.get(attribute), second.attributes.get(attribute)
-        if _numbers_differ(*values):
-            compare(f"the grid's {attribute}", *values)
     return problems
+
+
+def check_same_domain(first: Header, second: Header) -> None:
+    here, there = _declared_domain(first), _declared_domain(second)
+    for key in (key for key in here if key in there):
+        one, other = here[key], there[key]
+        is_text = isinstance(one, str) and isinstance(other, str)
+        if one.strip() != other.strip() if is_text else _numbers_differ(one, other):
+            raise DfiError(
+                f"{second.name} and {first.name} are different tiles, domains or grids: "
+                f"{key} is {other} against {one}. Filter each on its own."
+            )
+
+
+def _declared_domain(header: Header) -> dict[str, Any]:
+    attributes = header.attributes
+    declared = {n: attributes[n] for n in filter(_GLOBAL_GRID_ATTRIBUTES.fullmatch, attributes)}
+    for name in header.descriptions:
+        if (part := header.variables[name].attributes.get("domain_decomposition")) is not None:
+            declared[f"the domain_decomposition of {name}"] = part
+    if tile := _TILE_IN_NAME.search(f"{attributes.get('filename', '')} {header.path.name}"):
+        declared["the tile in the file's name"] = tile[1]
+    return declared
 
 
 def _shape(header: Header, name: str) -> str:
@@ -113,7 +141,7 @@ def _coordinates_to_compare(
 ) -> Iterator[str]:
     """Those stored for each time are compared in each state, and the others once for each file."""
     for name in sorted(
-        (here.descriptions & there.descriptions) - {*here.time.names, *there.time.names}
+        (here.descriptions & there.descriptions) - {*here.time.names, *there.time.names, *names}
     ):
         variable = here.variables[name]
         if here.time_axis(name) is not None or there.time_axis(name) is not None:
@@ -136,7 +164,7 @@ def _coordinate_difference(first: State, second: State, name: str, handles: Hand
     ):
         return ""
     if not (one.is_numeric and other.is_numeric):
-        labels = (handles.read_variable(header.path, name) for header in (here, there))
+        labels = as_stored(first, name, handles), as_stored(second, name, handles)
         is_alike = not one.is_coordinate or np.array_equal(*labels)
         return _projection_difference(one, other) if is_alike else "other labels"
     if not (

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats, boxes, fit_shape, inserted, removed, whole
+from dfitool.arrays import Array, Box, Floats, boxes, fit_shape, removed
 from dfitool.errors import DfiError
 from dfitool.storage import encoding, time_coding
 from dfitool.storage.blueprint import Blueprint, Content, Planned, Record
 from dfitool.storage.handles import Handles
 from dfitool.storage.header import Header
+from dfitool.storage.readers import as_stored
 from dfitool.storage.series import State
 from dfitool.storage.variables import Variable
 
@@ -35,7 +36,7 @@ def copied_blocks(
     for box in boxes(
         shape, fit_shape(shape, _BLOCK_VALUES, chunk if plan.variable.filters else None)
     ):
-        stored = _stored(state, name, box, handles)
+        stored = as_stored(state, name, handles, box)
         yield box, np.zeros_like(stored) if plan.content is Content.ZERO else stored
 
 
@@ -50,14 +51,6 @@ def _stored_alike(first: State, second: State, name: str) -> bool:
     )
 
 
-def _stored(state: State, name: str, box: Box, handles: Handles) -> Array:
-    axis = state.header.time_axis(name)
-    with_time = inserted(box, axis, slice(state.record, state.record + 1))
-    stored = handles.read_variable(state.header.path, name, with_time)
-    values = np.asarray(stored, dtype=object if isinstance(stored, str) else None)
-    return values if axis is None else values.squeeze(axis)
-
-
 def retimed(blueprint: Blueprint, plan: Planned, handles: Handles) -> tuple[Planned, Array]:
     """A variable that tells time, at the output's times, in a type that can hold them."""
     variable, header = plan.variable, blueprint.base.header
@@ -65,7 +58,7 @@ def retimed(blueprint: Blueprint, plan: Planned, handles: Handles) -> tuple[Plan
     instants = [_instant(record) for record in blueprint.records]
     shape = header.state_shape(name)
     if not variable.is_numeric:
-        text = _stored(blueprint.base, name, whole(shape), handles)
+        text = as_stored(blueprint.base, name, handles)
         return plan, np.stack([time_coding.rewritten_text(text, t, calendar) for t in instants])
 
     is_bounds = any(v.text("bounds") == variable.short_name for v in header.variables.values())
@@ -89,9 +82,9 @@ def retimed(blueprint: Blueprint, plan: Planned, handles: Handles) -> tuple[Plan
     tolerance = 1e-3 / (time_coding.seconds_per_unit(dated, calendar) or 1.0)
     with np.errstate(invalid="ignore"):
         narrowed = (values if variable.dtype.kind == "f" else values.round()).astype(variable.dtype)
-    attributes = {key: value for key, value in variable.attributes.items() if key != "actual_range"}
     if not variable.is_packed and np.all(np.abs(narrowed - values) <= tolerance):
-        return plan._replace(variable=replace(variable, attributes=attributes)), narrowed
+        return plan, narrowed
+    attributes = dict(variable.attributes)
     for key in (
         *encoding.PACKING_ATTRIBUTES,
         *encoding.MISSING_ATTRIBUTES,
@@ -118,7 +111,7 @@ def _with_units(header: Header, name: str) -> Variable:
 
 def _seconds(state: State, name: str, handles: Handles) -> Floats:
     header = state.header
-    stored = _stored(state, name, whole(header.state_shape(name)), handles)
+    stored = as_stored(state, name, handles)
     reading = time_coding.decode(
         _with_units(header, name), stored, header.time.calendar, header.name
     )

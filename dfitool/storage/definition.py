@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import netCDF4
@@ -11,17 +11,26 @@ import numpy as np
 from dfitool import __version__
 from dfitool.errors import DfiError, printable
 from dfitool.storage import library
+from dfitool.storage.attributes import (
+    OF_THE_VALUES,
+    WIDE_FORMATS,
+    is_string,
+    read_attributes,
+    storable,
+    stored_value,
+    write_attributes,
+)
 from dfitool.storage.blueprint import Blueprint, Planned
 from dfitool.storage.formats import FORMATS
 from dfitool.storage.handles import Handles
 from dfitool.storage.library import Dataset
-from dfitool.storage.variables import Variable
+from dfitool.storage.variables import COMPLEX_PARTS, Variable, group_of, short
 
 #: Of what dfitool adds to a file. A reader of a later format must still accept this one.
 FORMAT_VERSION = 1
 
 _PADDING = "dfitool_padding"
-_WIDE_FORMATS = ("NETCDF4", "NETCDF3_64BIT_DATA")  # those with unsigned and 64-bit integers
+_TIME_COVERAGE = ("time_coverage_start", "time_coverage_end", "time_coverage_duration")
 
 
 def output_format(blueprint: Blueprint) -> str:
@@ -31,34 +40,41 @@ def output_format(blueprint: Blueprint) -> str:
             raise DfiError(
                 f"--format {blueprint.format} cannot be compressed. Use --format netcdf4."
             )
-        return "NETCDF4" if chosen in _WIDE_FORMATS else "NETCDF4_CLASSIC"
+        return "NETCDF4" if chosen in WIDE_FORMATS else "NETCDF4_CLASSIC"
     return chosen
 
 
-def provenance(
-    inherited: Mapping[str, Any], own: Mapping[str, Any], command: str
-) -> dict[str, Any]:
-    """Global attributes, with a new first line of history in NCO's form."""
+def set_global_attributes(
+    dataset: Dataset, own: Mapping[str, Any], command: str, source: Dataset = None
+) -> None:
+    """Those of `source` that stay true, with a new first line of history in NCO's form."""
+    inherited = {} if source is None else read_attributes(source)
     attributes = {
-        name: value for name, value in inherited.items() if not name.startswith("dfitool_")
+        name: value
+        for name, value in inherited.items()
+        if not (name.startswith(("dfitool_", *_TIME_COVERAGE)) or OF_THE_VALUES.fullmatch(name))
     }
     key = next((name for name in attributes if name.lower() == "history"), "history")
-    earlier = [str(line) for line in np.ravel(attributes.get(key, [])) if str(line)]
-    attributes[key] = "\n".join([f"{time.ctime()}: {printable(command)}", *earlier])
+    earlier: Iterable[Any] = np.ravel(stored_value(source, key)) if key in attributes else []
+    lines = [f"{time.ctime()}: {printable(command)}".encode()]
+    history = b"\n".join(lines + [str(line).encode("latin-1") for line in earlier if str(line)])
+    attributes[key] = [history] if key in attributes and is_string(source, key) else history
     versions = {"dfitool_version": __version__, "dfitool_format": np.int32(FORMAT_VERSION)}
-    return attributes | versions | dict(own)
+    write_attributes(dataset, dataset, attributes | versions | dict(own), source, inherited)
 
 
 def define(
     dataset: Dataset, blueprint: Blueprint, planned: Mapping[str, Planned], handles: Handles
 ) -> None:
-    base = blueprint.base.header
+    source = handles.dataset(blueprint.base.header.path)
     dataset.set_fill_off()  # every value is written, so filling first would double the work
-    _set_attributes(dataset, provenance(base.attributes, blueprint.attributes, blueprint.history))
-    for group in list(library.walk(handles.dataset(base.path)))[1:]:
-        _set_attributes(
-            _group(dataset, group.path, f"the group {group.path}"), library.attributes(group)
+    set_global_attributes(dataset, blueprint.attributes, blueprint.history, source)
+    for group in list(library.walk(source))[1:]:
+        copy, inherited = (
+            _group(dataset, group.path, f"the group {group.path}"),
+            read_attributes(group),
         )
+        write_attributes(dataset, copy, inherited, group, inherited)
     _define_dimensions(dataset, blueprint, planned)
 
     # A classic header that grows moves every fixed variable, so room for it is claimed first.
@@ -101,29 +117,41 @@ def _define_dimensions(
     ):  # it allows one unlimited dimension, and only in first place
         unlimited -= {name for plan in planned.values() for name in plan.variable.dimensions[1:]}
         unlimited = set(sorted(unlimited, key=lambda name: name != blueprint.time_dimension)[:1])
-    for name, size in blueprint.dimensions(planned).items():
-        path, _, short_name = name.rpartition("/")
-        _group(dataset, path, name).createDimension(short_name, None if name in unlimited else size)
+    sizes = blueprint.dimensions(planned)
+    if COMPLEX_PARTS not in base.dimensions and any(
+        p.variable.is_compound for p in planned.values()
+    ):
+        del sizes[COMPLEX_PARTS]
+    for name, size in sizes.items():
+        group = _group(dataset, group_of(name), name)
+        group.createDimension(short(name), None if name in unlimited else size)
 
 
 def _define_variable(dataset: Dataset, plan: Planned, handles: Handles) -> None:
     variable = plan.variable
-    group = _group(dataset, variable.name.rpartition("/")[0], variable.name)
-    attributes = dict(variable.attributes)
-    datatype: Any = _storable(dataset, variable.dtype)
+    group = _group(dataset, group_of(variable.name), variable.name)
+    attributes, origin = dict(variable.attributes), plan.origin.header
+    source = handles.dataset(origin.path)[variable.name]
+    datatype: Any = storable(dataset, variable.dtype)
     options: dict[str, Any] = {}
     if variable.dtype.kind == "O":
         _needs_netcdf4(dataset, f"the string or user-defined variable {variable.name}")
-        datatype = _user_type(group, handles.dataset(plan.origin.header.path)[variable.name])
+        datatype = _user_type(group, source)
     elif dataset.disk_format == "HDF5" and variable.shape:
         options = _storage_options(variable)
-        if variable.endian == "big" and variable.is_numeric:
+        if variable.endian == "big" and variable.is_numeric and not variable.is_compound:
             datatype, options["endian"] = datatype.newbyteorder(">"), "big"
-    dimensions = []
-    for name in variable.dimensions:
-        path, _, short_name = name.rpartition("/")
-        dimensions.append(_group(dataset, path, name).dimensions[short_name])
-    fill = attributes.pop("_FillValue", None)
+    if variable.is_compound:
+        _needs_netcdf4(dataset, f"the complex variable {variable.name}")
+        datatype, options["chunksizes"] = (
+            _user_type(group, source),
+            options.get("chunksizes", ())[:-1] or None,
+        )
+    dimensions = [
+        _group(dataset, group_of(name), name).dimensions[short(name)]
+        for name in variable.dimensions[: -1 if variable.is_compound else None]
+    ]
+    fill = None if variable.is_compound else attributes.pop("_FillValue", None)
     if variable.is_numeric and isinstance(fill, str):
         fill = float(fill)
     created = group.createVariable(
@@ -131,30 +159,9 @@ def _define_variable(dataset: Dataset, plan: Planned, handles: Handles) -> None:
     )
     if dataset.disk_format == "HDF5":
         library.bypass_chunk_cache(created)
-    _set_attributes(created, attributes, dataset)
-
-
-def _storable(dataset: Dataset, dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """The older formats lack unsigned and 64-bit integers; a wider type holds their values."""
-    if dataset.data_model in _WIDE_FORMATS:
-        return dtype
-    return np.dtype(
-        {"u1": "i2", "u2": "i4", "u4": "f8", "i8": "f8", "u8": "f8"}.get(dtype.str[1:], dtype)
+    write_attributes(
+        dataset, created, attributes, source, origin.variables[variable.name].attributes
     )
-
-
-def _set_attributes(item: Dataset, attributes: Mapping[str, Any], dataset: Dataset = None) -> None:
-    dataset = item if dataset is None else dataset
-    plain = {}
-    for name, value in attributes.items():
-        if isinstance(value, list) and dataset.data_model != "NETCDF4":
-            value = "\n".join(value)
-        elif isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "iu":
-            value = value.astype(_storable(dataset, value.dtype))
-        if isinstance(value, str):
-            value = value.encode()  # or text that is not ASCII would change type, to a string
-        plain[name] = value
-    item.setncatts(plain)
 
 
 def _storage_options(variable: Variable) -> dict[str, Any]:

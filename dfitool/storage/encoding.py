@@ -56,6 +56,18 @@ def default_fill(dtype: np.dtype[Any]) -> Any:
     return dtype.type(netCDF4.default_fillvals[dtype.str[1:]])
 
 
+def with_fill(variable: Variable, stored: Array, gaps: Array | None) -> Array:
+    """`stored` with the variable's mark for a missing value in the `gaps`."""
+    if gaps is None or stored.dtype.kind == "O":
+        return stored
+    fill = np.zeros((), stored.dtype)
+    if variable.is_numeric:
+        marks = encoding_of(variable, variable.name).missing
+        own = numbers(variable, "_FillValue", variable.name)
+        fill[...] = (*([np.nan] if np.isnan(own).any() else marks), default_fill(variable.dtype))[0]
+    return np.where(gaps, fill, stored).astype(stored.dtype)
+
+
 @lru_cache(maxsize=1024)
 def encoding_of(variable: Variable, source: str) -> Encoding:
     """`source` names the file, for errors."""
@@ -74,7 +86,11 @@ def encoding_of(variable: Variable, source: str) -> Encoding:
 
 def numbers(variable: Variable, attribute: str, source: str) -> list[Any]:
     """An attribute as a list of numbers, even if it was written as text."""
-    value = variable.attributes.get(attribute, [])
+    value = variable.attributes.get(attribute)
+    if value is None:
+        return []
+    if isinstance(value, list):
+        value = value[0]
     if not isinstance(value, str | bytes):
         return list(np.ravel(value).tolist())
     try:

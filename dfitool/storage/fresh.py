@@ -49,7 +49,8 @@ def creating(
     ):
         dataset = library.open_dataset(partial, "w", format="NETCDF4_CLASSIC")
         try:
-            dataset.setncatts(definition.provenance({"Conventions": "CF-1.8"}, attributes, command))
+            dataset.Conventions = "CF-1.8"
+            definition.set_global_attributes(dataset, attributes, command)
             yield FreshFile(dataset)
         except BaseException:
             with suppress(*library.LIBRARY_ERRORS):

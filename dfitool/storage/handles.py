@@ -6,9 +6,9 @@ import threading
 from pathlib import Path
 from typing import Any, Self
 
-from dfitool.arrays import Array
+from dfitool.arrays import Array, Box
 from dfitool.errors import DfiError, printable
-from dfitool.storage import library
+from dfitool.storage import failures, library
 
 _MOST_DATASETS = 16
 
@@ -43,7 +43,7 @@ class Handles:
                 if not is_kept:
                     os.close(descriptor)
         except OSError as error:
-            raise library.unreadable(path, error) from error
+            raise failures.unreadable(path, error) from error
 
     def dataset(self, path: Path) -> library.Dataset:
         """The caller holds the library's lock for as long as it uses the result."""
@@ -58,10 +58,10 @@ class Handles:
                             library.bypass_chunk_cache(variable)
         return self._datasets[path]
 
-    def read_variable(self, path: Path, name: str, box: tuple[slice, ...] = ()) -> Any:
+    def read_variable(self, path: Path, name: str, box: Box) -> Array:
         """Stored values, through the library."""
-        with library.LOCK, library.reading(path):
-            return self.dataset(path)[name][box or ...]
+        with library.LOCK, library.reading(path, name):
+            return library.read_box(self.dataset(path)[name], box)
 
     def __enter__(self) -> Self:
         return self

@@ -1,17 +1,24 @@
 """The rules for calling the NetCDF library."""
 
+import logging
 import mmap
 import os
 import re
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import netCDF4
+import numpy as np
 
-from dfitool.errors import DfiError, printable
+from dfitool import crashes
+from dfitool.arrays import Array, Box
+from dfitool.storage import classic, failures
+
+log = logging.getLogger(__name__)
 
 #: The library is not thread-safe: whoever calls it while workers run holds this.
 LOCK = threading.RLock()
@@ -50,15 +57,31 @@ def local_name(path: Path, flags: int = os.O_RDONLY) -> Iterator[str]:
 
 def open_dataset(path: Path, mode: Any = "r", **options: Any) -> Dataset:
     """Open a file for raw values: no masking, no unpacking, no joining of characters."""
+    if mode == "r" and (count := classic.streamed_count(path)):
+        memory = _mapped(path, mmap.ACCESS_COPY)
+        memory[4 : 4 + len(count)] = count
+        # The library reads a header in blocks, and so past the end of a small file.
+        padded = memory if len(memory) > _WORTH_MAPPING else memory[:] + bytes(len(memory) + 8192)
+        return _raw("memory", memory=padded)
     with local_name(path, os.O_RDONLY if mode == "r" else os.O_RDWR) as name:
+        return _raw(name, mode, **options)
+
+
+def _raw(name: str, mode: Any = "r", **options: Any) -> Dataset:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         dataset = netCDF4.Dataset(name, mode, **options)
-    return _raw(dataset)
-
-
-def _raw(dataset: Dataset) -> Dataset:
+    for warning in caught:
+        if skipped := re.search(r"variable '(.*)' has unsupported", str(warning.message)):
+            log.warning("%s has a type that cannot be read, and is left out.", skipped[1])
     dataset.set_auto_maskandscale(False)
     dataset.set_auto_chartostring(False)
     return dataset
+
+
+def _mapped(path: Path, access: int) -> mmap.mmap:
+    with open(path, "rb") as file:
+        return mmap.mmap(file.fileno(), 0, access=access)
 
 
 def glance(path: Path) -> Dataset:
@@ -67,10 +90,9 @@ def glance(path: Path) -> Dataset:
     Given a name, the library reads 4 MB to tell the format, which over a series costs as much as
     a fifth of the sum. Given mapped memory, it touches only what it needs.
     """
-    if path.stat().st_size > _WORTH_MAPPING:
-        with suppress(*LIBRARY_ERRORS), open(path, "rb") as file:
-            memory: Any = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-            return _raw(netCDF4.Dataset("memory", memory=memory))
+    if path.stat().st_size > _WORTH_MAPPING and not classic.streamed_count(path):
+        with suppress(*LIBRARY_ERRORS):
+            return _raw("memory", memory=_mapped(path, mmap.ACCESS_READ))
     return open_dataset(path)
 
 
@@ -84,25 +106,31 @@ def close(dataset: Dataset) -> None:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn a failure to read into an error that names the file."""
+def reading(path: Path, variable: str | None = None) -> Iterator[None]:
+    """Turn a failure to read a header, or a `variable`, into an error that gives the cause."""
+    crashes.note_reading(path)
     try:
         yield
     except LIBRARY_ERRORS as error:
-        raise unreadable(path, error) from error
+        raise failures.unreadable(path, error, variable) from error
 
 
-def unreadable(path: Path | str, error: Exception) -> DfiError:
-    if isinstance(error, OSError) and (error.errno or 0) > 0:
-        return DfiError(f"Cannot read {printable(path)}: {error.strerror}.")
-    return DfiError(
-        f"{printable(path)} is truncated, damaged or still open for writing ({reason(error)}). "
-        "If the model is still running, wait; otherwise write the file again."
-    )
+def complex_part(variable: Dataset) -> np.dtype[Any] | None:
+    """The type of each part, if it is a compound of a real and an imaginary one."""
+    names = getattr(variable.dtype, "names", None) or ()
+    if [name[0].lower() for name in names] != ["r", "i"]:
+        return None
+    real, imaginary = (variable.dtype[name] for name in names)
+    return np.dtype(real) if real == imaginary and real.kind == "f" else None
 
 
-def reason(error: Exception) -> str:
-    return printable(str(getattr(error, "strerror", None) or error))
+def read_box(variable: Dataset, box: Box) -> Array:
+    """Stored values; the parts of a complex one lie along a last axis."""
+    if part := complex_part(variable):
+        pairs = np.asarray(variable[box[:-1] or ...])
+        return np.stack([pairs[name] for name in variable.dtype.names], -1)[..., box[-1]].view(part)
+    stored = variable[box or ...]
+    return np.asarray(stored, dtype=object if isinstance(stored, str) else None)
 
 
 def bypass_chunk_cache(variable: Dataset) -> None:
@@ -122,7 +150,3 @@ def walk(group: Dataset) -> Iterator[Dataset]:
 def full_name(group: Dataset, name: str) -> str:
     """``z`` at the root, ``upper/z`` in a group."""
     return f"{group.path}/{name}".lstrip("/")
-
-
-def attributes(item: Dataset) -> dict[str, Any]:
-    return {name: item.getncattr(name) for name in item.ncattrs()}

@@ -1,6 +1,6 @@
 """An output file while it is being written."""
 
-import os
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -9,12 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from dfitool.arrays import Shape, whole
-from dfitool.storage import atomic, copying, definition, encoding, library, sinks
-from dfitool.storage.blueprint import Blueprint, Content
+from dfitool.arrays import Array, Shape, whole
+from dfitool.storage import atomic, copying, definition, encoding, failures, library, sinks
+from dfitool.storage.blueprint import Blueprint, Content, Planned
 from dfitool.storage.handles import Handles
 from dfitool.storage.paths import PathLike
 from dfitool.storage.pieces import Encoder, Piece, Tally
+from dfitool.storage.variables import Variable
 
 
 @contextmanager
@@ -24,11 +25,7 @@ def writing(target: PathLike, partial: Path) -> Iterator[None]:
         with library.LOCK:
             yield
     except library.LIBRARY_ERRORS as error:
-        reason = library.reason(error)
-        with suppress(OSError):  # HDF5 does not pass the cause on
-            if os.statvfs(partial.parent).f_bavail < 256:
-                reason = "the disk is full"
-        raise atomic.unwritable(target, reason) from error
+        raise failures.unwritable(target, partial, error) from error
 
 
 class OutputFile:
@@ -48,6 +45,7 @@ class OutputFile:
         self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
 
     def __enter__(self) -> Self:
+        atomic.check_room(self._target, sum(map(self._least_bytes, self._planned.values())))
         with Handles() as handles, writing(self._target, self._partial):
             dataset = library.open_dataset(self._partial, "w", format=self._format)
             try:
@@ -94,6 +92,11 @@ class OutputFile:
                 self._sink.write(self._planned[piece.name], piece)
             piece.values = None
 
+    def _least_bytes(self, plan: Planned) -> int:
+        is_compressed = "complevel" in plan.variable.filters and "NETCDF4" in self._format
+        size = math.prod(plan.variable.shape) * plan.variable.dtype.itemsize
+        return size // 1000 if is_compressed else size
+
     def _fill_in(self, dataset: library.Dataset, handles: Handles) -> None:
         blueprint, times = self._blueprint, {}
         for name, plan in self._planned.items():
@@ -131,13 +134,22 @@ class OutputFile:
             variable = self._planned[name].variable
             ranges = [key for key in encoding.RANGE_ATTRIBUTES if key in variable.attributes]
             hiding = ranges if tally.outputs_out_of_range else []
-            is_marked = any(key in variable.attributes for key in encoding.MISSING_ATTRIBUTES)
-            if hiding or (tally.missing and not is_marked):
+            marks = self._readable_marks(variable) if tally.missing else None
+            if hiding or marks is not None:
                 dataset = library.open_dataset(self._partial, "a")
                 try:
                     for key in hiding:
                         dataset[name].delncattr(key)
-                    if tally.missing and not is_marked:
-                        dataset[name].setncattr("missing_value", variable.dtype.type(np.nan))
+                    if marks is not None:
+                        dataset[name].setncattr("missing_value", marks)
                 finally:
                     library.close(dataset)
+
+    def _readable_marks(self, variable: Variable) -> Array | None:
+        """A new missing_value, where there is no mark, or one of a type that readers overlook."""
+        marks = encoding.numbers(variable, "missing_value", variable.name)
+        is_typed = np.asarray(variable.attributes.get("missing_value")).dtype == variable.dtype
+        if "_FillValue" in variable.attributes or (marks and is_typed):
+            return None
+        with np.errstate(over="ignore"):
+            return np.array(marks or np.nan, variable.dtype)

@@ -1,13 +1,24 @@
 """Reading one field of one state, a box at a time."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats, Shape, box_shape, boxes, fit_shape, removed, whole
+from dfitool.arrays import (
+    Array,
+    Box,
+    Floats,
+    Shape,
+    box_shape,
+    boxes,
+    fit_shape,
+    inserted,
+    removed,
+    whole,
+)
 from dfitool.storage import locate
-from dfitool.storage.encoding import Encoding, encoding_of
+from dfitool.storage.encoding import Encoding, encoding_of, with_fill
 from dfitool.storage.handles import Handles
 from dfitool.storage.header import Header
 from dfitool.storage.runs import Runs, runs_of
@@ -29,23 +40,23 @@ class FieldReader(NamedTuple):
         """Boxes that cover the field, each small enough to hold."""
         return boxes(self.shape, fit_shape(self.shape, _BLOCK_VALUES))
 
-    def read_stored(self, box: Box, out: Array, handles: Handles) -> Sequence[Box]:
-        """Fill `out` with the stored numbers, and return the parts that were never written."""
+    def read_stored(self, box: Box, out: Array, handles: Handles) -> Array | None:
+        """Fill `out` with the stored numbers. If some were never written, return a mask of them."""
         axis = self.time_axis
         if axis is None:
             return self.source.read(box, out, handles)
         with_time = (*box[:axis], slice(self.record, self.record + 1), *box[axis:])
-        holes = self.source.read(with_time, out[(slice(None),) * axis + (np.newaxis,)], handles)
-        return [removed(hole, axis) for hole in holes] if holes else ()
+        gaps = self.source.read(with_time, out[(slice(None),) * axis + (np.newaxis,)], handles)
+        return None if gaps is None else gaps.squeeze(axis)
 
     def read(self, handles: Handles, box: Box | None = None) -> Floats:
         """Physical values in float64, with NaN where they are missing."""
         box = whole(self.shape) if box is None else box
         stored = np.empty(box_shape(box), self.source.dtype)
-        holes = self.read_stored(box, stored, handles) if stored.size else ()
+        gaps = self.read_stored(box, stored, handles) if stored.size else None
         values = self.encoding.decode(stored)
-        for hole in holes:
-            values[hole] = np.nan
+        if gaps is not None:
+            values[gaps] = np.nan
         return values
 
 
@@ -78,17 +89,25 @@ def _reader(state: State, name: str, source: Source) -> FieldReader:
     return FieldReader(source, encoding, shape, axis, state.record, runs)
 
 
+def as_stored(state: State, name: str, handles: Handles, box: Box | None = None) -> Array:
+    """A variable of any type at one time, undecoded."""
+    header = state.header
+    axis, box = header.time_axis(name), box or whole(header.state_shape(name))
+    with_time = inserted(box, axis, slice(state.record, state.record + 1))
+    values = handles.read_variable(header.path, name, with_time)
+    if written := locate.by_library(header, name).written:
+        values = with_fill(header.variables[name], values, written.gaps(with_time))
+    return values if axis is None else values.squeeze(axis)
+
+
 def load_fields(state: State, names: Iterable[str]) -> dict[str, Array]:
     """Whole variables of one state: reals decoded to float64, and integers as they are."""
-    names = list(names)
-    readers, fields = Readers(names), dict[str, Array]()
+    variables = [state.header.variables[name] for name in names]
+    readers = Readers(variable.name for variable in variables if variable.is_real)
     with Handles() as handles:
-        for name in names:
-            reader, variable = readers(state, name), state.header.variables[name]
-            if variable.is_real:
-                fields[name] = reader.read(handles)
-            else:
-                stored = np.empty(reader.shape, reader.source.dtype)
-                reader.read_stored(whole(reader.shape), stored, handles)
-                fields[name] = stored.astype(variable.dtype)
-    return fields
+        return {
+            v.name: readers(state, v.name).read(handles)
+            if v.is_real
+            else as_stored(state, v.name, handles).astype(v.dtype)
+            for v in variables
+        }

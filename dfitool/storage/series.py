@@ -117,8 +117,8 @@ def dated_series(headers: Sequence[Header]) -> Series:
         instants = header.time.instants
         if instants is None:
             raise DfiError(
-                f"{header.name} tells no time: {header.time.why_timeless}. If no file does, "
-                "--in-order takes them in the order given, one step apart."
+                f"{header.name} tells no time: {header.time.why_timeless}.\n"
+                "--in-order takes the states in the order given, one step apart."
             )
         check_calendars(headers[0], header)
         written = np.flatnonzero(np.isfinite(instants))
@@ -134,6 +134,7 @@ def dated_series(headers: Sequence[Header]) -> Series:
 
 def ordered_series(headers: Sequence[Header], step: float) -> Series:
     """Files that tell no time, as if they began in 1970 and were `step` seconds apart."""
+    headers = [header.without_times() for header in headers]
     records = [(header, record) for header in headers for record in range(header.records)]
     return _series([State(*place, k * step) for k, place in enumerate(records)], headers)
 

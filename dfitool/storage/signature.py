@@ -1,5 +1,6 @@
 """What kind of file this is, from its first bytes."""
 
+import os
 import shlex
 import struct
 from pathlib import Path
@@ -8,7 +9,6 @@ from dfitool.errors import printable
 
 CLASSIC_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-_HDF5_PLACES = (0, 512, 1024, 2048, 4096)  # after a user block, if there is one
 
 _ARCHIVES = {
     b"\x1f\x8b": ("gzip", "gunzip"),
@@ -21,13 +21,7 @@ _ARCHIVES = {
 
 def first_bytes(path: Path) -> bytes:
     with open(path, "rb", buffering=0) as file:
-        return file.read(_HDF5_PLACES[-1] + len(HDF5_MARK))
-
-
-def has_netcdf_mark(head: bytes) -> bool:
-    return head.startswith(CLASSIC_MARKS) or any(
-        head.startswith(HDF5_MARK, at) for at in _HDF5_PLACES
-    )
+        return file.read(4096)
 
 
 def _peek(path: Path) -> bytes:
@@ -37,8 +31,17 @@ def _peek(path: Path) -> bytes:
         return b""
 
 
+def is_hdf5(path: Path) -> bool:
+    """Its mark follows a user block, if there is one, of 512 bytes times a power of two."""
+    if not _peek(path):
+        return False
+    with open(path, "rb", buffering=0) as file:
+        places = [0, *(2**power for power in range(9, path.stat().st_size.bit_length()))]
+        return any(os.pread(file.fileno(), len(HDF5_MARK), at) == HDF5_MARK for at in places)
+
+
 def is_netcdf(path: Path) -> bool:
-    return has_netcdf_mark(_peek(path))
+    return _peek(path).startswith(CLASSIC_MARKS) or is_hdf5(path)
 
 
 def foreign_format(path: Path) -> str:

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dfitool.arrays import Array, Box, Shape, inserted, removed
-from dfitool.storage import classic, library, locate
+from dfitool.storage import classic, hdf5, library
 from dfitool.storage.blueprint import Planned
 from dfitool.storage.pieces import Deflation, Piece
 from dfitool.storage.runs import flat_start, is_stretch
@@ -38,6 +38,8 @@ def put(variable: Any, plan: Planned, record: int, box: Box, values: Array) -> N
     place = inserted(box, plan.time_axis, slice(record, record + 1))
     if plan.time_axis is not None:
         values = np.expand_dims(values, plan.time_axis)
+    if plan.variable.is_compound:
+        place, values = place[:-1], np.ascontiguousarray(values).view(variable.dtype)[..., 0]
     if place:
         variable[place] = values
     else:
@@ -99,14 +101,17 @@ class ChunkSink:
     @staticmethod
     def suits(computed: Mapping[str, Planned]) -> bool:
         filters = [set(plan.variable.filters) for plan in computed.values()]
-        return any(filters) and all(used in _PLAIN_DEFLATE for used in filters)
+        is_plain = all(used in _PLAIN_DEFLATE for used in filters)
+        return (
+            any(filters) and is_plain and not any(p.variable.is_compound for p in computed.values())
+        )
 
     def __init__(self, path: Path, computed: Mapping[str, Planned]) -> None:
         import h5py
 
         self._file = h5py.File(path, "r+", rdcc_nbytes=0)
         self._datasets = {
-            name: h5py.Dataset(locate.open_hdf5_dataset(self._file.id, plan.variable))
+            name: h5py.Dataset(hdf5.open_dataset(self._file.id, plan.variable))
             for name, plan in computed.items()
         }
         for name, dataset in self._datasets.items():

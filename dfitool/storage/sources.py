@@ -17,6 +17,7 @@ from dfitool.classes import plain_class
 from dfitool.errors import DfiError, printable
 from dfitool.storage import compression
 from dfitool.storage.handles import Handles
+from dfitool.storage.hdf5 import Written
 from dfitool.storage.strided import c_strides, gather
 
 #: A chunk larger than this is inflated as a stream, once for each box.
@@ -29,8 +30,8 @@ class Source(Protocol):
     def dtype(self) -> np.dtype[Any]:
         """As stored, byte order included."""
 
-    def read(self, box: Box, out: Array, handles: Handles) -> Sequence[Box]:
-        """Fill `out`, and return the parts of it that were never written."""
+    def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
+        """Fill `out`. If parts of it were never written, return a mask of them."""
 
 
 @plain_class
@@ -42,14 +43,14 @@ class Flat:
     offset: int
     strides: tuple[int, ...]
 
-    def read(self, box: Box, out: Array, handles: Handles) -> Sequence[Box]:
+    def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
         gather(
             partial(handles.read_at, self.path),
             self.offset + _place(box, self.strides),
             self.strides,
             out,
         )
-        return ()
+        return None
 
 
 @plain_class
@@ -59,21 +60,14 @@ class Library:
     path: str
     dtype: np.dtype[Any]
     name: str
+    written: Written | None  # None for a classic file
 
-    def read(self, box: Box, out: Array, handles: Handles) -> Sequence[Box]:
-        out[...] = handles.read_variable(Path(self.path), self.name, box)
-        return ()
-
-
-@plain_class
-class Unwritten:
-    """A variable that was defined and then given no values."""
-
-    dtype: np.dtype[Any]
-
-    def read(self, box: Box, out: Array, handles: Handles) -> Sequence[Box]:
-        out[...] = 0
-        return [(slice(None),) * out.ndim]
+    def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
+        gaps = self.written.gaps(box) if self.written else None
+        out[...] = handles.read_variable(Path(self.path), self.name, box).reshape(out.shape)
+        if gaps is not None and out.dtype.kind != "O":
+            np.copyto(out, np.zeros((), out.dtype), where=gaps)
+        return gaps
 
 
 @plain_class
@@ -88,8 +82,8 @@ class Chunked:
     deflated: bool
     shuffled: bool
 
-    def read(self, box: Box, out: Array, handles: Handles) -> Sequence[Box]:
-        holes = []
+    def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
+        gaps = None
         read_at = partial(handles.read_at, self.path)
         overlaps = (
             _overlaps(part.start, part.stop, n) for part, n in zip(box, self.chunk, strict=True)
@@ -99,7 +93,8 @@ class Chunked:
             offset, size = self.table[index].tolist()
             if not size:
                 out[target] = 0
-                holes.append(target)
+                gaps = np.zeros(out.shape, bool) if gaps is None else gaps
+                gaps[target] = True
             elif not self.deflated:
                 strides = c_strides(self.chunk, self.dtype.itemsize)
                 gather(read_at, offset + _place(inside, strides), strides, out[target])
@@ -108,7 +103,7 @@ class Chunked:
                     self._inflate(offset, size, inside, out[target], handles)
                 except compression.DAMAGE as error:
                     raise self._damaged() from error
-        return holes
+        return gaps
 
     def inflate_whole(self, offset: int, size: int, out: Array, handles: Handles) -> None:
         """One chunk into a flat array of its size."""

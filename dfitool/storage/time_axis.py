@@ -1,19 +1,22 @@
 """Which variables tell a file's valid times, and what they say."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfitool.arrays import Array, Floats
 from dfitool.classes import plain_class
-from dfitool.errors import DfiError, printable
+from dfitool.errors import DfiError, listing, printable
 from dfitool.storage import calendars, time_coding
-from dfitool.storage.time_coding import is_dated, is_text_time, time_dimensions
-from dfitool.storage.variables import Variable, find
+from dfitool.storage.time_coding import is_dated, is_marked, is_text_time, time_dimensions
+from dfitool.storage.time_units import unit_seconds
+from dfitool.storage.variables import Variable, find, group_of, short
 
 _REFERENCE_NAMES = ("forecast_reference_time", "reftime", "ref_time", "reference_time", "init_time")
 _LEAD_NAMES = ("forecast_period", "step", "leadtime", "lead_time", "lead", "forecast_time")
+TIME_DIMENSIONS = ("time", "t", "step")
 
 
 @plain_class
@@ -54,21 +57,31 @@ class TimeFinder:
         self._dates = [v for v in variables.values() if is_dated(v) or is_text_time(v)]
         self._leads = [v for v in variables.values() if _is_lead(v)]
 
-    def axis(self, chosen: str | None, record_dimensions: list[str]) -> TimeAxis:
+    def axis(self, chosen: str | None, unlimited: list[str]) -> TimeAxis:
+        """A time that cannot be read is no error yet, since ``--in-order`` needs none."""
         candidates, lead = self._candidates(chosen)
         if not candidates:
-            return self._timeless(record_dimensions)
+            return self._timeless(unlimited)
+        try:
+            return self._dated(candidates, lead)
+        except ValueError as problem:
+            own = [name for v in candidates for name in time_dimensions(v)[:1]]
+            return self._timeless(unlimited, own, candidates, str(problem))
+
+    def _dated(self, candidates: list[Variable], lead: Variable | None) -> TimeAxis:
         calendar = self._calendar(candidates)
         clocks = self._clocks(candidates, lead, calendar)
-        if not clocks:
-            return self._timeless(record_dimensions)
         best = min(clocks, key=lambda clock: (-len(clock.instants), clock.quantum))
         for clock in clocks:
             if not _agree(best, clock):
-                raise DfiError(
-                    f"{self._source}: {best.variable.name} and {clock.variable.name} tell "
-                    "different times. Say which is the valid time with --time-variable NAME."
+                raise ValueError(
+                    f"{best.variable.name} and {clock.variable.name} tell different times. "
+                    "Say which is the valid time with --time-variable NAME"
                 )
+        if len(best.instants) and np.isnan(best.instants).all():
+            raise ValueError(
+                f"{best.variable.name} was never written; the model may still be running"
+            )
         valid = [] if lead else [clock.variable for clock in clocks]
         valid += self._bounds(valid)
         leads = [v for v in self._leads if set(v.dimensions) <= {c.dimension for c in clocks}]
@@ -78,7 +91,7 @@ class TimeFinder:
         whole_seconds = bool(np.all(np.abs(written - np.round(written)) <= 1e-3 + best.quantum))
         return TimeAxis(
             instants=best.instants,
-            dimensions=tuple(dict.fromkeys(c.dimension for c in (best, *clocks) if c.dimension)),
+            dimensions=self._with_twins([c.dimension for c in (best, *clocks) if c.dimension]),
             quantum=best.quantum + (0.99 if whole_seconds else 0.0),
             calendar=calendar,
             valid=tuple(v.name for v in valid),
@@ -89,8 +102,9 @@ class TimeFinder:
     def _candidates(self, chosen: str | None) -> tuple[list[Variable], Variable | None]:
         """Variables that claim the valid time; or a reference time, and the lead to add to it."""
         if chosen is not None:
-            if not (named := [v for v in self._dates if chosen.lstrip("/") == v.name]):
-                known = ", ".join(v.name for v in self._dates) or "none"
+            able = self._dates + [v for v in self._variables.values() if v.is_text]
+            if not (named := [v for v in able if chosen.lstrip("/") == v.name][:1]):
+                known = listing(dict.fromkeys(v.name for v in able))
                 raise DfiError(
                     f"{self._source} has no time variable {printable(chosen)}. It has: {known}."
                 )
@@ -101,7 +115,7 @@ class TimeFinder:
             return named, None
         references = [v for v in dates if _is_reference(v)]
         dates = [v for v in dates if v not in references and len(time_dimensions(v)) <= 1]
-        marked = [v for v in dates if _is_marked(v)] or ([] if references else dates)
+        marked = [v for v in dates if is_marked(v)] or ([] if references else dates)
         lead = self._leads[0] if self._leads else None
         if lead and marked and set(self._long_dimensions(lead)) - set(marked[0].dimensions):
             return marked[:1], lead  # one "time" and many leads: that time is the forecast's start
@@ -116,9 +130,9 @@ class TimeFinder:
                 clocks.append(self._clock([variable, *([lead] if lead else [])], calendar))
             except (ValueError, OverflowError) as problem:
                 # Old WRF files count XTIME "since simulation start"; their Times still serves.
-                problems.append(f"{self._source}: cannot read the time {variable.name}: {problem}.")
-        if not clocks and any(map(is_dated, candidates)):
-            raise DfiError(problems[0])
+                problems.append(f"{variable.name} cannot be read: {problem}")
+        if not clocks:
+            raise ValueError(problems[0])
         # A scalar beside an axis, such as the time of the run's start, is not the valid time.
         longest = max((len(clock.instants) for clock in clocks), default=0)
         return [c for c in clocks if longest <= 1 or len(c.instants) != 1 or c.dimension]
@@ -126,9 +140,9 @@ class TimeFinder:
     def _clock(self, parts: list[Variable], calendar: str) -> _Clock:
         long = list(dict.fromkeys(name for part in parts for name in self._long_dimensions(part)))
         if len(long) > 1:
-            raise ValueError(
-                f"it varies along both {' and '.join(long)}, as in a file of several forecasts. "
-                f"Cut out one, as with ncks -d {long[0]},0"
+            raise DfiError(
+                f"{self._source}: the time {parts[0].name} varies along both {' and '.join(long)}, "
+                f"as in a file of several forecasts. Cut out one, as with ncks -d {long[0]},0"
             )
         dimensions = long or [name for part in parts for name in time_dimensions(part)][-1:]
         readings = [time_coding.decode(v, self._read(v), calendar, self._source) for v in parts]
@@ -141,12 +155,7 @@ class TimeFinder:
         stated += [
             self._global_attributes.get(name, "") for name in ("calendar", "config_calendar_type")
         ]
-        try:
-            return calendars.calendar_name(str(next(filter(None, stated), "")).strip())
-        except ValueError as problem:
-            raise DfiError(
-                f"{self._source}: cannot read {candidates[0].name}: {problem}."
-            ) from None
+        return calendars.calendar_name(str(next(filter(None, stated), "")).strip())
 
     def _bounds(self, variables: list[Variable]) -> list[Variable]:
         names = [(v.text("bounds") or v.text("climatology"), v) for v in variables]
@@ -156,24 +165,55 @@ class TimeFinder:
         sizes = zip(time_dimensions(variable), variable.shape, strict=False)
         return [name for name, size in sizes if size != 1]
 
-    def _timeless(self, record_dimensions: list[str]) -> TimeAxis:
-        used = {name for v in self._variables.values() for name in v.dimensions}
-        named = sorted(name for name in used if name.lower() in ("time", "t", "step"))
+    @cached_property
+    def _sizes(self) -> dict[str, int]:
+        variables = self._variables.values()
+        return {d: size for v in variables for d, size in zip(v.dimensions, v.shape, strict=True)}
+
+    def _with_twins(self, dimensions: list[str]) -> tuple[str, ...]:
+        """Each group may define the time dimension again, without a time of its own."""
+        twins = [
+            name
+            for first in dimensions[:1]
+            for name, size in self._sizes.items()
+            if (short(name).lower(), size) == (short(first).lower(), self._sizes[first])
+            and name not in (v.name for v in self._dates)
+        ]
+        return tuple(dict.fromkeys(dimensions + twins))
+
+    def _timeless(
+        self,
+        unlimited: list[str],
+        dimensions: Sequence[str] = (),
+        unreadable: Sequence[Variable] = (),
+        why: str = "",
+    ) -> TimeAxis:
         counters = [v for v in self._variables.values() if _is_counter(v)]
-        counters += self._leads + self._dates
-        why = "no variable has units such as 'seconds since 2017-05-21 06:00:00'"
-        if counters:
+        counters += [*self._leads, *self._dates, *unreadable]
+        if counters and not why:
             why = f"{counters[0].name} has the units {counters[0].text('units')!r}, with no date"
-        dimensions = named or [name for name in record_dimensions if name in used]
-        others = tuple(v.name for v in counters)
-        return TimeAxis(None, tuple(dimensions[:1]), others=others, why_timeless=why)
+        named = [d for name in TIME_DIMENSIONS for d in self._sizes if short(d).lower() == name]
+        first, *rest = [*dimensions, *named, *(d for d in unlimited if d in self._sizes), ""]
+        alike = [
+            name
+            for name in rest
+            if name
+            and group_of(name) != group_of(first)
+            and self._sizes[name] == self._sizes[first]
+        ]
+        return TimeAxis(
+            None,
+            tuple(dict.fromkeys(filter(None, [first, *alike]))),
+            others=tuple(v.name for v in counters + self._bounds(counters)),
+            why_timeless=why or "no variable has units such as 'seconds since 2017-05-21 06:00:00'",
+        )
 
 
 def _is_lead(variable: Variable) -> bool:
     named = (
         variable.text("standard_name") == "forecast_period" or variable.short_name in _LEAD_NAMES
     )
-    is_duration = calendars.unit_seconds(variable.text("units")) is not None
+    is_duration = unit_seconds(variable.text("units")) is not None
     return named and variable.is_numeric and is_duration and len(variable.dimensions) <= 1
 
 
@@ -186,16 +226,6 @@ def _is_counter(variable: Variable) -> bool:
 def _is_reference(variable: Variable) -> bool:
     is_named = variable.short_name in _REFERENCE_NAMES
     return is_named or variable.text("standard_name") == "forecast_reference_time"
-
-
-def _is_marked(variable: Variable) -> bool:
-    return (
-        variable.is_coordinate
-        or is_text_time(variable)
-        or variable.short_name.lower() in ("time", "xtime")
-        or variable.text("standard_name") == "time"
-        or variable.text("axis") == "T"
-    )
 
 
 def _agree(best: _Clock, other: _Clock) -> bool:

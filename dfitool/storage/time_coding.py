@@ -1,17 +1,20 @@
 """The ways in which one variable can tell time, read and written."""
 
+import math
 import re
 from typing import NamedTuple
 
 import numpy as np
 
 from dfitool.arrays import Array, Floats
+from dfitool.errors import DfiError
 from dfitool.storage import calendars
 from dfitool.storage.encoding import encoding_of
+from dfitool.storage.time_units import split_units, unit_seconds
 from dfitool.storage.variables import Variable
 
-_RELATIVE = re.compile(r"(\w+)\s+(?:since|after|from)\s+(.*)", re.IGNORECASE | re.DOTALL)
 _ABSOLUTE = "day as %Y%m%d"
+_LIKE_A_DATE = re.compile(r"[+-]?\d+-\d|\d{4}(?![\d.])|\d{6}")
 _TEXT_NAMES = ("times", "xtime", "time", "valid_time", "time_str", "datetime")
 _LATEST = 3e12  # seconds: about the year 100,000
 
@@ -22,9 +25,24 @@ class Reading(NamedTuple):
 
 
 def is_dated(variable: Variable) -> bool:
-    """Whether its units are those of a date."""
+    """Whether its units are those of a date, as "m from surface" and "days since snow" are not."""
     units = variable.text("units")
-    return variable.is_numeric and (units.startswith(_ABSOLUTE) or bool(_RELATIVE.match(units)))
+    unit, origin = split_units(units)
+    if not (variable.is_numeric and origin):
+        return variable.is_numeric and units.startswith(_ABSOLUTE)
+    signs = unit_seconds(unit) is not None, bool(_LIKE_A_DATE.match(origin)), is_marked(variable)
+    return sum(signs) >= 2
+
+
+def is_marked(variable: Variable) -> bool:
+    """Whether its name or its place say that it may be the time."""
+    return (
+        variable.is_coordinate
+        or is_text_time(variable)
+        or variable.short_name.lower() in ("time", "xtime", "valid_time")
+        or variable.text("standard_name") == "time"
+        or variable.text("axis") == "T"
+    )
 
 
 def is_text_time(variable: Variable) -> bool:
@@ -40,10 +58,10 @@ def time_dimensions(variable: Variable) -> tuple[str, ...]:
 def seconds_per_unit(variable: Variable, calendar: str) -> float | None:
     """For a date or a duration."""
     units = variable.text("units")
-    if units.startswith(_ABSOLUTE):
-        return 86400.0
-    relative = _RELATIVE.match(units)
-    return calendars.unit_seconds(relative[1] if relative else units, calendar)
+    seconds = unit_seconds(
+        "day" if units.startswith(_ABSOLUTE) else split_units(units)[0], calendar
+    )
+    return seconds if seconds and math.isfinite(seconds) else None
 
 
 def decode(variable: Variable, stored: Array, calendar: str, source: str) -> Reading:
@@ -74,7 +92,7 @@ def decode(variable: Variable, stored: Array, calendar: str, source: str) -> Rea
 def encode(variable: Variable, instants: Floats, calendar: str) -> Floats:
     """The inverse of `decode` for a numeric date."""
     if variable.text("units").startswith(_ABSOLUTE):
-        days = [calendars.format_instant(t - t % 86400, calendar)[:10] for t in instants.ravel()]
+        days = [calendars.format_instant(t - t % 86400, calendar)[:-9] for t in instants.ravel()]
         digits = np.array([float(day.replace("-", "")) for day in days]).reshape(instants.shape)
         return np.asarray(digits + instants % 86400 / 86400)
     elapsed = np.round(instants - _origin(variable, calendar), 6)
@@ -84,20 +102,27 @@ def encode(variable: Variable, instants: Floats, calendar: str) -> Floats:
 def rewritten_text(stored: Array, instant: float, calendar: str) -> Array:
     """One time as text, in the style and the width of `stored`."""
     old = _texts(stored)[0]
-    new = calendars.format_instant(instant, calendar, digits=6 if "." in old else 0)
+    day, clock = calendars.format_instant(instant, calendar, 6 if "." in old else 0).split("T")
     if "." in old:
-        new = (new if "." in new else f"{new}.").ljust(26, "0")
-    new = new.replace("T", old[10:11] or "T") + ("Z" if old.endswith("Z") else "")
+        clock = (clock if "." in clock else f"{clock}.").ljust(15, "0")
+    if old[:8].isdigit():
+        day, clock = day.replace("-", ""), clock if ":" in old else clock.replace(":", "")
+    gap = re.match(r"-?[\d-]*([T_ ]?)", old.upper())
+    new = day + (gap[1] if gap and (gap[1] or old.isdigit()) else "T") + clock
+    new += "Z" if old.endswith("Z") else ""
     if stored.dtype.kind != "S":
         return np.full(stored.shape, new, dtype=object)
-    characters = stored.copy()
-    characters.flat[: len(new)] = list(new[: stored.size])
-    return characters
+    if abs(calendars.parse_instant(new[: stored.size], calendar) - instant) > 0.5:
+        raise DfiError(f"The time {new} does not fit the {stored.size} characters of {old!r}.")
+    padding = " " if stored.flat[-1] == b" " else "\0"
+    return np.array(list(new.ljust(stored.size, padding)[: stored.size]), "S1").reshape(
+        stored.shape
+    )
 
 
 def _origin(variable: Variable, calendar: str) -> float:
-    relative = _RELATIVE.match(variable.text("units"))
-    return calendars.parse_instant(relative[2], calendar) if relative else 0.0
+    origin = split_units(variable.text("units"))[1]
+    return calendars.parse_instant(origin, calendar, is_origin=True) if origin else 0.0
 
 
 def _from_digits(value: float, calendar: str) -> float:

@@ -7,7 +7,20 @@ import numpy as np
 
 from dfitool.arrays import Shape
 from dfitool.classes import plain_class
-from dfitool.storage.library import Dataset, attributes, full_name
+from dfitool.storage import library
+from dfitool.storage.attributes import read_attributes
+
+#: The last dimension of a complex variable, under the name that the NetCDF library gives it.
+COMPLEX_PARTS = "_pfnc_complex"
+
+
+def short(name: str) -> str:
+    """``z`` for ``upper/z``."""
+    return name.rpartition("/")[2]
+
+
+def group_of(name: str) -> str:
+    return name.rpartition("/")[0]
 
 
 @plain_class
@@ -20,10 +33,12 @@ class Variable:
     chunks: Shape | None
     filters: Mapping[str, Any]  # those in use, under the NetCDF library's names
     endian: str
+    is_text: bool = False
+    is_compound: bool = False  # complex, and stored as a type of two members
 
     @property
     def short_name(self) -> str:
-        return self.name.rpartition("/")[2]
+        return short(self.name)
 
     @property
     def is_numeric(self) -> bool:
@@ -48,25 +63,33 @@ class Variable:
 
     def fingerprint(self) -> tuple[Any, ...]:
         described = tuple(
-            (name, value if isinstance(value, str) else (type(value), np.asarray(value).tobytes()))
+            (name, value.tobytes() if isinstance(value, np.ndarray | np.generic) else str(value))
             for name, value in self.attributes.items()
         )
-        storage = self.dtype.str, self.chunks, repr(self.filters), self.endian
-        return self.name, self.dimensions, self.shape, described, storage
+        types = tuple(getattr(value, "dtype", None) for value in self.attributes.values())
+        storage = self.dtype.str, self.chunks, repr(self.filters), self.endian, self.is_compound
+        return self.name, self.dimensions, self.shape, described, types, storage
 
 
-def describe(variable: Dataset) -> Variable:
-    is_plain = isinstance(variable.datatype, np.dtype)
-    chunking = variable.chunking()
+def describe(variable: library.Dataset) -> Variable:
+    """A complex variable becomes a real one, with its two parts along a last dimension."""
+    part = library.complex_part(variable)
+    dtype = part or (
+        variable.dtype if isinstance(variable.datatype, np.dtype) else np.dtype(object)
+    )
+    dimensions = [library.full_name(dim.group(), dim.name) for dim in variable.get_dims()]
+    chunking, parts = variable.chunking(), (2,) if part else ()
     return Variable(
-        name=full_name(variable.group(), variable.name),
-        dimensions=tuple(full_name(dim.group(), dim.name) for dim in variable.get_dims()),
-        shape=variable.shape,
-        dtype=variable.dtype.newbyteorder("=") if is_plain else np.dtype(object),
-        attributes=attributes(variable),
-        chunks=tuple(chunking) if isinstance(chunking, list) else None,
+        name=library.full_name(variable.group(), variable.name),
+        dimensions=(*dimensions, *(COMPLEX_PARTS for _ in parts)),
+        shape=(*variable.shape, *parts),
+        dtype=dtype.newbyteorder("="),
+        attributes=read_attributes(variable),
+        chunks=(*chunking, *parts) if isinstance(chunking, list) else None,
         filters={name: value for name, value in (variable.filters() or {}).items() if value},
         endian=variable.endian(),
+        is_text=variable.dtype is str or dtype.kind == "S",
+        is_compound=bool(part),
     )
 
 

@@ -1,0 +1,154 @@
+"""`dfitool inspect`: what `filter` would see in some files. It writes nothing."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from dfitool.config.configuration import Configuration
+from dfitool.config.settings import Settings
+from dfitool.errors import DfiError
+from dfitool.filters.weights import Weights, weights_for
+from dfitool.operations.inputs import Inputs, settings_for
+from dfitool.operations.selection import asked_fields, check_none_lacking, selective_fields
+from dfitool.operations.window import checked_states, valid_instant, window_finder
+from dfitool.schemes.catalogue import scheme_for
+from dfitool.spectral.sphere import Sphere
+from dfitool.storage.formats import FORMATS
+from dfitool.storage.header import Header
+from dfitool.storage.layouts import spectral_field
+from dfitool.storage.paths import Files
+from dfitool.storage.roles import Use
+from dfitool.storage.series import Series, State, check_kind, ordered_series, read_headers
+from dfitool.storage.spacing import usual_spacing
+from dfitool.storage.windows import WindowFinder
+
+
+def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
+    """The report that ``--json`` prints. What `filter` would refuse is among its problems."""
+    headers = read_headers(files, inputs.options.time_variable)
+    problems: list[str] = []
+
+    @contextmanager
+    def noting_refusals() -> Iterator[None]:
+        try:
+            yield
+        except DfiError as refusal:
+            problems.append(str(refusal))
+
+    series, settings, window = None, None, None
+    with noting_refusals():
+        check_kind(headers, ("state",))
+    with noting_refusals():
+        series = inputs.series(headers, step=1.0)
+    if series and inputs.configuration not in (None, Configuration()):
+        settings = settings_for(inputs, headers)
+    centre = series.moments[len(series.moments) // 2][0] if series else State(headers[0], 0, 0.0)
+    fields, excluded = asked_fields([centre.header, *headers], inputs.options)
+    if not fields:
+        problems.append("There is nothing to filter.")
+    with noting_refusals():
+        if not inputs.options.variables:
+            check_none_lacking(centre.header, headers, excluded)
+        checked_states((series or ordered_series(headers, 1.0)).moments, centre, fields)
+    if settings:
+        stage = scheme_for(settings).stage()
+        finder = window_finder(inputs.series(headers, stage.sampling.step), settings, stage)
+        window = _window(finder, weights_for(settings, stage.sampling))
+        with noting_refusals():
+            if not finder.all_starts():
+                finder.starting_at(float(finder.series.instants[0]))
+    with noting_refusals():
+        selective_fields(centre, fields, settings)
+
+    variables = {}
+    for name in centre.header.variables:
+        variables[name] = _variable(centre.header, name, fields, excluded, settings)
+        with noting_refusals():
+            variables[name]["layout"] = _layout(centre, name)
+    formats = [next(n for n, own in FORMATS.items() if own == h.format) for h in headers]
+    return {
+        "files": [
+            {
+                "path": str(header.path),
+                "format": name,
+                "kind": header.kind,
+                "states": header.records,
+            }
+            for header, name in zip(headers, formats, strict=True)
+        ],
+        "format": ", ".join(dict.fromkeys(formats)),
+        **_times(series),
+        "window": window,
+        "variables": variables,
+        "problems": list(dict.fromkeys(problems)),
+    }
+
+
+def _times(series: Series | None) -> dict[str, Any]:
+    if series is None or not series.first.is_dated:
+        return {"calendar": None, "times": [], "step": None, "gaps": []}
+    instants, spacing = series.instants, usual_spacing(series.instants, series.quantum)
+    steps = np.diff(instants) / spacing.step if spacing else np.empty(0)
+    return {
+        "calendar": series.calendar,
+        "times": list(map(series.format, instants)),
+        "step": spacing and spacing.step,
+        "gaps": [
+            {
+                "after": series.format(instants[index]),
+                "before": series.format(instants[index + 1]),
+                "missing": round(steps[index]) - 1,
+            }
+            for index in np.flatnonzero(steps > 1.5)
+        ],
+    }
+
+
+def _window(finder: WindowFinder, weights: Weights) -> dict[str, Any]:
+    series, starts = finder.series, finder.all_starts()
+    valid = [valid_instant(series, start, weights) for start in starts if series.first.is_dated]
+    return {
+        "states": finder.size,
+        "step": finder.step,
+        "valid_times": list(map(series.format, valid)),
+    }
+
+
+def _variable(
+    header: Header,
+    name: str,
+    fields: Sequence[str],
+    excluded: Sequence[str],
+    settings: Settings | None,
+) -> dict[str, Any]:
+    variable, role = header.variables[name], header.roles[name]
+    is_filtered, reason = name in fields, role.reason
+    if is_filtered and settings and not settings.enabled:
+        is_filtered, reason = False, f"{reason}, but LDFI is off"
+    elif is_filtered and role.use is not Use.FIELD:
+        reason += ", but is named in -v"
+    elif not is_filtered and role.use is Use.FIELD:
+        reason = "is named in -x" if name in excluded else "is not named in -v"
+    kind = (
+        "text" if variable.is_text else "complex" if variable.is_compound else variable.dtype.name
+    )
+    return {
+        "dimensions": list(header.state_dimensions(name)),
+        "shape": list(header.state_shape(name)),
+        "type": f"packed {kind}" if variable.is_packed else kind,
+        "layout": None,
+        "filtered": is_filtered,
+        "reason": reason,
+    }
+
+
+def _layout(state: State, name: str) -> str:
+    if (layout := spectral_field(state, name)) is None:
+        is_field = state.header.is_data(name) and state.header.variables[name].is_numeric
+        return "grid-point" if is_field and state.header.state_shape(name) else "plain"
+    basis = layout.basis
+    if isinstance(basis, Sphere):
+        return f"spectral T{basis.truncation}"
+    return f"bifourier {basis.m.max()}x{basis.n.max()}"
