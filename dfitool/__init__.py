@@ -7,19 +7,19 @@ first use, so that the command line starts without NumPy.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from dfitool.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dfitool.config.configuration import Configuration, configure
-    from dfitool.diagnostics.penalty import Penalty, jc
+    from dfitool.diagnostics.jc import Penalty, jc
     from dfitool.errors import DfiError
     from dfitool.filters.weights import Weights, compute_weights
     from dfitool.models.protocol import Leg, Model
-    from dfitool.operations.filtering import filter_files
-    from dfitool.operations.incremental import idfi_from_filtered, idfi_from_runs
-    from dfitool.operations.memory_run import initialise
-    from dfitool.operations.options import Options, Result
+    from dfitool.operations.filter import filter_files
+    from dfitool.operations.idfi import idfi_from_filtered, idfi_from_runs
+    from dfitool.operations.initialise import initialise
     from dfitool.operations.run import run
+    from dfitool.operations.steps.options import Options, Result
 
 __all__ = [
     "Configuration",
@@ -40,24 +40,16 @@ __all__ = [
     "run",
 ]
 
-_HOMES = {
-    "config.configuration": ("Configuration", "configure"),
-    "diagnostics.penalty": ("Penalty", "jc"),
-    "errors": ("DfiError",),
-    "filters.weights": ("Weights", "compute_weights"),
-    "models.protocol": ("Leg", "Model"),
-    "operations.filtering": ("filter_files",),
-    "operations.incremental": ("idfi_from_filtered", "idfi_from_runs"),
-    "operations.memory_run": ("initialise",),
-    "operations.options": ("Options", "Result"),
-    "operations.run": ("run",),
-}
+_HOMES = (
+    *("errors", "config.configuration", "filters.weights", "models.protocol", "diagnostics.jc"),
+    *(f"operations.{name}" for name in ("steps.options", "initialise", "filter", "idfi", "run")),
+)
 
 
 def __getattr__(name: str) -> object:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"dfitool.{module}"), name)
+    if name in __all__:
+        modules = (import_module(f"dfitool.{home}") for home in _HOMES)
+        return next(getattr(module, name) for module in modules if hasattr(module, name))
     raise AttributeError(f"module 'dfitool' has no attribute {name!r}")
 
 

@@ -57,3 +57,23 @@ def inserted(items: Sequence[Any], axis: int | None, item: Any) -> tuple[Any, ..
 def removed(items: Sequence[Any], axis: int | None) -> tuple[Any, ...]:
     """`items` without the one at `axis`, if there is one."""
     return tuple(items) if axis is None else (*items[:axis], *items[axis + 1 :])
+
+
+def flat_start(box: Box, shape: Shape) -> int | None:
+    """The index of a box's first value in the flattened state, if its values follow one another."""
+    if not is_stretch(box_shape(box), shape):
+        return None
+    return sum(part.start * stride for part, stride in zip(box, c_strides(shape, 1), strict=True))
+
+
+def is_stretch(part: Shape, shape: Shape) -> bool:
+    first = next((axis for axis, size in enumerate(part) if size > 1), len(part))
+    return part[first + 1 :] == shape[first + 1 :]
+
+
+def c_strides(shape: Shape, item_size: int) -> tuple[int, ...]:
+    strides = []
+    for size in reversed(shape):
+        strides.append(item_size)
+        item_size *= size
+    return tuple(reversed(strides))

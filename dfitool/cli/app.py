@@ -4,7 +4,7 @@ from importlib import import_module
 
 import click
 
-from dfitool import __version__
+from dfitool.version import __version__
 
 _SUMMARIES = {
     "weights": "Show the filter that a namelist asks for.",

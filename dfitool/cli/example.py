@@ -28,7 +28,7 @@ def command(session: Session, case: str, folder: str) -> None:
     Example:
       dfitool example increment case
     """
-    from dfitool.operations.forecast import write_example
+    from dfitool.operations.example import write_example
 
     paths = write_example(case, Path(folder), session.command_line, session.overwrite)
     log.info("Wrote %s.", listing(map(printable, paths)))

@@ -11,7 +11,6 @@ from dfitool.cli.session import Session, with_session
 @click.command("filter", epilog=options.FILES_HELP)
 @options.files_argument
 @options.output_option("The filtered state, or under LBIAS the bias.", required=True)
-@options.settings_options
 @click.option(
     "--stage", metavar="NAME", help="The stage that the files belong to; the last by default."
 )
@@ -32,8 +31,7 @@ from dfitool.cli.session import Session, with_session
     "--running", is_flag=True, help="Write the plain filtered state wherever the window fits."
 )
 @options.engine_options
-@options.reading_options
-@options.common_options
+@options.series_options
 @with_session
 def command(
     session: Session,
@@ -49,17 +47,9 @@ def command(
       dfitool filter -n fort.4 forward.nc -o filtered.nc
       dfitool filter -n fort.4 --stage backward 'back/*.nc' -o turn.nc
     """
-    from dfitool.operations.filtering import filter_files
+    from dfitool.operations.filter import filter_files
 
     if len(dict(results)) < len(results):
         raise click.UsageError("--result names one stage twice.")
-    session.summarise(
-        filter_files(
-            files,
-            output,
-            session.configuration,
-            results=dict(results),
-            options=session.options,
-            **details,
-        )
-    )
+    details |= {"results": dict(results), "options": session.options}
+    session.summarise(filter_files(files, output, session.configuration, **details))

@@ -11,7 +11,6 @@ from dfitool.errors import DfiError
 
 @click.command("idfi", epilog=options.FILES_HELP)
 @options.output_option("The incremental state.", required=True)
-@options.settings_options
 @options.path_option(
     "--analysis-run",
     metavar="FILES",
@@ -26,8 +25,7 @@ from dfitool.errors import DfiError
 @options.path_option("--increment", help="Also write F(a) - F(g).")
 @options.at_option
 @options.engine_options
-@options.reading_options
-@options.common_options
+@options.series_options
 @with_session
 def command(
     session: Session,
@@ -46,19 +44,13 @@ def command(
       dfitool idfi -n fort.4 --analysis-run a/ --guess-run g/ --guess guess.nc -o start.nc
       dfitool idfi --filtered-analysis fa.nc --filtered-guess fg.nc --guess guess.nc -o start.nc
     """
-    from dfitool.operations.incremental import idfi_from_filtered, idfi_from_runs
+    from dfitool.operations.idfi import idfi_from_filtered, idfi_from_runs
 
+    details["options"] = session.options
     has_filtered = filtered_analysis is not None or filtered_guess is not None
     if analysis_run and guess_run and not has_filtered:
-        result = idfi_from_runs(
-            analysis_run,
-            guess_run,
-            output,
-            session.configuration,
-            guess=guess,
-            options=session.options,
-            **details,
-        )
+        runs = analysis_run, guess_run
+        result = idfi_from_runs(*runs, output, session.configuration, guess=guess, **details)
     elif (
         filtered_analysis is not None
         and filtered_guess is not None
@@ -69,9 +61,7 @@ def command(
                 "The guess itself is needed beside its filtered state: give --guess FILE."
             )
         session.check_targets(output, details["increment"])
-        result = idfi_from_filtered(
-            filtered_analysis, filtered_guess, guess, output, options=session.options, **details
-        )
+        result = idfi_from_filtered(filtered_analysis, filtered_guess, guess, output, **details)
     else:
         raise click.UsageError(
             "Give either --analysis-run and --guess-run, "

@@ -40,10 +40,8 @@ def _norms(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -
     "--gradient", help="Write the gradient as NetCDF, with a record for each state."
 )
 @options.report_option
-@options.settings_options
 @options.variables_options
-@options.reading_options
-@options.common_options
+@options.series_options
 @with_session
 def command(
     session: Session,
@@ -59,11 +57,10 @@ def command(
     Example:
       dfitool jc -n fort.4 increments.nc --norm sd=1e10 --gradient gradient.nc
     """
-    from dfitool.operations.penalty import penalty
+    from dfitool.operations.jc import jc
 
     session.check_targets(gradient, output)
-    report = penalty(session.inputs, files, norms, subwindows, gradient)
-    session.check_targets(output)
+    report = jc(session.inputs, files, norms, subwindows, gradient)
     session.report(report, lambda: _text(report), output)
 
 

@@ -26,9 +26,7 @@ _ALERT_STATUS = 3
 @click.option("--exit-code", is_flag=True, help=f"Exit with status {_ALERT_STATUS} on an alert.")
 @options.output_option("Write the MCUF field of each interval as NetCDF.")
 @options.plot_option
-@options.settings_options
-@options.reading_options
-@options.common_options
+@options.series_options
 @with_session
 def command(
     session: Session,
@@ -37,7 +35,6 @@ def command(
     threshold: float,
     exit_code: bool,
     output: str | None,
-    plot: str | None,
 ) -> None:
     """Find changes of surface pressure that are too fast for the coupling interval.
 
@@ -47,17 +44,10 @@ def command(
     Example:
       dfitool mcuf -n fort.4 forecast.nc -v lnsp --exit-code
     """
-    from dfitool.cli.plots import figure
     from dfitool.operations.mcuf import mcuf
 
-    figure.check(plot)
-    session.check_targets(plot, output)
+    session.check_targets(output)
     report = mcuf(session.inputs, files, frame, threshold, output)
-    if plot is not None:
-        from dfitool.cli.plots.mcuf import plot_mcuf
-
-        session.check_targets(plot)
-        plot_mcuf(report, plot, session.overwrite)
     session.report(report, lambda: _text(report))
     if exit_code and report["restarts"]:
         click.get_current_context().exit(_ALERT_STATUS)

@@ -50,9 +50,7 @@ def _points(
 )
 @options.plot_option
 @options.report_option
-@options.settings_options
-@options.reading_options
-@options.common_options
+@options.series_options
 @with_session
 def command(
     session: Session,
@@ -61,7 +59,6 @@ def command(
     compare: list[tuple[str, str]],
     points: list[tuple[float, float]],
     balance: str | None,
-    plot: str | None,
     output: str | None,
 ) -> None:
     """Show the tendencies of a run against time, the periods of its noise, and a filter for them.
@@ -70,7 +67,6 @@ def command(
     Example:
       dfitool noise raw.nc -v z --compare DFI=forecast.nc --point 45,10 --plot noise.png
     """
-    from dfitool.cli.plots import figure
     from dfitool.operations.noise import noise
 
     others: dict[str, list[str]] = {}
@@ -78,19 +74,13 @@ def command(
         others.setdefault(name, []).append(more)
     first = label or Path(files[0]).stem.strip("*?@-") or "run"
     runs = {first + (" (first)" if first in others else ""): list(files), **others}
-    figure.check(plot)
-    session.check_targets(plot, output)
+    session.check_targets(output)
     report = noise(session.inputs, runs, points, balance)
-    session.check_targets(plot, output)
-    if plot is not None:
-        from dfitool.cli.plots.noise import plot_noise
-
-        plot_noise(report, plot, session.overwrite)
     session.report(report, lambda: "\n\n".join(_sections(report["runs"])), output)
 
 
 def _by_step(title: str, columns: dict[str, tuple[float, list[Any]]], first: int) -> str:
-    """Runs may differ in step and length, so rows go by the time since each one's start."""
+    """Stretches may differ in step and length, so rows go by the time since each one's start."""
     rows: dict[float, dict[str, Any]] = {}
     for heading, (step, values) in columns.items():
         for index, value in enumerate(values, start=first):

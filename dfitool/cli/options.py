@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
-from dfitool.storage.formats import FORMATS, format_name
+from dfitool.formats.netcdf import VARIANTS, variant_name
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -49,16 +49,14 @@ def pairs(
 
 def _names(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> list[str]:
     names = [name.strip() for item in given for name in item.split(",") if name.strip()]
-    if (
-        given and not names
-    ):  # most likely an unset shell variable, and "all fields" would be a guess
+    if given and not names:  # most likely an unset shell variable; all fields would be a guess
         raise click.BadParameter("it names no variable.")
     return names
 
 
 class _FileFormat(click.Choice[str]):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
-        return super().convert(format_name(value) or value, param, ctx)
+        return super().convert(variant_name(value) or value, param, ctx)
 
 
 class _FilterName(click.Choice[str]):
@@ -135,9 +133,9 @@ reading_options = together(
 format_options = together(
     click.option(
         "--format",
-        type=_FileFormat(list(FORMATS)),
+        type=_FileFormat(list(VARIANTS)),
         metavar="NAME",
-        help=f"Of the output, if not the input's: {', '.join(FORMATS)}.",
+        help=f"Of the output, if not the input's: {', '.join(VARIANTS)}.",
     ),
     click.option(
         "--deflate",
@@ -169,3 +167,4 @@ common_options = together(
     click.option("-O", "--overwrite", is_flag=True, help="Replace existing outputs."),
     printing_options,
 )
+series_options = together(settings_options, reading_options, common_options)

@@ -28,7 +28,7 @@ def command(session: Session, output: str | None) -> None:
       dfitool plan --set TSTEP=600 --set NEDFI=5
     """
     from dfitool.config.settings import resolve
-    from dfitool.operations.planning import plan
+    from dfitool.operations.plan import plan
 
     settings = resolve(session.configuration)
     session.check_targets(output)

@@ -9,25 +9,26 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import fields
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from dfitool import progress
-from dfitool.cli import tuning
+from dfitool.cli import preloading
 from dfitool.errors import DfiError, listing, printable
 
 if TYPE_CHECKING:
     from dfitool.config.configuration import Configuration
-    from dfitool.operations.inputs import Inputs
-    from dfitool.operations.options import Options, Result
+    from dfitool.operations.steps.inputs import Inputs
+    from dfitool.operations.steps.options import Options, Result
 
 log = logging.getLogger("dfitool")
 
 _SHARED = (
     *("namelist", "overrides", "filter_name", "overwrite", "as_json", "quiet"),
     *("variables", "exclude", "non_negative", "refuse_missing", "in_order", "time_variable"),
-    *("format", "deflate", "threads", "scheduler"),
+    *("format", "deflate", "threads", "scheduler", "plot"),
 )
 
 
@@ -39,6 +40,7 @@ class Session:
         self.command_line = shlex.join(words)
         self.as_json: bool = given["as_json"]
         self.overwrite: bool = given["overwrite"]
+        self.plot: str | None = given.get("plot")
 
     @functools.cached_property
     def configuration(self) -> "Configuration":
@@ -51,7 +53,7 @@ class Session:
 
     @property
     def options(self) -> "Options":
-        from dfitool.operations.options import Options
+        from dfitool.operations.steps.options import Options
 
         known = {
             field.name: self.given[field.name]
@@ -62,26 +64,36 @@ class Session:
 
     @functools.cached_property
     def inputs(self) -> "Inputs":
-        from dfitool.operations.inputs import Inputs
+        from dfitool.operations.steps.inputs import Inputs
 
         return Inputs(self.configuration, self.options)
 
     def check_targets(self, *targets: str | None) -> None:
         """Call it before the work, to fail early, and after it, when all inputs are known."""
-        if given := [target for target in targets if target is not None]:
+        if self.plot is not None:
+            import_module("dfitool.cli.plots.figure").check(self.plot)
+        if given := [target for target in (*targets, self.plot) if target is not None]:
             from dfitool.config.configuration import namelist_paths
-            from dfitool.storage import atomic
+            from dfitool.files import atomic
 
             inputs = (
                 self.inputs.paths if "inputs" in vars(self) else namelist_paths(self.configuration)
             )
             atomic.check_targets(given, self.overwrite, inputs)
 
+    def draw(self, report: object) -> None:
+        """Each command's picture is in the module of its name in `plots`."""
+        if self.plot is not None:
+            plots = import_module(f"dfitool.cli.plots.{click.get_current_context().command.name}")
+            plots.draw(report, self.plot, self.overwrite)
+
     def report(
         self, report: Mapping[str, Any], text: Callable[[], str], output: str | None = None
     ) -> None:
+        self.check_targets(output)
+        self.draw(report)
         if output is not None:
-            from dfitool.storage import atomic
+            from dfitool.files import atomic
 
             atomic.write_bytes(output, f"{json.dumps(report)}\n".encode(), self.overwrite)
         emit(json.dumps(report) if self.as_json else text())
@@ -176,7 +188,7 @@ def with_session(function: Callable[..., None]) -> Callable[..., None]:
         )
         try:
             with _listening(session.given["quiet"]):
-                tuning.prepare()
+                preloading.prepare()
                 function(session, **parameters)
             return
         except DfiError as error:

@@ -16,11 +16,9 @@ from dfitool.cli.tables import bold, duration, table
 @options.names_option("-v", "--variables", help="The one field to analyse.")
 @options.plot_option
 @options.report_option
-@options.settings_options
-@options.reading_options
-@options.common_options
+@options.series_options
 @with_session
-def command(session: Session, files: tuple[str, ...], plot: str | None, output: str | None) -> None:
+def command(session: Session, files: tuple[str, ...], output: str | None) -> None:
     """Show a field's power against period and wavelength, and what the filter would remove.
 
     Weather beyond the cut-off is lost with the noise. RDFIS should exceed its speed.
@@ -29,17 +27,10 @@ def command(session: Session, files: tuple[str, ...], plot: str | None, output: 
     Example:
       dfitool spectrum -n fort.4 forecast.nc -v z --plot spectrum.png
     """
-    from dfitool.cli.plots import figure
     from dfitool.operations.spectrum import spectrum
 
-    figure.check(plot)
-    session.check_targets(plot, output)
+    session.check_targets(output)
     report = spectrum(session.inputs, files)
-    session.check_targets(plot, output)
-    if plot is not None:
-        from dfitool.cli.plots.spectrum import plot_spectrum
-
-        plot_spectrum(report, plot, session.overwrite)
     session.report(report, lambda: _text(report), output)
 
 

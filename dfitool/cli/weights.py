@@ -11,7 +11,7 @@ from dfitool.cli.tables import bold, duration, table
 from dfitool.errors import number
 
 if TYPE_CHECKING:
-    from dfitool.operations.weights_report import WeightsReport
+    from dfitool.operations.weights import WeightsReport
 
 
 @click.command("weights")
@@ -29,9 +29,7 @@ if TYPE_CHECKING:
 @options.plot_option
 @options.common_options
 @with_session
-def command(
-    session: Session, style: str | None, ripple: float | None, output: str | None, plot: str | None
-) -> None:
+def command(session: Session, style: str | None, ripple: float | None, output: str | None) -> None:
     """Show the settings in force, the filter's ripple and damping, and its weights.
 
     \b
@@ -40,19 +38,14 @@ def command(
       dfitool weights -n fort.4 --ripple 0.05 --plot filter.png
     """
     from dfitool.config.formatting import as_namelist
-    from dfitool.operations.weights_report import report_weights
+    from dfitool.operations.weights import report_weights, write_weights
 
     if session.as_json and style not in (None, "json"):
         raise click.UsageError(f"--json and --format {style} ask for different things.")
     report = report_weights(session.configuration, ripple)
-    session.check_targets(output, plot)
-    if plot is not None:
-        from dfitool.cli.plots.weights import plot_weights
-
-        plot_weights(report, plot, session.overwrite)
+    session.check_targets(output)
+    session.draw(report)
     if output is not None:
-        from dfitool.operations.weights_file import write_weights
-
         write_weights(report, output, session.command_line, session.overwrite)
     match "json" if session.as_json else style:
         case "json":

@@ -11,8 +11,8 @@ from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
 from dfitool.config.keys import KEYS, Value
 from dfitool.config.literals import BadValueError, parse_value
 from dfitool.config.namelist import read_entries
-from dfitool.config.text import read_text, source_name
 from dfitool.errors import DfiError, did_you_mean, printable, raise_if_any
+from dfitool.text import read_text, source_name
 
 T = TypeVar("T", bool, int, float)
 

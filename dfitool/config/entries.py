@@ -4,16 +4,11 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from dfitool.config import scanner
 from dfitool.config.arrays import MISSES_FIRST, first_element
 from dfitool.config.keys import CLOSED_GROUPS, Key, Value
 from dfitool.config.literals import BadValueError, is_null, is_number, parse_value
-from dfitool.config.scanner import (
-    Assignment,
-    Group,
-    first_assignments,
-    joined_to_a_number,
-    last_assignments,
-)
+from dfitool.config.scanner import Assignment, Group
 from dfitool.errors import printable
 
 _MOST_ASSIGNMENTS = 200  # to one key that are looked at closely
@@ -30,11 +25,13 @@ class Entry(NamedTuple):
 
 def read_entry(group: Group, spelling: str, key: Key, source: str) -> tuple[Entry | None, bool]:
     """The last value given, as Fortran takes it, and whether it replaces a different one."""
-    if group.name not in CLOSED_GROUPS and (position := joined_to_a_number(group, spelling)):
+    if group.name not in CLOSED_GROUPS and (
+        position := scanner.joined_to_a_number(group, spelling)
+    ):
         place = f"{source}, line {group.line_at(position)}"
         return Entry(None, place, f"{place}: {spelling} needs a comma before it."), False
     unless = MISSES_FIRST if key.is_array else ""
-    assignments = last_assignments(group, spelling, _MOST_ASSIGNMENTS, unless)
+    assignments = scanner.last_assignments(group, spelling, _MOST_ASSIGNMENTS, unless)
     outcomes = _outcomes(assignments[::-1], key)
     if last := next(outcomes, None):
         assignment, outcome = last
@@ -56,7 +53,7 @@ def read_entry(group: Group, spelling: str, key: Key, source: str) -> tuple[Entr
 
 def line_without_value(group: Group, spelling: str) -> int | None:
     """Where a key is first given nothing at all."""
-    for assignment in first_assignments(group, spelling, _MOST_ASSIGNMENTS):
+    for assignment in scanner.first_assignments(group, spelling, _MOST_ASSIGNMENTS):
         if all(is_null(word) for _, word in islice(assignment.words(), _MOST_WORDS)):
             return group.line_at(assignment.start)
     return None

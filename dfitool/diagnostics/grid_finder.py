@@ -8,13 +8,12 @@ import numpy as np
 from dfitool.arrays import Floats
 from dfitool.diagnostics import areas
 from dfitool.diagnostics.geometry import Geometry, Grid
+from dfitool.files.handles import Handles
 from dfitool.spectral.sphere import EARTH_RADIUS
-from dfitool.storage.handles import Handles
-from dfitool.storage.layouts import spectral_field
-from dfitool.storage.readers import small_reader
-from dfitool.storage.roles import is_latitude, is_longitude, is_vertical
-from dfitool.storage.series import State
-from dfitool.storage.variables import Variable, find
+from dfitool.states.layouts import spectral_field
+from dfitool.states.roles import is_latitude, is_longitude, is_vertical
+from dfitool.states.series import State
+from dfitool.states.variables import Variable, find
 
 log = logging.getLogger(__name__)
 
@@ -97,7 +96,7 @@ class _GridFinder:
         )
 
     def _read(self, variable: Variable) -> Floats:
-        values = small_reader(self.state, variable.name).read(self.handles)
+        values = self.state.reader(variable.name).read(self.handles)
         units = variable.text("units")
         is_mpas = not units and variable.short_name.endswith(("Cell", "Edge", "Vertex"))
         in_radians = units.startswith("rad") or (

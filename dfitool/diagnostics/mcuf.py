@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dfitool.arrays import Array, Floats
-from dfitool.diagnostics.history import History
+from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.errors import DfiError, number
 from dfitool.filters.butterworth import HighPass
 from dfitool.spectral.bifourier import BiFourier
@@ -23,12 +23,12 @@ _LARGEST_LOGARITHM = 20.0
 
 
 def interval_maxima(
-    history: History, step: float, interval: float, order: int
+    field: FieldSeries, step: float, interval: float, order: int
 ) -> Iterator[tuple[int, Floats]]:
     """Each coupling interval's number, from 1, and the largest |filtered ln p_s| at each point."""
-    if history.level_count != 1:
+    if field.level_count != 1:
         raise DfiError(
-            f"{history.name} has {history.level_count} levels or members, "
+            f"{field.name} has {field.level_count} levels or members, "
             "and MCUF needs one surface field."
         )
     if step > interval or not (cutoff := 0.9 * math.pi * step / interval) < math.pi:
@@ -42,7 +42,7 @@ def interval_maxima(
             "so the lack of an alert means little. Store every model step.",
             number(step),
         )
-    high_pass, logarithms = HighPass(order, cutoff), _log_pressures(history)
+    high_pass, logarithms = HighPass(order, cutoff), _log_pressures(field)
     first = next(logarithms)
     current, largest = 1, np.zeros_like(first)
     for index, values in enumerate(logarithms, start=1):
@@ -55,33 +55,33 @@ def interval_maxima(
     yield current, largest
 
 
-def _log_pressures(history: History) -> Iterator[Floats]:
-    level, is_pressure = history.levels()[0], None
-    for index in range(len(history)):
-        values = history.geometry.basis.to_grid(history.level(index, level))
+def _log_pressures(field: FieldSeries) -> Iterator[Floats]:
+    level, is_pressure = field.levels()[0], None
+    for index in range(len(field)):
+        values = field.geometry.basis.to_grid(field.level(index, level))
         if is_pressure is None:
             is_large = bool(np.any(np.abs(values) > _LARGEST_LOGARITHM))
             # ln p_s is often stored with the units of p_s, so the size of the values decides.
-            if is_large and history.units.lower() not in (*_PRESSURE_UNITS, ""):
+            if is_large and field.units.lower() not in (*_PRESSURE_UNITS, ""):
                 raise DfiError(
-                    f"{history.name}, in {history.units}, is neither a pressure nor its logarithm."
+                    f"{field.name}, in {field.units}, is neither a pressure nor its logarithm."
                 )
             is_pressure = is_large
         if is_pressure and np.any(values <= 0):
             raise DfiError(
-                f"{history.name} is not positive everywhere in state {index + 1}, "
+                f"{field.name} is not positive everywhere in state {index + 1}, "
                 "so it is no pressure."
             )
         yield np.log(values) if is_pressure else values
 
 
-def monitored_points(history: History, frame: int | None) -> Array:
+def monitored_points(field: FieldSeries, frame: int | None) -> Array:
     """The points within `frame` of the boundary, or all of them; never the extension zone."""
-    geometry = history.geometry
+    geometry = field.geometry
     monitored: Array = np.ones(geometry.grid_areas.shape, bool)
     if frame is not None and (geometry.is_global or monitored.ndim != 2):
         raise DfiError(
-            f"--frame needs a limited area with rows and columns, and {history.name} is not on one."
+            f"--frame needs a limited area with rows and columns, and {field.name} is not on one."
         )
     if monitored.ndim == 2:
         extension = geometry.basis.extension if isinstance(geometry.basis, BiFourier) else 0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.diagnostics.history import History
+from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.power import power_spectrum, segment_length, stored_signals
 from dfitool.filters.design import dolph_half_steps
 
@@ -29,14 +29,12 @@ def longest_period(states: int, step: float) -> float:
     return min(_LONGEST_NOISE, (segment_length(states) - 1) * step / 1.8)
 
 
-def dominant_periods(history: History, step: float) -> list[Peak]:
+def dominant_periods(field: FieldSeries, step: float) -> list[Peak]:
     """Peaks in the spectrum of the tendency that the series is long enough to resolve."""
-    if len(history) < _FEWEST_STATES:
+    if len(field) < _FEWEST_STATES:
         return []
-    one_bin = np.zeros(history.geometry.norm_weights.shape, dtype=np.intp)
-    coarse = power_spectrum(stored_signals(history, one_bin), len(history), 1, of_tendency=True)[
-        :, 0
-    ]
+    one_bin = np.zeros(field.geometry.norm_weights.shape, dtype=np.intp)
+    coarse = power_spectrum(stored_signals(field, one_bin), len(field), 1, of_tendency=True)[:, 0]
     size = len(coarse) - 1
     coarse[1:-1] /= 2
     # The padded spectrum fixes the whole autocovariance, which gives it at any frequency.
@@ -49,7 +47,7 @@ def dominant_periods(history: History, step: float) -> list[Peak]:
     for lobe in np.split(np.arange(len(power)), troughs):
         top, share = lobe[np.argmax(power[lobe])], power[lobe].sum() / power.sum()
         period = 2 * size * _REFINEMENT * step / max(top, 1)
-        if share >= _SMALLEST_SHARE and period <= longest_period(len(history), step):
+        if share >= _SMALLEST_SHARE and period <= longest_period(len(field), step):
             peaks.append(Peak(float(period), float(share)))
     return sorted(peaks, key=lambda peak: -peak.share)[:3]
 

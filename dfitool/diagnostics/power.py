@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfitool.arrays import Array, Box, Floats, boxes, fit_shape
-from dfitool.diagnostics.history import History
+from dfitool.diagnostics.field_series import FieldSeries
 
 _LONGEST_SEGMENT = 512
 _BLOCK_VALUES = 2**21
@@ -29,15 +29,15 @@ def signals_at_once(count: int) -> int:
     return _BLOCK_VALUES // segment_length(count)
 
 
-def stored_signals(history: History, bins: Array) -> Iterator[Signals]:
+def stored_signals(field: FieldSeries, bins: Array) -> Iterator[Signals]:
     """The stored numbers themselves. `bins` is shaped like one level."""
-    weights = history.as_stored(history.geometry.norm_weights / history.level_count)
-    weights, bins = (np.broadcast_to(a, history.shape) for a in (weights, history.as_stored(bins)))
+    weights = field.as_stored(field.geometry.norm_weights / field.level_count)
+    weights, bins = (np.broadcast_to(a, field.shape) for a in (weights, field.as_stored(bins)))
 
     def read(box: Box, index: int) -> Floats:
-        return history.read(index, box).ravel()
+        return field.read(index, box).ravel()
 
-    for box in boxes(history.shape, fit_shape(history.shape, signals_at_once(len(history)))):
+    for box in boxes(field.shape, fit_shape(field.shape, signals_at_once(len(field)))):
         yield Signals(partial(read, box), weights[box].ravel(), bins[box].ravel())
 
 

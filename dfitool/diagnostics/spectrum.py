@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dfitool.arrays import Array, Box, Floats
+from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.geometry import Grid
-from dfitool.diagnostics.history import History
 from dfitool.diagnostics.power import Signals, power_spectrum, signals_at_once, stored_signals
 from dfitool.errors import DfiError
 from dfitool.spectral.sphere import EARTH_RADIUS, Sphere
@@ -20,9 +20,7 @@ _MOST_BINS = 256
 class Spectrum(NamedTuple):
     frequencies: Floats  # cycles per second
     wavenumbers: Floats  # radians per metre
-    power: (
-        Floats  # by frequency and wavenumber; it adds up to the area mean of the variance in time
-    )
+    power: Floats  # by frequency and wavenumber; it adds up to the mean variance in time
 
 
 class _Waves(NamedTuple):
@@ -32,47 +30,45 @@ class _Waves(NamedTuple):
     transform: Callable[[Floats], Floats] | None = None  # None if they are what is stored
 
 
-def space_time_spectrum(history: History, step: float) -> Spectrum:
-    waves = _waves(history)
+def space_time_spectrum(field: FieldSeries, step: float) -> Spectrum:
+    waves = _waves(field)
     wavenumbers = np.broadcast_to(waves.wavenumbers, waves.weights.shape)
     width = waves.bin_width * max(1, math.ceil(wavenumbers.max() / waves.bin_width / _MOST_BINS))
     _, bins = np.unique(np.round(wavenumbers / width), return_inverse=True)
     centres = np.bincount(bins.ravel(), wavenumbers.ravel()) / np.bincount(bins.ravel())
     if waves.transform is None:
-        parts = stored_signals(history, bins.reshape(wavenumbers.shape))
+        parts = stored_signals(field, bins.reshape(wavenumbers.shape))
     else:
-        parts = _transformed_signals(history, waves.transform, waves.weights.ravel(), bins.ravel())
-    power = power_spectrum(map(partial(_complete, history), parts), len(history), len(centres))
+        parts = _transformed_signals(field, waves.transform, waves.weights.ravel(), bins.ravel())
+    power = power_spectrum(map(partial(_complete, field), parts), len(field), len(centres))
     return Spectrum(np.linspace(0, 0.5 / step, len(power)), centres, power)
 
 
-def _complete(history: History, signals: Signals) -> Signals:
+def _complete(field: FieldSeries, signals: Signals) -> Signals:
     def read(index: int) -> Floats:
         values = signals.read(index)
         if np.isnan(values).any():
-            raise DfiError(f"{history.name} has missing values, and a spectrum needs whole fields.")
+            raise DfiError(f"{field.name} has missing values, and a spectrum needs whole fields.")
         return values
 
     return signals._replace(read=read)
 
 
 def _transformed_signals(
-    history: History, transform: Callable[[Floats], Floats], weights: Floats, bins: Array
+    field: FieldSeries, transform: Callable[[Floats], Floats], weights: Floats, bins: Array
 ) -> Iterator[Signals]:
     def read(level: Box, part: slice, index: int) -> Floats:
-        return transform(history.level(index, level)).ravel()[part].copy()
+        return transform(field.level(index, level)).ravel()[part].copy()
 
-    width = signals_at_once(len(history))
-    for level in history.levels():
+    width = signals_at_once(len(field))
+    for level in field.levels():
         for start in range(0, len(bins), width):
             part = slice(start, start + width)
-            yield Signals(
-                partial(read, level, part), weights[part] / history.level_count, bins[part]
-            )
+            yield Signals(partial(read, level, part), weights[part] / field.level_count, bins[part])
 
 
-def _waves(history: History) -> _Waves:
-    basis = history.geometry.basis
+def _waves(field: FieldSeries) -> _Waves:
+    basis = field.geometry.basis
     if not isinstance(basis, Grid):
         width = (
             1 / EARTH_RADIUS
@@ -92,7 +88,7 @@ def _waves(history: History) -> _Waves:
         )
     if basis.spacing is None:
         raise DfiError(
-            f"{history.first.header.name}: {history.name} is not spectral, "
+            f"{field.first.header.name}: {field.name} is not spectral, "
             "and not on rows and columns "
             "with coordinates in metres or degrees, so its wavenumbers are unknown."
         )

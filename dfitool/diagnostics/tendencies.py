@@ -8,7 +8,7 @@ import numpy as np
 
 from dfitool.arrays import Floats
 from dfitool.diagnostics.areas import unit_vectors
-from dfitool.diagnostics.history import History
+from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.errors import DfiError
 
 log = logging.getLogger(__name__)
@@ -21,18 +21,18 @@ class Tendencies(NamedTuple):
     rms: Floats
 
 
-def tendencies(history: History, step: float, advance: Callable[[float], None]) -> Tendencies:
-    geometry, count = history.geometry, len(history) - 1
+def tendencies(field: FieldSeries, step: float, advance: Callable[[float], None]) -> Tendencies:
+    geometry, count = field.geometry, len(field) - 1
     try:
         has_grid = geometry.grid_areas.size > 0
     except DfiError as missing_extra:
         log.warning("Only the RMS tendency is given. %s", missing_extra)
         has_grid = False
     sums, levels = np.zeros((2, count)), np.zeros((2, count))
-    for level in history.levels():
-        earlier = history.level(0, level)
+    for level in field.levels():
+        earlier = field.level(0, level)
         for index in range(count):
-            later = history.level(index + 1, level)
+            later = field.level(index + 1, level)
             tendency = np.asarray((later - earlier) * (3600 / step))
             means = np.array(
                 [
@@ -43,7 +43,7 @@ def tendencies(history: History, step: float, advance: Callable[[float], None]) 
             sums[:, index] += np.nan_to_num(means)
             levels[:, index] += np.isfinite(means)
             earlier = later
-        advance(1 / history.level_count)
+        advance(1 / field.level_count)
     absolute, square = sums / np.where(levels > 0, levels, np.nan)
     return Tendencies(absolute, np.sqrt(square))
 
@@ -53,20 +53,20 @@ class PointSeries(NamedTuple):
     values: Floats
 
 
-def point_series(history: History, points: Sequence[tuple[float, float]]) -> list[PointSeries]:
+def point_series(field: FieldSeries, points: Sequence[tuple[float, float]]) -> list[PointSeries]:
     """At the grid point nearest to each (Y, X), on the last level: in most models the lowest."""
-    if not points or not history.geometry.axes:
+    if not points or not field.geometry.axes:
         return []
-    labels, indices = zip(*(_locate(history, *point) for point in points), strict=True)
-    level, to_grid = history.levels()[-1], history.geometry.basis.to_grid
-    grids = (to_grid(history.level(index, level)) for index in range(len(history)))
+    labels, indices = zip(*(_locate(field, *point) for point in points), strict=True)
+    level, to_grid = field.levels()[-1], field.geometry.basis.to_grid
+    grids = (to_grid(field.level(index, level)) for index in range(len(field)))
     values = np.array([[grid[index] for index in indices] for grid in grids])
     return [PointSeries(label, series) for label, series in zip(labels, values.T, strict=True)]
 
 
-def _locate(history: History, y: float, x: float) -> tuple[str, tuple[int, ...]]:
+def _locate(field: FieldSeries, y: float, x: float) -> tuple[str, tuple[int, ...]]:
     """Degrees where the field has them, and otherwise a row and a column."""
-    shape, positions = history.geometry.grid_areas.shape, history.geometry.positions()
+    shape, positions = field.geometry.grid_areas.shape, field.geometry.positions()
     is_index = (
         len(shape) == 2
         and y.is_integer()
@@ -83,7 +83,7 @@ def _locate(history: History, y: float, x: float) -> tuple[str, tuple[int, ...]]
         distances = np.linalg.norm(vectors - unit_vectors(np.array(y), np.array(x)), axis=1)
         nearest = int(np.nanargmin(distances))
         neighbours = np.sort(np.linalg.norm(vectors - vectors[nearest], axis=1))
-        is_inside = history.geometry.is_global or distances[nearest] <= neighbours[:9].max()
+        is_inside = field.geometry.is_global or distances[nearest] <= neighbours[:9].max()
         if abs(y) <= 90 and is_inside:
             latitude, longitude = (float(degrees.flat[nearest]) for degrees in positions)
             return f"{latitude:.2f}N {longitude:.2f}E", tuple(
@@ -96,27 +96,25 @@ def _locate(history: History, y: float, x: float) -> tuple[str, tuple[int, ...]]
         if is_index:
             log.warning("%s is outside the %s, so it is taken as a row and a column.", said, extent)
     if not is_index:
-        raise DfiError(f"{said} is not on the grid of {history.name}, which has {extent}.")
+        raise DfiError(f"{said} is not on the grid of {field.name}, which has {extent}.")
     return f"row {y:g}, column {x:g}", (int(y), int(x))
 
 
-def balance_ratio(history: History) -> Floats:
+def balance_ratio(field: FieldSeries) -> Floats:
     """Br = 100·Σ_points |Σ_levels D| / Σ_points Σ_levels |D| (Lynch and Huang 1992).
 
     The field is D = ∇·(Δp V). Points are weighted by their area.
     """
-    geometry, columns = history.geometry, history.columns()
+    geometry, columns = field.geometry, field.columns()
     if len(columns[0]) == 1:
-        log.warning(
-            "%s has one level, so its balance ratio is 100 whatever the flow.", history.name
-        )
-    ratios = np.full(len(history), np.nan)
-    for index in range(len(history)):
+        log.warning("%s has one level, so its balance ratio is 100 whatever the flow.", field.name)
+    ratios = np.full(len(field), np.nan)
+    for index in range(len(field)):
         net = gross = 0.0
         for column in columns:
             total, absolute = np.zeros((2, *geometry.grid_areas.shape))
             for level in column:
-                divergence = geometry.basis.to_grid(history.level(index, level))
+                divergence = geometry.basis.to_grid(field.level(index, level))
                 total, absolute = total + divergence, absolute + np.abs(divergence)
             net += float(np.nansum(geometry.grid_areas * np.abs(total)))
             gross += float(np.nansum(geometry.grid_areas * absolute))

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Shape, box_shape
-from dfitool.storage.handles import Handles
-from dfitool.storage.readers import FieldReader
-from dfitool.storage.runs import flat_start
+from dfitool.arrays import Array, Box, Shape, box_shape, flat_start
+from dfitool.files.handles import Handles
+from dfitool.states.source import FieldReader
 
 _BATCH_STATES = 8
 _BATCH_VALUES = 2**21
@@ -50,8 +49,8 @@ class TileReader:
             gaps = None
             if (
                 start is None
-                or not reader.runs
-                or not reader.runs.read(start, stored, self.handles)
+                or not reader.shortcut
+                or not reader.shortcut.read(start, stored, self.handles)
             ):
                 gaps = reader.read_stored(self.box, stored.reshape(self.shape), self.handles)
             if not as_stored:

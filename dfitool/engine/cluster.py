@@ -1,4 +1,4 @@
-"""Running jobs on a Dask cluster whose workers see the same files.
+"""Summing tiles on a Dask cluster whose workers see the same files.
 
 Workers only read. Their pieces come back to this process, which alone writes, so a worker that
 dies spoils nothing: the scheduler runs its tiles again elsewhere.
@@ -11,11 +11,12 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from dfitool import __version__
 from dfitool.arrays import Box, box_shape
-from dfitool.engine.tasks import Delivery, Job, Receiver, Task
+from dfitool.engine.tasks import Receiver, Task, Tiles
 from dfitool.errors import DfiError, import_extra, printable
-from dfitool.storage.handles import Handles
+from dfitool.files.handles import Handles
+from dfitool.states.pieces import Piece
+from dfitool.version import __version__
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +27,7 @@ _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 300  # without any worker; a batch queue may be slow to start them
 
 
-def run_on_cluster(jobs: Iterator[Job], address: str, receive: Receiver) -> None:
+def sum_on_cluster(tiles: Tiles, address: str, receive: Receiver) -> None:
     distributed = import_extra("distributed", "cluster", "--scheduler")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -37,7 +38,7 @@ def run_on_cluster(jobs: Iterator[Job], address: str, receive: Receiver) -> None
         ) from error
     with client, client.as_current():
         try:
-            _drive(distributed, client, _submissions(jobs), receive)
+            _drive(distributed, client, _submissions(tiles), receive)
         except DfiError:
             raise
         except Exception as error:  # Dask reports a lost cluster in many ways
@@ -49,10 +50,7 @@ def run_on_cluster(jobs: Iterator[Job], address: str, receive: Receiver) -> None
 
 
 def _drive(
-    distributed: Any,
-    client: Any,
-    submissions: Iterator[tuple[Task, list[Box]]],
-    receive: Receiver,
+    distributed: Any, client: Any, submissions: Iterator[tuple[Task, list[Box]]], receive: Receiver
 ) -> None:
     pending: set[Any] = set()
     last_worker_seen, has_warned = time.monotonic(), False
@@ -68,7 +66,7 @@ def _drive(
             log.warning("The Dask cluster has no worker; waiting up to %d s.", _PATIENCE_SECONDS)
             has_warned = True
         for task, boxes in itertools.islice(submissions, max(0, 2 * slots + 2 - len(pending))):
-            pending.add(client.submit(_run_tiles, _Parcel(task, boxes), __version__, pure=False))
+            pending.add(client.submit(_sum_tiles, _Parcel(task, boxes), __version__, pure=False))
         if not pending:
             return
         try:
@@ -76,8 +74,8 @@ def _drive(
         except TimeoutError:
             continue
         while done:
-            for delivery in done.pop().result():  # fetched one by one, to bound the memory here
-                receive(delivery)
+            for piece in done.pop().result():  # fetched one by one, to bound the memory here
+                receive(piece)
 
 
 class _Parcel:
@@ -87,8 +85,8 @@ class _Parcel:
         self.task, self.boxes = task, boxes
 
 
-def _submissions(jobs: Iterator[Job]) -> Iterator[tuple[Task, list[Box]]]:
-    for _, same_task in itertools.groupby(jobs, key=lambda job: id(job.task)):
+def _submissions(tiles: Tiles) -> Iterator[tuple[Task, list[Box]]]:
+    for _, same_task in itertools.groupby(tiles, key=lambda tile: id(tile[0])):
         boxes, values = [], 0
         for task, box in same_task:
             boxes.append(box)
@@ -100,10 +98,10 @@ def _submissions(jobs: Iterator[Job]) -> Iterator[tuple[Task, list[Box]]]:
             yield task, boxes
 
 
-def _run_tiles(parcel: _Parcel, version: str) -> list[Delivery]:
+def _sum_tiles(parcel: _Parcel, version: str) -> list[Piece]:
     if version != __version__:
         raise DfiError(
             f"A Dask worker has dfitool {__version__}, not {version}. Install one version."
         )
     with Handles(share_of_limit=0.03) as handles:  # a worker runs many of these at once
-        return [delivery for box in parcel.boxes for delivery in parcel.task.run(box, handles)]
+        return [piece for box in parcel.boxes for piece in parcel.task.pieces(box, handles)]

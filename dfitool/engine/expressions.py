@@ -1,11 +1,12 @@
 """What is to be summed, written as the formulas write it: ``Filtered(...) - Stored(...)``."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 from dfitool.arrays import Array
-from dfitool.classes import plain_class
 from dfitool.filters.weights import Weights
-from dfitool.storage.series import State
+from dfitool.plain_class import plain_class
+from dfitool.states.series import State
 
 
 class Expression:
@@ -15,10 +16,6 @@ class Expression:
     def states(self) -> list[State]:
         """The stored states that it reads."""
         return []
-
-    def window_size(self) -> int:
-        """The length of its longest window."""
-        return 0
 
 
 @plain_class
@@ -44,9 +41,6 @@ class Filtered(Expression):
     def states(self) -> list[State]:
         return list(self.window)
 
-    def window_size(self) -> int:
-        return len(self.window)
-
 
 @plain_class
 class Difference(Expression):
@@ -56,5 +50,13 @@ class Difference(Expression):
     def states(self) -> list[State]:
         return self.left.states() + self.right.states()
 
-    def window_size(self) -> int:
-        return max(self.left.window_size(), self.right.window_size())
+
+class Sliding(NamedTuple):
+    """The filter at every position along each span of consecutive states, as one series."""
+
+    spans: Sequence[Sequence[State]]
+    weights: Weights
+
+
+#: A field's expression in each record of an output, or a sliding filter.
+Formula: TypeAlias = Sequence[Expression] | Sliding

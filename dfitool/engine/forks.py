@@ -1,4 +1,4 @@
-"""Running jobs in forked copies of this process, while it writes what they deliver.
+"""Summing tiles in forked copies of this process, while it writes the pieces.
 
 Threads queue for the interpreter between calls, and each wait puts a core to sleep. On a virtual
 machine that can cost a third of the time, and it grows with the number of cores. Forking is safe
@@ -13,13 +13,13 @@ import selectors
 import signal
 import sys
 import threading
-from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from typing import BinaryIO, NoReturn
 
-from dfitool.engine.tasks import Delivery, Job, Receiver
+from dfitool.engine.tasks import Receiver, Tiles
 from dfitool.errors import DfiError
-from dfitool.storage.handles import Handles
+from dfitool.files.handles import Handles
+from dfitool.states.pieces import Piece
 
 #: What a copy needs beyond a thread, once it has touched the pages that it inherits.
 EXTRA_BYTES = 12 * 2**20
@@ -32,10 +32,10 @@ def can_fork() -> bool:
     return sys.platform == "linux" and threading.active_count() == 1
 
 
-def run_in_forks(jobs: Iterator[Job], count: int, prepare: Receiver, receive: Receiver) -> None:
-    """Each delivery goes to `prepare` in the copy that made it, and then to `receive` here."""
-    # The first job locates the fields; taking it here spares each copy that work.
-    jobs = itertools.chain(list(itertools.islice(jobs, 1)), jobs)
+def sum_in_forks(tiles: Tiles, count: int, prepare: Receiver, receive: Receiver) -> None:
+    """Each piece goes to `prepare` in the copy that made it, and then to `receive` here."""
+    # The first tile locates the fields; taking it here spares each copy that work.
+    tiles = itertools.chain(list(itertools.islice(tiles, 1)), tiles)
     with ExitStack() as stack:
         selector = stack.enter_context(selectors.DefaultSelector())
         turn = _Turn(stack)
@@ -48,7 +48,7 @@ def run_in_forks(jobs: Iterator[Job], count: int, prepare: Receiver, receive: Re
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
             try:
                 if not (child := os.fork()):
-                    _work(jobs, turn, prepare, writing, selector, mask)
+                    _work(tiles, turn, prepare, writing, selector, mask)
                 stack.callback(_end, child)
             finally:
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
@@ -70,7 +70,7 @@ def _pipe() -> tuple[BinaryIO, BinaryIO]:
 
 
 class _Turn:
-    """The number of the next job, passed round in a pipe."""
+    """The number of the next tile, passed round in a pipe."""
 
     def __init__(self, stack: ExitStack) -> None:
         self._reading, self._writing = (stack.enter_context(end) for end in _pipe())
@@ -83,7 +83,7 @@ class _Turn:
 
 
 def _work(
-    jobs: Iterator[Job],
+    tiles: Tiles,
     turn: _Turn,
     prepare: Receiver,
     out: BinaryIO,
@@ -97,11 +97,11 @@ def _work(
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         try:
             handles, wanted = Handles(), turn.take()
-            for number, job in enumerate(jobs):
+            for number, (task, box) in enumerate(tiles):
                 if number == wanted:
-                    for delivery in job.task.run(job.box, handles):
-                        prepare(delivery)
-                        _send(out, delivery)
+                    for piece in task.pieces(box, handles):
+                        prepare(piece)
+                        _send(out, piece)
                     wanted = turn.take()
             _send(out, None)
         except Exception as error:
@@ -110,7 +110,7 @@ def _work(
         os._exit(0)
 
 
-def _send(out: BinaryIO, message: Delivery | Exception | None) -> None:
+def _send(out: BinaryIO, message: Piece | Exception | None) -> None:
     """Arrays travel beside the pickle, which spares copying them into it and out again."""
     arrays: list[pickle.PickleBuffer] = []
     data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL, buffer_callback=arrays.append)
@@ -121,13 +121,13 @@ def _send(out: BinaryIO, message: Delivery | Exception | None) -> None:
             part = part[out.write(part) :]
 
 
-def _receive(pipe: BinaryIO) -> Delivery | BaseException | None:
+def _receive(pipe: BinaryIO) -> Piece | BaseException | None:
     def number() -> int:
         return int.from_bytes(_read_exactly(pipe, _NUMBER_BYTES))
 
     sizes = [number() for _ in range(number())]
     data, *arrays = (_read_exactly(pipe, size) for size in sizes)
-    message: Delivery | BaseException | None = pickle.loads(data, buffers=arrays)
+    message: Piece | BaseException | None = pickle.loads(data, buffers=arrays)
     return message
 
 

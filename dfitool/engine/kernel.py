@@ -34,20 +34,13 @@ class WeightedSum:
         self._count += len(block)
         weights = weights.reshape(len(block), -1)
         with np.errstate(invalid="ignore", over="ignore"):
-            if (
-                block.shape[1] == 1
-            ):  # einsum would take the states as its inner loop, and reorder them
+            if block.shape[1] == 1:  # einsum would loop over the states innermost, and reorder them
                 self._part[:] = sum(weights[:, 0] * block[:, 0])
             elif weights.shape[1] == 1:
                 np.einsum("k,ki->i", weights[:, 0], block, out=self._part)
             else:
-                shape = -1, weights.shape[1]
-                np.einsum(
-                    "ki,koi->oi",
-                    weights,
-                    block.reshape(len(block), *shape),
-                    out=self._part.reshape(shape),
-                )
+                rows = block.reshape(len(block), -1, weights.shape[1])
+                np.einsum("ki,koi->oi", weights, rows, out=self._part.reshape(rows.shape[1:]))
             self._total += self._part
 
     def result(self) -> Floats:

@@ -20,11 +20,8 @@ class StreamingSum:
         for name in self._names:
             values = state[name]
             if name not in self._sums:
-                self._sums[name] = (
-                    WeightedSum(values.size),
-                    self._weights_of(name, values.shape),
-                    values.shape,
-                )
+                own = self._weights_of(name, values.shape)
+                self._sums[name] = WeightedSum(values.size), own, values.shape
             total, weights, _ = self._sums[name]
             row = values.reshape(1, -1).copy()  # the model may reuse its array
             total.add(weights[position : position + 1], row)

@@ -1,84 +1,69 @@
 """The work on one field. Threads and Dask workers run the same tasks on the same tiles."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol, TypeAlias
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Protocol, TypeAlias
 
 from dfitool.arrays import Box, Floats, Shape
-from dfitool.classes import plain_class
 from dfitool.engine.blocks import TileReader
+from dfitool.engine.expressions import Formula, Sliding
 from dfitool.engine.kernel import WeightedSum
-from dfitool.engine.terms import Term, Window, evaluate
-from dfitool.storage.handles import Handles
-from dfitool.storage.pieces import Encoder, Piece
-
-
-class Delivery(NamedTuple):
-    output: int  # which of the files being written
-    piece: Piece
-
-
-Receiver: TypeAlias = Callable[[Delivery], None]
+from dfitool.engine.terms import FilterTerm, Term, bind, evaluate
+from dfitool.engine.tiling import Tiling, sliding_rows
+from dfitool.files.handles import Handles
+from dfitool.plain_class import plain_class
+from dfitool.states.layouts import SpectralField
+from dfitool.states.pieces import Encoder, Piece
+from dfitool.states.readers import Readers
 
 
 class Task(Protocol):
     @property
     def pieces_per_tile(self) -> int: ...
 
-    def run(self, box: Box, handles: Handles) -> Iterator[Delivery]: ...
+    def pieces(self, box: Box, handles: Handles) -> Iterator[Piece]: ...
 
 
-class Job(NamedTuple):
-    task: Task
-    box: Box
-
-
-class Product(NamedTuple):
-    term: Term
-    encoder: Encoder
-    output: int
-    record: int = 0
+#: All the work: each task with each of its tiles.
+Tiles: TypeAlias = Iterator[tuple[Task, Box]]
+Receiver: TypeAlias = Callable[[Piece], None]
 
 
 @plain_class
 class SumTask:
-    products: Sequence[Product]
+    terms: Sequence[tuple[Term, Encoder, int]]  # each with its output's encoder and record
     shape: Shape  # of the field
 
     @property
     def pieces_per_tile(self) -> int:
-        return len(self.products)
+        return len(self.terms)
 
-    def run(self, box: Box, handles: Handles) -> Iterator[Delivery]:
+    def pieces(self, box: Box, handles: Handles) -> Iterator[Piece]:
         tile = TileReader(box, self.shape, handles)
-        known: dict[Window, Floats] = {}
-        for term, encoder, output, record in self.products:
+        known: dict[FilterTerm, Floats] = {}
+        for term, encoder, record in self.terms:
             piece = encoder.encode(evaluate(term, tile, known), record, box)
             piece.tally.inputs_out_of_range, tile.out_of_range = tile.out_of_range, 0
-            yield Delivery(output, piece)
-
-
-def sliding_rows(window_size: int) -> int:
-    """Rows held by a sliding window: the spare ones make moving it down rare."""
-    return window_size + max(8, window_size // 4)
+            yield piece
 
 
 @plain_class
 class SlidingTask:
     """The filter at every position along consecutive states, each of which is read once."""
 
-    stretch: Window  # with more readers than weights
+    span: FilterTerm  # with more readers than weights
     encoder: Encoder
     first_record: int
 
     @property
     def pieces_per_tile(self) -> int:
-        return len(self.stretch.readers) - len(self.stretch.weights.values) + 1
+        return len(self.span.readers) - len(self.span.weights.values) + 1
 
-    def run(self, box: Box, handles: Handles) -> Iterator[Delivery]:
-        readers = self.stretch.readers
+    def pieces(self, box: Box, handles: Handles) -> Iterator[Piece]:
+        readers = self.span.readers
         tile = TileReader(box, readers[0].shape, handles)
-        weights, size = self.stretch.weights_on(tile), len(self.stretch.weights.values)
-        rows = self.stretch.empty_block(min(sliding_rows(size), len(readers)), tile)
+        weights, size = self.span.weights_on(tile), len(self.span.weights.values)
+        rows = self.span.empty_block(min(sliding_rows(size), len(readers)), tile)
         top = loaded = 0  # the states in the first row, and after the last one filled
         for position in range(self.pieces_per_tile):
             if position + size > top + len(rows):
@@ -88,7 +73,7 @@ class SlidingTask:
             while loaded < position + size:
                 batch = readers[loaded : min(loaded + tile.batch, top + len(rows))]
                 block = rows[loaded - top :][: len(batch)]
-                tile.fill(block, batch, self.stretch.stored_type is not None)
+                tile.fill(block, batch, self.span.stored_type is not None)
                 loaded += len(batch)
             window, total = rows[position - top :][:size], WeightedSum(tile.size)
             for start in range(0, size, tile.batch):
@@ -97,4 +82,36 @@ class SlidingTask:
                 total.result().reshape(tile.shape), self.first_record + position, box
             )
             piece.tally.inputs_out_of_range, tile.out_of_range = tile.out_of_range, 0
-            yield Delivery(0, piece)
+            yield piece
+
+
+def tasks_for(
+    name: str,
+    formulas: Mapping[Encoder, Formula],
+    tiling: Tiling,
+    readers: Readers,
+    spectral: SpectralField | None,
+    remote: bool,
+) -> Iterator[Task]:
+    """One field's share of all outputs, each of which is known by its encoder."""
+    places = []
+    for encoder, formula in formulas.items():
+        if not isinstance(formula, Sliding):
+            places += [(expression, encoder, record) for record, expression in enumerate(formula)]
+            continue
+        overlap, record = len(formula.weights.values) - 1, 0
+        for span in formula.spans:
+            positions = len(span) - overlap
+            # A remote task returns all its pieces at once, so it is kept short, at the price of
+            # reading again the states that it shares with the next.
+            most = max(overlap, 2**22 // math.prod(tiling.tile)) if remote else positions
+            for start in range(0, positions, most):
+                part = [readers(state, name) for state in span[start : start + most + overlap]]
+                yield SlidingTask(
+                    FilterTerm(part, formula.weights, spectral), encoder, record + start
+                )
+            record += positions
+    if places:
+        expressions, encoders, records = zip(*places, strict=True)
+        terms = bind(expressions, name, readers, spectral)
+        yield SumTask(list(zip(terms, encoders, records, strict=True)), tiling.shape)

@@ -7,18 +7,19 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from dfitool.arrays import Array, Floats
-from dfitool.classes import plain_class
 from dfitool.engine.blocks import TileReader, block_type
 from dfitool.engine.expressions import Difference, Expression, Filtered, InMemory, Stored
 from dfitool.engine.kernel import WeightedSum
 from dfitool.engine.tile_weights import TileWeights
 from dfitool.filters.weights import Weights, selective_form
-from dfitool.storage.layouts import SpectralField
-from dfitool.storage.readers import FieldReader, Readers
+from dfitool.plain_class import plain_class
+from dfitool.states.layouts import SpectralField
+from dfitool.states.readers import Readers
+from dfitool.states.source import FieldReader
 
 
 @plain_class
-class Window:
+class FilterTerm:
     readers: Sequence[FieldReader]
     weights: Weights
     spectral: SpectralField | None  # given only if the weights depend on the scale
@@ -66,25 +67,25 @@ class Minus:
     right: "Term"
 
 
-Term: TypeAlias = Window | Minus | FieldReader | Array
+Term: TypeAlias = FilterTerm | Minus | FieldReader | Array
 
 
 def bind(
     expressions: Sequence[Expression], name: str, readers: Readers, spectral: SpectralField | None
 ) -> list[Term]:
     """A window that the expressions share stays shared, and so is read once."""
-    windows: dict[Expression, Window] = {}
+    shared: dict[Expression, FilterTerm] = {}
 
     def bound(expression: Expression) -> Term:
         match expression:
             case Difference(left, right):
                 return Minus(bound(left), bound(right))
             case Filtered(window, weights):
-                if expression not in windows:
-                    windows[expression] = Window(
+                if expression not in shared:
+                    shared[expression] = FilterTerm(
                         [readers(s, name) for s in window], weights, spectral
                     )
-                return windows[expression]
+                return shared[expression]
             case Stored(state):
                 return readers(state, name)
             case InMemory(fields):
@@ -94,11 +95,11 @@ def bind(
     return [bound(expression) for expression in expressions]
 
 
-def evaluate(term: Term, tile: TileReader, known: dict[Window, Floats]) -> Floats:
+def evaluate(term: Term, tile: TileReader, known: dict[FilterTerm, Floats]) -> Floats:
     if isinstance(term, Minus):
         with np.errstate(invalid="ignore", over="ignore"):
             return np.asarray(evaluate(term.left, tile, known) - evaluate(term.right, tile, known))
-    if isinstance(term, Window):
+    if isinstance(term, FilterTerm):
         if term not in known:
             known[term] = term.filtered(tile)
         return known[term]

@@ -1,30 +1,30 @@
-"""Running jobs in threads, while the caller writes what they deliver."""
+"""Summing tiles in threads, while the caller writes the pieces."""
 
 import queue
 import threading
-from collections.abc import Iterator
 
-from dfitool.engine.tasks import Delivery, Job, Receiver
-from dfitool.storage.handles import Handles
+from dfitool.engine.tasks import Receiver, Tiles
+from dfitool.files.handles import Handles
+from dfitool.states.pieces import Piece
 
 
-def run_in_threads(jobs: Iterator[Job], count: int, receive: Receiver) -> None:
+def sum_in_threads(tiles: Tiles, count: int, receive: Receiver) -> None:
     """A thread waits for room before it hands over a piece, so a slow disk cannot fill memory."""
-    outbox: queue.SimpleQueue[Delivery | BaseException | None] = queue.SimpleQueue()
-    room, next_job, stop = threading.Semaphore(count + 1), threading.Lock(), threading.Event()
+    outbox: queue.SimpleQueue[Piece | BaseException | None] = queue.SimpleQueue()
+    room, next_tile, stop = threading.Semaphore(count + 1), threading.Lock(), threading.Event()
 
     def work(handles: Handles) -> None:
         try:
             while not stop.is_set():
-                with next_job:
-                    job = next(jobs, None)
-                if job is None:
+                with next_tile:
+                    task, box = next(tiles, (None, ()))
+                if task is None:
                     break
-                for delivery in job.task.run(job.box, handles):
+                for piece in task.pieces(box, handles):
                     room.acquire()
                     if stop.is_set():
                         break
-                    outbox.put(delivery)
+                    outbox.put(piece)
         except BaseException as error:
             outbox.put(error)
         outbox.put(None)

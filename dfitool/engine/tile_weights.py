@@ -25,7 +25,7 @@ class TileWeights:
             columns.reshape(padded.shape[first:]), shape[first:]
         ).ravel()
         self._sums = low_pass.sums(self._cutoffs)
-        fits = len(low_pass.window) * len(self._columns) <= MOST_KEPT
+        fits = len(low_pass.taper) * len(self._columns) <= MOST_KEPT
         self._kept = self._rows(slice(None)) if fits else None
 
     def serves(self, low_pass: LowPass, wavenumbers: Floats, shape: Shape) -> bool:

@@ -5,14 +5,18 @@ Tiles depend on the data alone, never on the number of threads or workers.
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from dfitool.arrays import Box, Shape, boxes, fit_shape, removed
+from dfitool.arrays import Box, Shape, boxes, fit_shape
 from dfitool.engine.blocks import batch_size
 from dfitool.engine.cores import usable_cores
+from dfitool.engine.expressions import Difference, Expression, Formula, Sliding
 from dfitool.engine.tile_weights import MOST_KEPT
-from dfitool.storage.header import Header
-from dfitool.storage.sources import LARGEST_HELD_CHUNK, MOST_HELD_CHUNKS
+from dfitool.states.header import Grain, Header
+from dfitool.states.layouts import SpectralField
+from dfitool.states.series import State
+from dfitool.states.source import LARGEST_HELD_BLOCK, MOST_HELD_BLOCKS
 
 TILE_VALUES = 80_000  # a batch of these stays in the cache, yet a call to NumPy is worth making
 _LARGEST_TILE = 2**21
@@ -20,65 +24,81 @@ _SLIDING_VALUES = 2**22
 _WORKING_BYTES = 190 * 2**20
 
 
-def tile_shape(
-    headers: Iterable[Header], name: str, weights_held: int = 0, rows_held: int = 0
-) -> Shape:
-    """Whole compressed chunks if there are any and they fit, since each must be inflated whole.
+class Tiling(NamedTuple):
+    shape: Shape  # of the field
+    tile: Shape
+    headers: Sequence[Header]  # of the files that are read
+    values_read: int
+    working_bytes: int  # a generous estimate of one thread's memory
+
+    def boxes(self, spectral: SpectralField | None) -> list[Box]:
+        """Tiles that share scale-selective weights come together."""
+        order = (lambda box: box[spectral.axes[0]].start) if spectral else (lambda box: 0)
+        return sorted(boxes(self.shape, self.tile), key=order)
+
+
+def tiling_of(name: str, home: State, formulas: Iterable[Formula], selective: bool) -> Tiling:
+    """`home` is a state that has the field."""
+    states, window_size, rows_held = [], 0, 0
+    for formula in formulas:
+        if isinstance(formula, Sliding):
+            states += [state for span in formula.spans for state in span]
+            window_size = len(formula.weights.values)
+            rows_held = sliding_rows(window_size)
+        else:
+            states += [state for expression in formula for state in expression.states()]
+            window_size = max(window_size, *map(_longest_window, formula))
+    headers = list(dict.fromkeys(state.header for state in (home, *states)))
+    shape = home.header.state_shape(name)
+    grains = list(filter(None, (header.grain(name) for header in headers)))
+    tile = _tile_shape(shape, grains, window_size if selective else 0, rows_held)
+    variables = {header.variables[name] for header in headers}
+    item_size = max(8 if v.is_packed else v.dtype.itemsize for v in variables)
+    memory = _working_bytes(math.prod(tile), item_size, grains, selective, rows_held)
+    return Tiling(shape, tile, headers, len(states) * math.prod(shape), memory)
+
+
+def _longest_window(expression: Expression) -> int:
+    if isinstance(expression, Difference):
+        return max(_longest_window(expression.left), _longest_window(expression.right))
+    return len(expression.states())
+
+
+def sliding_rows(window_size: int) -> int:
+    """Rows held by a sliding window: the spare ones make moving it down rare."""
+    return window_size + max(8, window_size // 4)
+
+
+def _tile_shape(shape: Shape, grains: Sequence[Grain], weights_held: int, rows_held: int) -> Shape:
+    """Whole compressed blocks if there are any and they fit, since each must be decoded whole.
 
     `weights_held` and `rows_held` are the numbers that a task keeps for each value of its tile.
     """
-    chunks: Counter[Shape] = Counter()
-    shape: Shape = ()
-    plain_chunk: Shape = ()
-    times_in_chunk = 1
-    for header in headers:
-        variable, shape = header.variables[name], header.state_shape(name)
-        if variable.chunks and variable.filters:
-            axis = header.time_axis(name)
-            chunks[tuple(map(min, removed(variable.chunks, axis), shape))] += 1
-            times_in_chunk = max(times_in_chunk, 1 if axis is None else variable.chunks[axis])
-        elif variable.chunks:
-            plain_chunk = tuple(map(min, removed(variable.chunks, header.time_axis(name)), shape))
+    compressed = [grain for grain in grains if grain.is_decoded_whole]
     largest = min(_LARGEST_TILE, max(1, _SLIDING_VALUES // max(1, rows_held)))
     wanted = min(TILE_VALUES, largest, max(4096, MOST_KEPT // max(1, weights_held)))
-    if not chunks:
-        # A tile within one plain chunk is one read; across several it must be pieced together.
-        return fit_shape(plain_chunk if math.prod(plain_chunk) > wanted else shape, wanted)
-    chunk = chunks.most_common(1)[0][0]
-    if times_in_chunk > 1:  # the tile's chunks must all stay inflated from one state to the next
-        held = LARGEST_HELD_CHUNK // 8 // times_in_chunk
-        wanted = min(wanted, held, MOST_HELD_CHUNKS * math.prod(chunk))
-    return (
-        fit_shape(shape, wanted, chunk)
-        if math.prod(chunk) <= largest
-        else fit_shape(chunk, largest)
-    )
+    sizes = Counter(tuple(map(min, grain.shape, shape)) for grain in compressed or grains)
+    block = sizes.most_common(1)[0][0] if sizes else ()
+    if not compressed:
+        # A tile within one plain block is one read; across several it must be pieced together.
+        return fit_shape(block if math.prod(block) > wanted else shape, wanted)
+    if (times := max(grain.times for grain in compressed)) > 1:
+        # The tile's blocks must all stay decoded from one state to the next.
+        wanted = min(wanted, LARGEST_HELD_BLOCK // 8 // times, MOST_HELD_BLOCKS * math.prod(block))
+    is_small = math.prod(block) <= largest
+    return fit_shape(shape, wanted, block) if is_small else fit_shape(block, largest)
 
 
-def ordered_boxes(shape: Shape, tile: Shape, coefficient_axis: int | None) -> list[Box]:
-    """Tiles that share scale-selective weights come together."""
-    found = list(boxes(shape, tile))
-    if coefficient_axis is not None:
-        found.sort(key=lambda box: box[coefficient_axis].start)
-    return found
-
-
-def working_bytes(
-    headers: Iterable[Header], name: str, tile: Shape, selective: bool, rows_held: int
+def _working_bytes(
+    values: int, item_size: int, grains: Sequence[Grain], selective: bool, rows_held: int
 ) -> int:
-    """A generous estimate of one thread's memory."""
-    values = math.prod(tile)
-    variables = {header.variables[name] for header in headers}
-    item_size = max(8 if v.is_packed else v.dtype.itemsize for v in variables)
-    chunk_bytes = max(
-        math.prod(v.chunks) * v.dtype.itemsize if v.chunks and v.filters else 0 for v in variables
+    held = max((math.prod(g.shape) * g.times for g in grains if g.is_decoded_whole), default=0)
+    decoding = max(
+        2 * min(held * item_size, LARGEST_HELD_BLOCK), LARGEST_HELD_BLOCK * (held > values)
     )
-    inflating = 2 * min(chunk_bytes, LARGEST_HELD_CHUNK)
-    if chunk_bytes and any(math.prod(v.chunks or ()) > values for v in variables):
-        inflating = max(inflating, LARGEST_HELD_CHUNK)
     block = (item_size + 1) * max(rows_held, batch_size(values))
     weights = 8 * max(MOST_KEPT, 3 * values * batch_size(values)) if selective else 0
-    return values * (block + 20 + 2 * item_size) + inflating + weights
+    return values * (block + 20 + 2 * item_size) + decoding + weights
 
 
 def thread_count(asked: int | None, bytes_each: int) -> int:

@@ -11,17 +11,17 @@ from collections.abc import Callable
 import numpy as np
 
 from dfitool.arrays import Floats
-from dfitool.classes import plain_class
 from dfitool.config.filter_names import IDEAL_DOLPH
 from dfitool.config.settings import Sampling, Settings
 from dfitool.filters.dolph import dolph_weights
+from dfitool.plain_class import plain_class
 
 _TABLE_VALUES = 2**19
 
 
 @plain_class
 class LowPass:
-    window: Floats  # f_−M to f_M
+    taper: Floats  # f_−M to f_M
     cutoff: float  # θ_c, radians per step
     slope: float  # RDFIS·Δt, metres
 
@@ -30,16 +30,16 @@ class LowPass:
 
     def unscaled(self, cutoffs: Floats, rows: slice) -> Floats:
         """Some rows of the weights before normalisation, with a column for each cut-off."""
-        half_steps = len(self.window) // 2
-        lags = np.abs(np.arange(*rows.indices(len(self.window))) - half_steps)[:, np.newaxis]
+        half_steps = len(self.taper) // 2
+        lags = np.abs(np.arange(*rows.indices(len(self.taper))) - half_steps)[:, np.newaxis]
         sines = np.where(cutoffs < math.pi, np.sin(lags * cutoffs), 0.0)  # sin(kπ) is exactly 0
         ideal = np.where(lags == 0, cutoffs, sines / np.maximum(lags, 1))
-        return self.window[rows, np.newaxis] * ideal
+        return self.taper[rows, np.newaxis] * ideal
 
     def sums(self, cutoffs: Floats) -> Floats:
         """The normalisation for each cut-off, without holding all the weights at once."""
         totals = np.empty(len(cutoffs))
-        width = max(1, _TABLE_VALUES // len(self.window))
+        width = max(1, _TABLE_VALUES // len(self.taper))
         for start in range(0, len(cutoffs), width):
             table = self.unscaled(cutoffs[start : start + width], slice(None))
             # Summing along contiguous rows makes each total independent of its neighbours.
@@ -53,15 +53,15 @@ class LowPass:
 
 def low_pass(settings: Settings, sampling: Sampling) -> LowPass:
     return LowPass(
-        window=_window(settings, sampling),
+        taper=_taper(settings, sampling),
         cutoff=2 * math.pi * sampling.step / settings.cutoff_period,
         slope=settings.selective_speed * sampling.step,
     )
 
 
-def _window(settings: Settings, sampling: Sampling) -> Floats:
+def _taper(settings: Settings, sampling: Sampling) -> Floats:
     size, half_steps = sampling.size, sampling.half_steps
-    windows: dict[str, Callable[[], Floats]] = {
+    tapers: dict[str, Callable[[], Floats]] = {
         "ideal": lambda: np.ones(size),
         "lanczos": lambda: np.sinc(np.arange(-half_steps, half_steps + 1) / (half_steps + 1)),
         IDEAL_DOLPH: lambda: dolph_weights(sampling, settings.stop_band_period),
@@ -69,4 +69,4 @@ def _window(settings: Settings, sampling: Sampling) -> Floats:
         "blackman": lambda: np.blackman(size),
         "kaiser": lambda: np.kaiser(size, 1.0),
     }
-    return np.asarray(windows[settings.filter_name](), dtype=np.float64)
+    return np.asarray(tapers[settings.filter_name](), dtype=np.float64)

@@ -9,20 +9,19 @@ import numpy as np
 from dfitool.config.configuration import Configuration
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError
+from dfitool.files.paths import Files
 from dfitool.filters.weights import Weights, weights_for
-from dfitool.operations.inputs import Inputs, settings_for
-from dfitool.operations.selection import asked_fields, check_none_lacking, selective_fields
-from dfitool.operations.window import checked_states, valid_instant, window_finder
+from dfitool.formats.table import read_headers
+from dfitool.operations.steps.inputs import Inputs, settings_for
+from dfitool.operations.steps.selection import asked_fields, check_none_lacking, selective_fields
+from dfitool.operations.steps.window import checked_states, valid_instant, window_finder
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.spectral.sphere import Sphere
-from dfitool.storage.formats import FORMATS
-from dfitool.storage.header import Header
-from dfitool.storage.layouts import spectral_field
-from dfitool.storage.paths import Files
-from dfitool.storage.roles import Use
-from dfitool.storage.series import Series, State, check_kind, ordered_series, read_headers
-from dfitool.storage.spacing import usual_spacing
-from dfitool.storage.windows import WindowFinder
+from dfitool.states.header import Header
+from dfitool.states.layouts import spectral_field
+from dfitool.states.roles import Use
+from dfitool.states.series import Series, State, check_kind, ordered_series
+from dfitool.states.window_finder import WindowFinder, usual_spacing
 
 
 def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
@@ -41,9 +40,9 @@ def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
     with noting_refusals():
         check_kind(headers, ("state",))
     with noting_refusals():
-        series = inputs.series(headers, step=1.0)
+        series = inputs.series_of(headers)
     if series and inputs.configuration not in (None, Configuration()):
-        settings = settings_for(inputs, headers)
+        settings = settings_for(inputs, series)
     centre = series.moments[len(series.moments) // 2][0] if series else State(headers[0], 0, 0.0)
     fields, excluded = asked_fields([centre.header, *headers], inputs.options)
     if not fields:
@@ -51,10 +50,10 @@ def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
     with noting_refusals():
         if not inputs.options.variables:
             check_none_lacking(centre.header, headers, excluded)
-        checked_states((series or ordered_series(headers, 1.0)).moments, centre, fields)
-    if settings:
+        checked_states((series or ordered_series(headers)).moments, centre, fields)
+    if series and settings:
         stage = scheme_for(settings).stage()
-        finder = window_finder(inputs.series(headers, stage.sampling.step), settings, stage)
+        finder = window_finder(series, settings, stage)
         window = _window(finder, weights_for(settings, stage.sampling))
         with noting_refusals():
             if not finder.all_starts():
@@ -67,18 +66,12 @@ def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
         variables[name] = _variable(centre.header, name, fields, excluded, settings)
         with noting_refusals():
             variables[name]["layout"] = _layout(centre, name)
-    formats = [next(n for n, own in FORMATS.items() if own == h.format) for h in headers]
     return {
         "files": [
-            {
-                "path": str(header.path),
-                "format": name,
-                "kind": header.kind,
-                "states": header.records,
-            }
-            for header, name in zip(headers, formats, strict=True)
+            {"path": str(h.path), "format": h.format, "kind": h.kind, "states": h.records}
+            for h in headers
         ],
-        "format": ", ".join(dict.fromkeys(formats)),
+        "format": ", ".join(dict.fromkeys(header.format for header in headers)),
         **_times(series),
         "window": window,
         "variables": variables,
@@ -131,9 +124,7 @@ def _variable(
         reason += ", but is named in -v"
     elif not is_filtered and role.use is Use.FIELD:
         reason = "is named in -x" if name in excluded else "is not named in -v"
-    kind = (
-        "text" if variable.is_text else "complex" if variable.is_compound else variable.dtype.name
-    )
+    kind = "text" if variable.is_text else "complex" if variable.is_complex else variable.dtype.name
     return {
         "dimensions": list(header.state_dimensions(name)),
         "shape": list(header.state_shape(name)),

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from dfitool.config.configuration import Lookup
-from dfitool.diagnostics.history import History
+from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.mcuf import interval_maxima, monitored_points, restart_intervals
 from dfitool.errors import DfiError
-from dfitool.operations.inputs import Inputs
-from dfitool.operations.trajectory import KINDS, only_field, read_trajectory
-from dfitool.storage import atomic, calendars
-from dfitool.storage.fresh import FreshFile, Item, creating
-from dfitool.storage.handles import Handles
-from dfitool.storage.header import KIND_ATTRIBUTE
-from dfitool.storage.paths import Files, PathLike
+from dfitool.files.handles import Handles
+from dfitool.files.paths import Files, PathLike
+from dfitool.formats.netcdf.new_file import NewFile, new_file
+from dfitool.operations.steps.inputs import Inputs
+from dfitool.operations.steps.trajectory import KINDS, only_field, read_trajectory
+from dfitool.states import calendars
+from dfitool.states.header import KIND_ATTRIBUTE
 
 
 def mcuf(
@@ -27,7 +27,7 @@ def mcuf(
     if not 0 < threshold < np.inf:
         keys.problems.append(f"--threshold must be a positive number, not {threshold}.")
     keys.check()
-    trajectory = read_trajectory(inputs, inputs.headers(files, KINDS))
+    trajectory = read_trajectory(inputs, inputs.series(files, KINDS))
     covered = (len(trajectory.states) - 1) * trajectory.step * (1 + 1e-5)
 
     def end_of(number: int) -> str:
@@ -35,20 +35,22 @@ def mcuf(
 
     intervals = []
     with ExitStack() as stack:
-        history = History(trajectory.states, only_field(trajectory), stack.enter_context(Handles()))
-        monitored, file = monitored_points(history, frame), None
+        field = FieldSeries(
+            trajectory.states, only_field(trajectory), stack.enter_context(Handles())
+        )
+        monitored, file = monitored_points(field, frame), None
         if output is not None:
-            atomic.check_target(output, inputs.options.overwrite, inputs.paths)
+            inputs.check_targets(output)
             attributes = {KIND_ATTRIBUTE: "mcuf", "RMCUFI": interval, "NCUFOR": np.int32(order)}
             file = stack.enter_context(
-                creating(output, attributes, inputs.options.history, inputs.options.overwrite)
+                new_file(output, attributes, inputs.options.history, inputs.options.overwrite)
             )
-            _define(file, history)
-        for number, field in interval_maxima(history, trajectory.step, interval, order):
-            values = field[monitored & np.isfinite(field)]
+            _define(file, field)
+        for number, maxima in interval_maxima(field, trajectory.step, interval, order):
+            values = maxima[monitored & np.isfinite(maxima)]
             if not values.size:
                 raise DfiError(
-                    f"{history.name} is missing at every monitored point before {end_of(number)}."
+                    f"{field.name} is missing at every monitored point before {end_of(number)}."
                 )
             largest = float(values.max())
             is_complete = number * interval <= covered
@@ -62,10 +64,10 @@ def mcuf(
             )
             if file is not None:
                 file.put("time", number - 1, number * interval)
-                file.put("mcuf", number - 1, field)
+                file.put("mcuf", number - 1, maxima)
     restarts = restart_intervals([bool(entry["alert"]) for entry in intervals])
     return {
-        "variable": history.name,
+        "variable": field.name,
         "settings": {"RMCUFI": interval, "NCUFOR": order},
         "threshold": threshold,
         "intervals": intervals,
@@ -73,45 +75,23 @@ def mcuf(
     }
 
 
-def _define(file: FreshFile, history: History) -> None:
+def _define(file: NewFile, field: FieldSeries) -> None:
     """The field lies on the input's grid, or for a spectral input on its transform grid."""
-    header, geometry = history.first.header, history.geometry
-    start = calendars.format_instant(history.first.instant, header.time.calendar).replace("T", " ")
+    header, geometry = field.first.header, field.geometry
+    start = calendars.format_instant(field.first.instant, header.time.calendar).replace("T", " ")
     time = {"standard_name": "time", "long_name": "end of the coupling interval"}
-    file.add(
-        "time",
-        Item(
-            ("time",),
-            np.empty(0),
-            time | {"units": f"seconds since {start}", "calendar": header.time.calendar},
-        ),
-    )
+    time |= {"units": f"seconds since {start}", "calendar": header.time.calendar}
+    file.add("time", ["time"], np.empty(0), **time)
     shape, positions = geometry.grid_areas.shape, geometry.positions()
     dimensions: tuple[str, ...] = ("y", "x")[: len(shape)] if len(shape) != 1 else ("point",)
-    described: dict[str, Any] = {
-        "long_name": "largest high-pass filtered ln(ps) in the interval",
-        "units": "1",
-    }
+    described = {"long_name": "largest high-pass filtered ln(ps) in the interval", "units": "1"}
     if positions is not None:
-        latitudes, longitudes = positions
-        is_regular = (
-            len(shape) == 2
-            and not np.ptp(latitudes, axis=1).any()
-            and not np.ptp(longitudes, axis=0).any()
-        )
+        lat, lon = positions
+        is_regular = len(shape) == 2 and not (np.ptp(lat, 1).any() or np.ptp(lon, 0).any())
         if is_regular:
-            dimensions, latitudes, longitudes = ("lat", "lon"), latitudes[:, 0], longitudes[0]
+            dimensions, lat, lon = ("lat", "lon"), lat[:, 0], lon[0]
         else:
             described["coordinates"] = "lat lon"
-        file.add(
-            "lat",
-            Item(("lat",) if is_regular else dimensions, latitudes, {"units": "degrees_north"}),
-        )
-        file.add(
-            "lon",
-            Item(("lon",) if is_regular else dimensions, longitudes, {"units": "degrees_east"}),
-        )
-    file.add(
-        "mcuf",
-        Item(("time", *dimensions), np.empty((0, *shape)), described | {"_FillValue": np.nan}),
-    )
+        file.add("lat", ["lat"] if is_regular else dimensions, lat, units="degrees_north")
+        file.add("lon", ["lon"] if is_regular else dimensions, lon, units="degrees_east")
+    file.add("mcuf", ["time", *dimensions], np.empty((0, *shape)), **described, _FillValue=np.nan)

@@ -7,22 +7,17 @@ from typing import Any
 
 from dfitool import progress
 from dfitool.config.settings import has_step, resolve
-from dfitool.diagnostics.history import History
-from dfitool.diagnostics.periods import (
-    ADVISED_RIPPLE,
-    Peak,
-    advised_filter,
-    dominant_periods,
-    longest_period,
-)
+from dfitool.diagnostics import periods
+from dfitool.diagnostics.field_series import FieldSeries
+from dfitool.diagnostics.periods import Peak
 from dfitool.diagnostics.tendencies import balance_ratio, point_series, tendencies
 from dfitool.errors import DfiError
-from dfitool.operations.inputs import Inputs
-from dfitool.operations.selection import select_fields
-from dfitool.operations.trajectory import KINDS, Trajectory, json_numbers, read_trajectory
-from dfitool.storage.consistency import same_units
-from dfitool.storage.handles import Handles
-from dfitool.storage.paths import Files
+from dfitool.files.handles import Handles
+from dfitool.files.paths import Files
+from dfitool.operations.steps.inputs import Inputs
+from dfitool.operations.steps.selection import select_fields
+from dfitool.operations.steps.trajectory import KINDS, Trajectory, json_numbers, read_trajectory
+from dfitool.states.likeness import same_units
 
 
 def noise(
@@ -37,13 +32,15 @@ def noise(
     )
     reports = []
     for label, files in runs.items():
-        headers = inputs.headers(files, KINDS)
+        series = inputs.series(files, KINDS)
         divergence = (
-            select_fields(headers[:1], replace(inputs.options, variables=[balance], exclude=()))[:1]
+            select_fields(
+                series.headers[:1], replace(inputs.options, variables=[balance], exclude=())
+            )[:1]
             if balance
             else []
         )
-        trajectory = read_trajectory(inputs, headers, also=divergence)
+        trajectory = read_trajectory(inputs, series, also=divergence)
         reports.append({"label": label, **_one_run(trajectory, points, divergence, model_step)})
     _check_units(reports)
     return {"runs": reports}
@@ -71,13 +68,13 @@ def _one_run(
     all_peaks: list[Peak] = []
     with Handles() as handles, progress.track("Measuring noise", len(trajectory.fields)) as advance:
         for name in trajectory.fields:
-            history = History(trajectory.states, name, handles)
-            series = point_series(history, points)
-            mean_absolute, rms = tendencies(history, trajectory.step, advance)
-            peaks = dominant_periods(history, trajectory.step)
-            all_peaks += peaks if history.geometry.axes else []  # a domain mean is no wave
+            field = FieldSeries(trajectory.states, name, handles)
+            series = point_series(field, points)
+            mean_absolute, rms = tendencies(field, trajectory.step, advance)
+            peaks = periods.dominant_periods(field, trajectory.step)
+            all_peaks += peaks if field.geometry.axes else []  # a domain mean is no wave
             report["variables"][name] = {
-                "units": history.units,
+                "units": field.units,
                 "times": times[1:],
                 "mean_abs_tendency": json_numbers(mean_absolute),
                 "rms_tendency": json_numbers(rms),
@@ -87,15 +84,15 @@ def _one_run(
                 ],
             }
         for name in divergence:
-            ratios = balance_ratio(History(trajectory.states, name, handles))
+            ratios = balance_ratio(FieldSeries(trajectory.states, name, handles))
             report["balance"] = {"variable": name, "times": times, "ratio": json_numbers(ratios)}
-    report["longest_period"] = longest_period(len(times), trajectory.step)
+    report["longest_period"] = periods.longest_period(len(times), trajectory.step)
     step = model_step or trajectory.step
-    advice = advised_filter(all_peaks, step)
+    advice = periods.advised_filter(all_peaks, step)
     report["advice"] = advice and {
         "TAUS": advice[0],
         "NSTDFI": advice[1],
         "RTDFI": step,
-        "ripple": ADVISED_RIPPLE,
+        "ripple": periods.ADVISED_RIPPLE,
     }
     return report

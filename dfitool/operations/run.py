@@ -9,21 +9,20 @@ from dfitool.config.filter_names import QUICK_START
 from dfitool.config.settings import Settings, resolve
 from dfitool.engine.expressions import Stored
 from dfitool.errors import raise_if_any
+from dfitool.files.paths import Files, PathLike
 from dfitool.filters.weights import warn_if_weak, weights_for
 from dfitool.models.protocol import Model
-from dfitool.operations import bias as biases
-from dfitool.operations.delivery import Order, deliver
-from dfitool.operations.inputs import Inputs
-from dfitool.operations.options import Options, Result
-from dfitool.operations.provenance import check_same_filter, settings_text, without_lacking
-from dfitool.operations.runners import RunSetup
-from dfitool.operations.selection import clipped_fields, select_fields, selective_fields
+from dfitool.operations.steps import provenance
+from dfitool.operations.steps.closing import bias_problems, with_bias
+from dfitool.operations.steps.driver import Driver
+from dfitool.operations.steps.inputs import Inputs
+from dfitool.operations.steps.options import Options, Result
+from dfitool.operations.steps.selection import select_fields, selective_fields
+from dfitool.operations.steps.writing import output_for, write_sums
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import scheme_for
-from dfitool.storage.atomic import check_target
-from dfitool.storage.blueprint import Record
-from dfitool.storage.consistency import check_alike
-from dfitool.storage.paths import Files, PathLike
+from dfitool.states.likeness import check_alike
+from dfitool.states.output import Record
 
 log = logging.getLogger(__name__)
 
@@ -60,15 +59,13 @@ def run(
     valid = analysis.instant + weights.valid_offset if settings.scheme == 6 else None
     given_bias = inputs.extra(bias, "--bias", "bias") if bias and settings.enabled else None
     made = given_bias.series.headers if given_bias else []
-    fields = select_fields([analysis.header], without_lacking(options, made), made)
-    clipped = clipped_fields(analysis.header, fields, options)
-    defined = dict.fromkeys(fields, analysis)
-    order = Order(output, [Record(analysis)], [Stored(analysis)], defined, clipped=clipped)
+    fields = select_fields([analysis.header], provenance.without_lacking(options, made), made)
+    described = output_for(output, [Record(analysis)], fields, options)
     if not settings.enabled:
-        unused = [Path(path) for path in (guess, bias) if path is not None]
-        check_target(output, options.overwrite, inputs.paths + unused)
+        inputs.paths += [Path(path) for path in (guess, bias) if path is not None]
+        inputs.check_targets(output)
         log.warning("LDFI is off, so no model runs, and the output is the unfiltered state.")
-        return deliver([order], settings, options)
+        return write_sums({described: [Stored(analysis)]}, settings, options)
 
     first_guess = stored_bias = None
     if guess is not None:
@@ -76,29 +73,25 @@ def run(
     if given_bias is not None:
         instant = analysis.instant if valid is None else valid
         stored_bias = given_bias.at(analysis, instant)
-        check_same_filter(stored_bias.header, settings_text(settings), fields)
+        provenance.check_same_filter(stored_bias.header, provenance.settings_text(settings), fields)
     check_alike(analysis, filter(None, (first_guess, stored_bias)), fields)
     warn_if_weak(settings, weights)
-    setup = RunSetup(
-        inputs, settings, fields, selective_fields(analysis, fields, settings), timeout
-    )
-    chosen = setup.chosen_model(model, analysis, boundaries, keeps_legs=workdir is not None)
-    check_target(output, options.overwrite, inputs.paths)
+    driver = Driver(inputs, settings, fields, selective_fields(analysis, fields, settings), timeout)
+    chosen = driver.chosen_model(model, analysis, boundaries, keeps_legs=workdir is not None)
+    inputs.check_targets(output)
 
-    with setup.runner(chosen, workdir, output) as evaluate:
+    described = replace(described, stage=stage.name, adopt_from_donor=False)
+    with driver.evaluating(chosen, workdir, output) as evaluate:
         main = evaluate(analysis, "analysis-" if first_guess else "")
         if first_guess:
             f_g, g, *_ = evaluate(first_guess, "guess-")
             result, kind = formulas.incremental(g, main.filtered, f_g), "state"
         else:
-            result, kind = biases.closed(
-                main.filtered, settings, lambda: main.unfiltered, stored_bias
-            )
-        order = replace(
-            order, records=[Record(analysis, valid)], recipe=[result], kind=kind, stage=stage.name
-        )
-        order = replace(order, donor=main.donor, adopt_from_donor=False, given=main.given)
-        return deliver([order], settings, options, setup.selective)
+            result, kind = with_bias(main.filtered, settings, lambda: main.unfiltered, stored_bias)
+        output_time = [Record(analysis, valid)]
+        described = replace(described, records=output_time, kind=kind, donor=main.donor)
+        formula = {described: [result]}
+        return write_sums(formula, settings, options, selective=driver.selective, given=main.given)
 
 
 def _formula_problems(
@@ -107,7 +100,7 @@ def _formula_problems(
     if (has_guess or settings.write_bias) and settings.filter_name == QUICK_START:
         return ["LBIAS and --guess need a centred filter: quick-start is valid between two steps."]
     if not has_guess:
-        return biases.request_problems(settings, has_bias, options)
+        return bias_problems(settings, has_bias, options)
     if has_bias:
         return ["--guess and --bias are two ways to the same result. Give one of them."]
     if settings.write_bias or settings.subtract_bias:

@@ -7,14 +7,14 @@ import numpy as np
 
 from dfitool.config.filter_names import DOLPH
 from dfitool.config.settings import resolve
-from dfitool.diagnostics.history import History
+from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.spectrum import space_time_spectrum
+from dfitool.files.handles import Handles
+from dfitool.files.paths import Files
 from dfitool.filters.response import sampled_amplitude
 from dfitool.filters.weights import selective_form, weights_for
-from dfitool.operations.inputs import Inputs
-from dfitool.operations.trajectory import KINDS, json_numbers, only_field, read_trajectory
-from dfitool.storage.handles import Handles
-from dfitool.storage.paths import Files
+from dfitool.operations.steps.inputs import Inputs
+from dfitool.operations.steps.trajectory import KINDS, json_numbers, only_field, read_trajectory
 
 #: Stored output is often far coarser than the step that a filter would run at.
 _LONGEST_ASSUMED_STEP = 1800.0
@@ -22,12 +22,12 @@ _LONGEST_ASSUMED_STEP = 1800.0
 
 def spectrum(inputs: Inputs, files: Files) -> dict[str, Any]:
     """The report that ``--json`` prints."""
-    trajectory = read_trajectory(inputs, inputs.headers(files, KINDS), fewest=4)
+    trajectory = read_trajectory(inputs, inputs.series(files, KINDS), fewest=4)
     settings = resolve(inputs.configuration, min(trajectory.step, _LONGEST_ASSUMED_STEP))
     weights = weights_for(settings, settings.forward)
     with Handles() as handles:
-        history = History(trajectory.states, only_field(trajectory), handles)
-        frequencies, wavenumbers, power = space_time_spectrum(history, trajectory.step)
+        field = FieldSeries(trajectory.states, only_field(trajectory), handles)
+        frequencies, wavenumbers, power = space_time_spectrum(field, trajectory.step)
 
     key = "TAUS" if settings.filter_name == DOLPH else "TAUC"
     cutoffs = np.full(
@@ -42,8 +42,8 @@ def spectrum(inputs: Inputs, files: Files) -> dict[str, Any]:
     ]
     kept = (power * np.transpose(responses) ** 2).sum(axis=0)
     return {
-        "variable": history.name,
-        "units": history.units,
+        "variable": field.name,
+        "units": field.units,
         "frequencies": frequencies.tolist(),
         "wavenumbers": wavenumbers.tolist(),
         "power": power.tolist(),

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from dfitool.arrays import Floats
-from dfitool.classes import plain_class
 from dfitool.errors import import_extra
+from dfitool.plain_class import plain_class
 
 EARTH_RADIUS = 6_371_229.0
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dfitool.errors import DfiError, import_extra, printable
-from dfitool.storage import atomic
+from dfitool.files import atomic
 
 #: From the palette of Okabe and Ito. Lines differ in their dashes too, for grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
@@ -33,10 +33,8 @@ def literal(text: str) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def check(target: str | None) -> None:
+def check(target: str) -> None:
     """Fail before the work, and not after it."""
-    if target is None:
-        return
     if Path(target).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise DfiError(f"--plot {printable(target)}: the name must end in .png, .svg or .pdf.")
     import_extra("matplotlib", "plot", "--plot")
@@ -47,7 +45,6 @@ def panels(
     target: str, overwrite: bool, rows: int, columns: int, size: tuple[float, float] = (5.4, 3.6)
 ) -> Iterator[Any]:
     """Give a grid of axes to draw on, each `size` inches, and then write the picture."""
-    check(target)
     import matplotlib
     from matplotlib.figure import Figure
 

@@ -7,25 +7,16 @@ import numpy as np
 from dfitool.cli.plots.figure import COLOURS, literal, panels
 
 
-def plot_mcuf(report: dict[str, Any], target: str, overwrite: bool) -> None:
+def draw(report: dict[str, Any], target: str, overwrite: bool) -> None:
     hours = report["settings"]["RMCUFI"] / 3600
     largest = np.array([entry["max"] for entry in report["intervals"]])
     alerts = np.array([entry["alert"] for entry in report["intervals"]])
     middles = (np.arange(len(largest)) + 0.5) * hours
     with panels(target, overwrite, 1, 1, size=(7.0, 4.0)) as ((axes,),):
-        for chosen, label, colour, hatch in (
-            (~alerts, "quiet", COLOURS[0], ""),
-            (alerts, "alert", COLOURS[1], "//"),
-        ):
+        quiet, alert = {"color": COLOURS[0]}, {"color": COLOURS[1], "hatch": "//"}
+        for chosen, label, style in ((~alerts, "quiet", quiet), (alerts, "alert", alert)):
             if chosen.any():
-                axes.bar(
-                    middles[chosen],
-                    largest[chosen],
-                    0.9 * hours,
-                    color=colour,
-                    hatch=hatch,
-                    label=label,
-                )
+                axes.bar(middles[chosen], largest[chosen], 0.9 * hours, label=label, **style)
         axes.axhline(report["threshold"], color="black", linestyle="--", label="threshold")
         axes.set(
             title=literal(f"MCUF of {report['variable']}"),

@@ -17,7 +17,7 @@ class _Panel(NamedTuple):
     is_tendency: bool
 
 
-def plot_noise(report: dict[str, Any], target: str, overwrite: bool) -> None:
+def draw(report: dict[str, Any], target: str, overwrite: bool) -> None:
     lines: dict[_Panel, list[tuple[int, list[float | None]]]] = {}
     for index, run in enumerate(report["runs"]):
         for panel, values in _curves(run):

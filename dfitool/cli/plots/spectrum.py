@@ -12,7 +12,7 @@ _DECADES = 5
 _SPEEDS = {10: ":", 30: "-.", 100: "--", 300: (0, (8, 3))}  # m/s, each with its dashes
 
 
-def plot_spectrum(report: dict[str, Any], target: str, overwrite: bool) -> None:
+def draw(report: dict[str, Any], target: str, overwrite: bool) -> None:
     # Logarithmic axes have no place for the mean in time or in space.
     power = np.array(report["power"])[1:, 1:]
     if not power.any():
@@ -37,36 +37,16 @@ def plot_spectrum(report: dict[str, Any], target: str, overwrite: bool) -> None:
         axes.figure.colorbar(mesh, label=literal(f"Variance in each cell{units}"))
         halo = [withStroke(linewidth=3.5, foreground="white")]
         for speed, dashes in _SPEEDS.items():
-            axes.plot(
-                across,
-                across / (3.6 * speed),
-                color="black",
-                linewidth=0.9,
-                linestyle=dashes,
-                label=f"{speed} m/s",
-            )
-        label = f"cut-off, {cutoff['key']}" + (
-            f" with RDFIS={cutoff['speed']:g}" if cutoff["speed"] else ""
-        )
-        axes.plot(
-            kilometres,
-            cutoff_hours,
-            color=COLOURS[1],
-            linewidth=2.2,
-            path_effects=halo,
-            label=f"{label}: removed below",
-        )
-        axes.set(
-            xscale="log",
-            yscale="log",
-            xlabel="Wavelength (km)",
-            ylabel="Period (h)",
-            xlim=(across[-1], across[0]),
-        )
-        axes.set(
-            title=literal(f"Spectrum of {report['variable']}"),
-            ylim=(min(up[-1], 0.8 * cutoff_hours.min()), max(up[0], 1.2 * cutoff_hours.max())),
-        )
+            thin = {"color": "black", "linewidth": 0.9, "linestyle": dashes}
+            axes.plot(across, across / (3.6 * speed), label=f"{speed} m/s", **thin)
+        selective = f" with RDFIS={cutoff['speed']:g}" if cutoff["speed"] else ""
+        label = f"cut-off, {cutoff['key']}{selective}: removed below"
+        thick = {"color": COLOURS[1], "linewidth": 2.2, "path_effects": halo}
+        axes.plot(kilometres, cutoff_hours, label=label, **thick)
+        axes.set(xscale="log", xlabel="Wavelength (km)", xlim=(across[-1], across[0]))
+        periods = min(up[-1], 0.8 * cutoff_hours.min()), max(up[0], 1.2 * cutoff_hours.max())
+        axes.set(yscale="log", ylabel="Period (h)", ylim=periods)
+        axes.set_title(literal(f"Spectrum of {report['variable']}"))
         plain_log_ticks(axes.xaxis)
         plain_log_ticks(axes.yaxis)
         axes.figure.legend(loc="outside lower center", ncols=5, fontsize="small", frameon=False)
@@ -74,6 +54,5 @@ def plot_spectrum(report: dict[str, Any], target: str, overwrite: bool) -> None:
 
 def _edges(centres: Any) -> Any:
     """Of cells on a logarithmic axis, for centres that decrease."""
-    return np.concatenate(
-        [[1.3 * centres[0]], np.sqrt(centres[1:] * centres[:-1]), [0.98 * centres[-1]]]
-    )
+    between = np.sqrt(centres[1:] * centres[:-1])
+    return np.concatenate([[1.3 * centres[0]], between, [0.98 * centres[-1]]])

@@ -8,10 +8,10 @@ import numpy as np
 from dfitool.cli.plots.figure import GREY, line_style, panels, plain_log_ticks
 from dfitool.filters.response import sampled_amplitude
 from dfitool.filters.weights import Weights
-from dfitool.operations.weights_report import WeightsReport
+from dfitool.operations.weights import WeightsReport
 
 
-def plot_weights(report: WeightsReport, target: str, overwrite: bool) -> None:
+def draw(report: WeightsReport, target: str, overwrite: bool) -> None:
     settings = report.settings
     with panels(target, overwrite, 1, 2 + settings.scale_selective) as (axes,):
         for index, (direction, weights) in enumerate(report.distinct().items()):
@@ -19,12 +19,7 @@ def plot_weights(report: WeightsReport, target: str, overwrite: bool) -> None:
             hours = (np.arange(len(weights.values)) * weights.dt - weights.valid_offset) / 3600
             marker = "o" if len(hours) < 100 else None
             axes[0].plot(
-                hours,
-                weights.values,
-                marker=marker,
-                markersize=3,
-                label=label,
-                **line_style(index),
+                hours, weights.values, marker=marker, markersize=3, label=label, **line_style(index)
             )
             _response(axes[1], weights, settings.stop_band_period, direction, index)
         axes[0].axhline(0, color=GREY, linewidth=0.8)

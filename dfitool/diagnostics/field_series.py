@@ -1,0 +1,80 @@
+"""One field through time, read a level at a time."""
+
+import logging
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dfitool.arrays import Box, Floats, Shape, boxes
+from dfitool.diagnostics.grid_finder import MEMBERS, geometry_of
+from dfitool.files.handles import Handles
+from dfitool.states.readers import Readers
+from dfitool.states.series import State
+
+log = logging.getLogger(__name__)
+
+
+class FieldSeries:
+    """A "level" is any index outside the horizontal axes, so each member has levels of its own."""
+
+    def __init__(self, states: Sequence[State], name: str, handles: Handles) -> None:
+        self.name, self.first, self._handles = name, states[0], handles
+        self.geometry = geometry_of(self.first, name)
+        readers = Readers([name])
+        self._readers = [readers(state, name) for state in states]
+        self.shape: Shape = self._readers[0].shape
+        axes = self.geometry.axes
+        self.level_shape = tuple(
+            size if axis in axes else 1 for axis, size in enumerate(self.shape)
+        )
+        self._order = [axis for axis in range(len(self.shape)) if axis not in axes] + list(axes)
+        self._has_warned = False
+
+    def __len__(self) -> int:
+        return len(self._readers)
+
+    @property
+    def units(self) -> str:
+        return self.first.header.variables[self.name].text("units")
+
+    @property
+    def level_count(self) -> int:
+        return math.prod(self.shape) // math.prod(self.level_shape)
+
+    def levels(self) -> list[Box]:
+        return list(boxes(self.shape, self.level_shape))
+
+    def columns(self) -> list[list[Box]]:
+        """The levels of each ensemble member."""
+        dimensions = self.first.header.state_dimensions(self.name)
+        member_axes = [
+            i for i, name in enumerate(dimensions) if MEMBERS.fullmatch(name.rpartition("/")[2])
+        ]
+        by_member: dict[tuple[int, ...], list[Box]] = {}
+        for level in self.levels():
+            by_member.setdefault(tuple(level[axis].start for axis in member_axes), []).append(level)
+        return list(by_member.values())
+
+    def read(self, index: int, box: Box) -> Floats:
+        """A box of one state, with NaN for what is missing or not finite."""
+        values = self._readers[index].read(self._handles, box)
+        if not (present := np.isfinite(values)).all():
+            values[~present] = np.nan
+            if not self._has_warned:
+                self._has_warned = True
+                log.warning(
+                    "%s has missing values, %d in the first level met with any. They are left out.",
+                    *(self.name, present.size - np.count_nonzero(present)),
+                )
+        return values
+
+    def level(self, index: int, level: Box) -> Floats:
+        """One level of one state, with only its horizontal axes, in the geometry's order."""
+        values = self.read(index, level).transpose(self._order)
+        return values.reshape([self.shape[axis] for axis in self.geometry.axes])
+
+    def as_stored(self, level_values: Floats) -> Floats:
+        """The inverse of what `level` does to the axes."""
+        ordered = level_values.reshape([self.level_shape[axis] for axis in self._order])
+        return ordered.transpose(np.argsort(self._order))

@@ -1,0 +1,1 @@
+"""Local paths, open descriptors and atomic replacement."""

@@ -1,0 +1,150 @@
+"""Reading the header of a NetCDF file."""
+
+import math
+import re
+import shutil
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from dfitool import crashes
+from dfitool.arrays import Array, whole
+from dfitool.errors import DfiError, byte_size, printable
+from dfitool.files.paths import file_stamp, first_bytes
+from dfitool.formats.netcdf import CLASSIC_MARKS, classic, failures, hdf5, library, variant_name
+from dfitool.formats.netcdf.attributes import read_attributes
+from dfitool.formats.netcdf.locate import NetcdfHeader
+from dfitool.formats.netcdf.packing import with_fill
+from dfitool.formats.netcdf.time_finder import TimeFinder
+from dfitool.formats.netcdf.variable import describe
+from dfitool.plain_class import plain_class
+from dfitool.states.roles import Use, assign_roles
+from dfitool.states.variables import Variable
+
+T = TypeVar("T")
+
+_DIGESTED_VALUES = 2**20
+_MOST_TIME_VALUES = 2**27
+_LARGE_BYTES = 2**36
+#: Global attributes by which ECHAM, WRF, FMS, NEMO, MITgcm, ROMS and ICON tell grids apart.
+_GLOBAL_GRID_ATTRIBUTES = re.compile(
+    r"spherical_truncation_n|D[XY]|MAP_PROJ|GRID_ID|[IJ]_PARENT_START|CEN_L(AT|ON)|TRUELAT[12]"
+    r"|STAND_LON|\w+-\w+_PATCH_(START|END)_UNSTAG|(grid_)?tile(_name|_number|_id)?|partition"
+    r"|DOMAIN_(number|position_(first|last))|domain(_id)?|uuidOf[HV]Grid|number_of_grid_used"
+)
+_TILE_IN_NAME = re.compile(r"[._]tile(\d+)\b")  # all that FV3's restarts say of their tile
+
+
+@plain_class
+class HeaderReader:
+    """Reads headers, sharing what repeats, so that a long series costs little memory."""
+
+    time_variable: str | None = None
+    _seen: dict[Hashable, Any] = field(default_factory=dict)
+
+    def read(self, path: Path) -> list[NetcdfHeader]:
+        stamp = file_stamp(path)
+        with library.reading(path):
+            extents = None
+            if first_bytes(path).startswith(CLASSIC_MARKS):
+                extents = classic.read_extents(path)
+                extents = self._shared(tuple(extents.items()), extents)
+            else:
+                failures.check_not_being_written(path)
+            with library.LOCK, crashes.patience_for(stamp[2]), library.glance(path) as dataset:
+                return [self._describe(dataset, path, stamp, extents)]
+
+    def _shared(self, key: Hashable, value: T) -> T:
+        shared: T = self._seen.setdefault(key, value)
+        return shared
+
+    def _describe(
+        self,
+        dataset: library.Dataset,
+        path: Path,
+        stamp: tuple[int, ...],
+        extents: Mapping[str, classic.Extent] | None,
+    ) -> NetcdfHeader:
+        groups = list(library.walk(dataset))
+        dimensions = {library.full_name(g, n): d for g in groups for n, d in g.dimensions.items()}
+        unlimited = [name for name, dimension in dimensions.items() if dimension.isunlimited()]
+        described = (
+            describe(variable) for group in groups for variable in group.variables.values()
+        )
+        listed = tuple(self._shared(variable.fingerprint(), variable) for variable in described)
+        variables = self._shared(("variables", listed), {v.name: v for v in listed})
+        _check_sizes(path, listed)
+        if strings := [v for v in listed if v.is_text and v.dtype.kind == "O"]:
+            hdf5.check_strings(path, strings)
+        attributes = read_attributes(dataset)
+        attributes = self._shared(("attributes", repr(attributes)), attributes)
+        sizes = {name: len(dimension) for name, dimension in dimensions.items()}
+
+        def read(variable: Variable) -> Array:
+            if (count := math.prod(variable.shape)) > _MOST_TIME_VALUES:
+                raise DfiError(f"{printable(path)} declares {count} times in {variable.name}.")
+            with library.reading(path, variable.name):
+                return library.read_box(dataset[variable.name], whole(variable.shape))
+
+        def read_time(variable: Variable) -> Array:
+            if extents is not None:
+                return read(variable)
+            with hdf5.opened(path) as file:
+                written = hdf5.written_parts(hdf5.open_dataset(file, variable))
+            return with_fill(variable, read(variable), written.gaps(whole(variable.shape)))
+
+        finder = TimeFinder(variables, attributes, read_time, printable(path))
+        time = finder.axis(self.time_variable, unlimited)
+        records = sizes[time.dimensions[0]] if time.dimensions else 1
+        key = "roles", listed, id(attributes), time.dimensions, time.names
+        if key not in self._seen:
+            self._seen[key] = assign_roles(variables, attributes, time, records)
+        roles = self._seen[key]
+        digests = {
+            name: hash(read(variable).tobytes())
+            for name, variable in variables.items()
+            if roles[name].use is Use.GRID
+            and variable.is_numeric
+            and math.prod(variable.shape) <= _DIGESTED_VALUES
+        }
+        return NetcdfHeader(
+            path=path,
+            stamp=stamp,
+            format=variant_name(dataset.data_model) or "",
+            dimensions=sizes,
+            unlimited=frozenset(unlimited),
+            variables=variables,
+            attributes=attributes,
+            time=time,
+            roles=roles,
+            digests=self._shared(("digests", *digests.items()), digests),
+            domain=_declared_domain(path, listed, attributes),
+            extents=extents,
+        )
+
+
+def _check_sizes(path: Path, variables: Sequence[Variable]) -> None:
+    """A few bytes of header can declare a field that would take days to go through."""
+    for variable in variables:
+        size = math.prod(variable.shape) * variable.dtype.itemsize
+        # No real field is compressed a thousandfold.
+        if size > _LARGE_BYTES and size > max(
+            shutil.disk_usage(path).free, 1000 * path.stat().st_size
+        ):
+            raise DfiError(
+                f"{printable(path)} declares {variable.name} with {byte_size(size)}, too large for "
+                f"the disk, but holds only {byte_size(path.stat().st_size)}. Check its dimensions."
+            )
+
+
+def _declared_domain(
+    path: Path, variables: Iterable[Variable], attributes: Mapping[str, Any]
+) -> dict[str, Any]:
+    declared = {n: attributes[n] for n in filter(_GLOBAL_GRID_ATTRIBUTES.fullmatch, attributes)}
+    for variable in variables:
+        if (part := variable.attributes.get("domain_decomposition")) is not None:
+            declared[f"the domain_decomposition of {variable.name}"] = part
+    if tile := _TILE_IN_NAME.search(f"{attributes.get('filename', '')} {path.name}"):
+        declared["the tile in the file's name"] = tile[1]
+    return declared

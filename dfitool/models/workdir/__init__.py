@@ -1,0 +1,1 @@
+"""The folder where legs are kept, and the rules for using one again."""

@@ -1,0 +1,96 @@
+"""The built-in model, set up for a stored state. It is imported only when it runs."""
+
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+
+from dfitool import progress
+from dfitool.arrays import whole
+from dfitool.files.paths import Files, PathLike
+from dfitool.formats.table import read_headers
+from dfitool.models.lam.files import PROGNOSTIC, model_for
+from dfitool.models.lam.model import LimitedAreaModel
+from dfitool.models.lam.options import model_options
+from dfitool.models.protocol import Leg, Model, Names, Program, timed_states
+from dfitool.operations.steps.inputs import Inputs
+from dfitool.operations.steps.options import Options
+from dfitool.operations.steps.writing import output_for, writers_for
+from dfitool.schemes.catalogue import Scheme
+from dfitool.states.output import Record
+from dfitool.states.readers import load_fields
+from dfitool.states.series import State, dated_series
+
+
+def builtin_model(
+    inputs: Inputs, state: State, boundaries: Files, offsets: list[float]
+) -> LimitedAreaModel:
+    series = inputs.series(boundaries) if boundaries else None
+    return model_for(
+        state, model_options(inputs.configuration), series, (min(offsets), max(offsets))
+    )
+
+
+def builtin_for_scheme(
+    inputs: Inputs,
+    state: State,
+    scheme: Scheme,
+    boundaries: Files,
+    timeout: float | None,
+    keeps_legs: bool,
+) -> Model | Program:
+    known = len(inputs.paths)
+    offsets = [leg.start_offset + step * leg.dt for leg in scheme.legs for step in (0, leg.steps)]
+    model = builtin_model(inputs, state, boundaries, offsets)
+    return _InFiles(model, tuple(inputs.paths[known:]), timeout) if keeps_legs else model
+
+
+@dataclass(frozen=True)
+class _InFiles(Program):
+    """The built-in model as a program, for ``--workdir``."""
+
+    model: LimitedAreaModel
+    boundary_files: tuple[Path, ...]
+    timeout: float | None
+
+    def run(self, leg: Leg, start: Path, output: Path, log: Path) -> None:
+        state = dated_series(read_headers(start)).first
+        write_leg(
+            self.model, state, leg, output, Options(history=f"dfitool run, leg {leg}"), self.timeout
+        )
+
+    def identity(self) -> str:
+        # The release in which the model's results last changed, so that legs outlive the others.
+        return f"built-in 0.1.0 {self.model.options} {self._boundaries()}"
+
+    def invocation(self) -> str:
+        return self.identity()
+
+    def names(self, leg: Leg) -> Names:
+        return Names(frozenset(self._boundaries()))
+
+    def _boundaries(self) -> list[Path]:
+        return [path.absolute() for path in self.boundary_files]
+
+
+def write_leg(
+    model: Model,
+    state: State,
+    leg: Leg,
+    output: PathLike,
+    options: Options,
+    timeout: float | None = None,
+) -> None:
+    records = [Record(state, state.instant + step * leg.dt) for step in range(leg.steps + 1)]
+    start = load_fields(state, PROGNOSTIC)
+    shapes = {name: values.shape for name, values in start.items()}
+    states = itertools.chain([start], timed_states(model, start, leg, timeout))
+    described = output_for(output, records, list(PROGNOSTIC), options)
+    with (
+        writers_for([described], shapes, options.overwrite) as (file,),
+        progress.track("Running the model", len(records)) as advance,
+    ):
+        encoders = {name: file.encoder(name) for name in shapes}
+        for step, fields in enumerate(states):
+            for name, shape in shapes.items():
+                file.write(encoders[name].encode(fields[name], step, whole(shape)))
+            advance(1)

@@ -1,0 +1,125 @@
+"""Opening the files that the user named."""
+
+import logging
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dfitool.config.configuration import Configuration, namelist_paths
+from dfitool.config.settings import Settings, has_step, resolve
+from dfitool.errors import DfiError, number
+from dfitool.files import paths
+from dfitool.files.atomic import check_targets
+from dfitool.formats.table import read_headers
+from dfitool.operations.steps.options import Options
+from dfitool.plain_class import plain_class
+from dfitool.states.header import Header
+from dfitool.states.likeness import check_alike
+from dfitool.states.repeats import single_state
+from dfitool.states.series import (
+    Series,
+    State,
+    check_calendars,
+    check_kind,
+    dated_series,
+    ordered_series,
+)
+from dfitool.states.window_finder import usual_spacing
+
+log = logging.getLogger(__name__)
+
+
+class Inputs:
+    """Opens an operation's files, and remembers them so that none is overwritten."""
+
+    def __init__(self, configuration: Configuration | None, options: Options) -> None:
+        self.configuration, self.options = configuration, options
+        self.paths: list[Path] = list(namelist_paths(configuration)) if configuration else []
+
+    def check_targets(self, *targets: paths.PathLike | None) -> None:
+        check_targets(targets, self.options.overwrite, self.paths)
+
+    def series(self, files: paths.Files, kinds: Collection[str] = ("state",)) -> Series:
+        return self.series_of(self._headers(files, kinds))
+
+    def _headers(self, files: paths.Files, kinds: Collection[str] = ("state",)) -> list[Header]:
+        named = paths.as_list(files)
+        headers = read_headers(named, self.options.time_variable)
+        self.paths += [header.path for header in headers] + paths.list_files(named)
+        check_kind(headers, kinds)
+        return headers
+
+    def series_of(self, headers: Sequence[Header]) -> Series:
+        is_undated = self.options.in_order and any(h.time.instants is None for h in headers)
+        return ordered_series(headers) if is_undated else dated_series(headers)
+
+    def extra(self, file: paths.PathLike, flag: str, kind: str = "state") -> "Extra":
+        return Extra(self.series([file], (kind,)), flag)
+
+    def starting_state(self, file: paths.PathLike, at: str | None) -> State:
+        """The state that a model is to start from."""
+        headers = self._headers([file])
+        if headers[0].time.instants is None:
+            raise DfiError(
+                f"A run needs the time of {headers[0].name}, but {headers[0].time.why_timeless}."
+            )
+        extra = Extra(dated_series(headers), "The initial file")
+        if at is not None:
+            return extra.at(extra.series.first, extra.series.parse(at))
+        if extra.only_state is None:
+            raise DfiError(
+                f"{extra.series.label} holds several times, {extra.series.span()}. "
+                "Choose one with --at."
+            )
+        return extra.at(extra.only_state, extra.only_state.instant)
+
+
+@plain_class
+class Extra:
+    """A file given beside the window, such as ``--initial``."""
+
+    series: Series
+    flag: str
+
+    @property
+    def only_state(self) -> State | None:
+        return self.series.first if len(self.series.instants) == 1 else None
+
+    def at(self, reference: State, instant: float) -> State:
+        """Its state at `instant`, a time of the series that `reference` belongs to."""
+        series = self.series
+        if not (reference.is_dated and series.first.is_dated):
+            if self.only_state is None:
+                raise DfiError(
+                    f"{self.flag} {series.label} must hold one state when times are unknown."
+                )
+            return self.only_state
+        check_calendars(reference.header, series.first.header)
+        nearest = int(np.argmin(np.abs(series.instants - instant)))
+        slack = max(series.quantum, reference.header.time.quantum) + 0.01
+        if abs(series.instants[nearest] - instant) > slack:
+            raise DfiError(
+                f"{self.flag} {series.label} has {series.span()}, but the result is valid at "
+                f"{series.format(instant)}. States that are valid at different times "
+                "cannot be combined."
+            )
+        moment = series.moments[nearest]
+        names = moment[0].header.field_names()
+        check_alike(moment[0], moment, names)
+        return single_state(moment, names)
+
+
+def settings_for(inputs: Inputs, series: Series, default_scheme: int = 7) -> Settings:
+    """The settings, with the step of the data where the namelists give none."""
+    if has_step(inputs.configuration):
+        return resolve(inputs.configuration, default_scheme=default_scheme)
+    if not series.first.is_dated:
+        raise DfiError("--in-order needs the step between states. Add, say, --set TSTEP=600.")
+    spacing = usual_spacing(series.instants, series.quantum)
+    if spacing is None:
+        raise DfiError(
+            f"{series.label} holds {series.span()}, and a filter needs a series of states."
+        )
+    log.info("No namelist gives the step, so it is that of the data, %s s.", number(spacing.step))
+    return resolve(inputs.configuration, spacing.step, default_scheme)

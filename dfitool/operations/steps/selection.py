@@ -1,0 +1,127 @@
+"""Which fields are filtered, and which of them scale-selectively."""
+
+import logging
+from collections.abc import Iterable, Sequence
+
+from dfitool.config.settings import Settings
+from dfitool.errors import DfiError, did_you_mean, listing, number, printable, raise_if_any
+from dfitool.operations.steps.options import Options
+from dfitool.operations.steps.unfiltered import report_unfiltered
+from dfitool.states.header import Header
+from dfitool.states.layouts import SpectralField, is_spectral, spectral_field
+from dfitool.states.roles import Use
+from dfitool.states.series import State
+
+log = logging.getLogger(__name__)
+
+
+def resolve_names(asked: Iterable[str], known: Sequence[str], flag: str, source: str) -> list[str]:
+    """Full names. A bare name that the root lacks stands for that variable in every group."""
+    names, problems = [], []
+    for name in (name.lstrip("/") for name in asked):
+        found = [name] if name in known else [n for n in known if n.rpartition("/")[2] == name]
+        names += found
+        if not found:
+            problems.append(
+                f"{flag}: {source} has no variable {printable(name)}."
+                + (did_you_mean(name, known) or f" It has: {listing(known)}.")
+            )
+    raise_if_any(problems)
+    return list(dict.fromkeys(names))
+
+
+def select_fields(
+    headers: Sequence[Header], options: Options, others: Sequence[Header] = (), fate: str = "copied"
+) -> list[str]:
+    """The fields of the first header to filter. `others` may hold what `-x` names."""
+    header = headers[0]
+    chosen, excluded = asked_fields(headers, options, others)
+    if not options.variables:
+        check_none_lacking(header, headers[1:], excluded)
+        report_unfiltered(headers, excluded, fate)
+    if not chosen:
+        why = (
+            "-x excludes every field" if excluded else "it has no real field that varies with time"
+        )
+        raise DfiError(f"There is nothing to filter in {header.name}: {why}.")
+    return chosen
+
+
+def asked_fields(
+    headers: Sequence[Header], options: Options, others: Sequence[Header] = ()
+) -> tuple[list[str], list[str]]:
+    """What `-v` and `-x` leave to be filtered, and what `-x` names."""
+    header, fields = headers[0], headers[0].field_names()
+    known = list(dict.fromkeys(name for h in (*headers, *others) for name in h.variables))
+    excluded = resolve_names(options.exclude, known, "-x", header.name)
+    asked = resolve_names(options.variables, list(header.variables), "-v", header.name)
+    raise_if_any(
+        [
+            f"-v: {name} in {header.name} {role.reason}. The fields are: {listing(fields)}."
+            for name in asked
+            if (role := header.roles[name]).use is not Use.FIELD
+            and not (role.on_request and header.variables[name].is_real)
+        ]
+    )
+    return [name for name in asked or fields if name not in excluded], excluded
+
+
+def check_none_lacking(header: Header, others: Sequence[Header], excluded: Sequence[str]) -> None:
+    """A field that one file lacks, or holds as constant, must not silently go unfiltered."""
+    settled = {*header.names_for(Use.FIELD, Use.HELD, Use.GRID, Use.TIME), *excluded}
+    for other in {id(other.variables): other for other in others}.values():
+        for name in other.field_names():
+            # Under a scalar time constants pass for fields, so only their absence is telling.
+            if name not in settled and (
+                name not in header.variables or other.time_axis(name) is not None
+            ):
+                raise DfiError(
+                    f"{header.name} has no real field {name} that varies with time, but "
+                    f"{other.name} has. Merge the files of each time, or leave it unfiltered "
+                    f"with -x {name}."
+                )
+
+
+def clipped_fields(header: Header, fields: Sequence[str], options: Options) -> list[str]:
+    names = resolve_names(
+        options.non_negative, list(header.variables), "--non-negative", header.name
+    )
+    problems = []
+    for name in names:
+        if is_spectral(header, name):
+            problems.append(
+                f"--non-negative: {name} in {header.name} is spectral, and the sign of a "
+                "coefficient says nothing of the field's. Only grid-point fields can be clipped."
+            )
+        elif header.variables[name].is_complex:
+            problems.append(
+                f"--non-negative: {name} in {header.name} is complex, so it has no sign."
+            )
+        elif name not in fields:
+            problems.append(
+                f"--non-negative: {name} is not among the filtered fields, {listing(fields)}."
+            )
+    raise_if_any(problems)
+    return names
+
+
+def selective_fields(
+    state: State, fields: Sequence[str], settings: Settings | None
+) -> dict[str, SpectralField]:
+    """The fields that RDFIS applies to."""
+    if settings is None or not settings.scale_selective or not settings.enabled:
+        return {}
+    layouts = {name: spectral_field(state, name) for name in fields}
+    spectral = {name: layout for name, layout in layouts.items() if layout}
+    if not spectral:
+        raise DfiError(
+            f"RDFIS={number(settings.selective_speed)} needs spectral fields, "
+            "but of those filtered "
+            f'in {state.header.name} none has grid_type or CDI_grid_type "spectral" or '
+            '"bifourier". Give spectral files, or --set RDFIS=0.'
+        )
+    for layout in spectral.values():
+        layout.wavenumbers()  # fails now, and not in the middle of the work, if lengths are missing
+    if plain := [name for name in fields if name not in spectral]:
+        log.info("Grid-point fields take the weights of the largest scale: %s.", listing(plain))
+    return spectral

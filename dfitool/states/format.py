@@ -1,0 +1,62 @@
+"""What a file format provides: it recognises a file, reads headers, and writes.
+
+Fetching blocks is a method of its kind of `Header`.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Protocol, Self
+
+from dfitool.arrays import Shape
+from dfitool.states.header import Header
+from dfitool.states.output import Output
+from dfitool.states.pieces import Encoder, Piece, Tally
+
+
+class Format(Protocol):
+    """A package in `formats/`. Until one of the last two is called, it imports nothing heavy."""
+
+    NAMES: tuple[str, ...]  # what its headers give as their format
+
+    def recognises(self, path: Path, head: bytes) -> bool:
+        """`head` is the file's first bytes."""
+
+    def header_reader(self, time_variable: str | None) -> Callable[[Path], Sequence[Header]]:
+        """For the files of one series. Where a file's times differ in fields, each has a header."""
+
+    def writer(self, partial: Path, output: Output, tiles: Mapping[str, Shape]) -> "Writer":
+        """`tiles` are the shapes of the pieces in which the computed fields will come."""
+
+
+class Writer(ABC):
+    """An output while it is being written. Between entering and leaving, pieces come in any order.
+
+    A format whose records are packed whole keeps a record's pieces until it has them all.
+    """
+
+    def __init__(self, partial: Path, output: Output, tiles: Mapping[str, Shape]) -> None:
+        self.partial, self.output, self.tiles = partial, output, tiles
+        self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
+
+    @abstractmethod
+    def __enter__(self) -> Self: ...
+
+    @abstractmethod
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None: ...
+
+    @abstractmethod
+    def encoder(self, name: str) -> Encoder:
+        """How the workers are to prepare a field's values."""
+
+    @abstractmethod
+    def store(self, piece: Piece) -> None: ...
+
+    def write(self, piece: Piece) -> None:
+        self.tallies[piece.name].add(piece.tally)
+        if piece.stored is not None:
+            self.store(piece)
+
+    def write_ahead(self, piece: Piece) -> None:  # noqa: B027
+        """In a forked worker: store the values at once if any process may, leaving the tally."""

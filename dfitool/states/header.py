@@ -1,0 +1,110 @@
+"""All that is known about a file without reading its fields."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dfitool.arrays import Array, Box, Shape, removed
+from dfitool.errors import DfiError, printable
+from dfitool.files.handles import Handles
+from dfitool.files.paths import file_stamp
+from dfitool.plain_class import plain_class
+from dfitool.states.roles import Role, Use
+from dfitool.states.source import FieldReader
+from dfitool.states.time_axis import TimeAxis
+from dfitool.states.variables import Variable
+
+KIND_ATTRIBUTE = "dfitool_output"
+
+
+class Grain(NamedTuple):
+    """The block in which a field is stored."""
+
+    shape: Shape  # at one time
+    times: int = 1
+    is_decoded_whole: bool = False  # so that a part of it costs as much as all
+
+
+@plain_class
+class Header(ABC):
+    """Each format adds where the values lie, and how to fetch them."""
+
+    path: Path
+    stamp: tuple[int, ...]  # changes if the file does
+    format: str
+    dimensions: Mapping[str, int]
+    variables: Mapping[str, Variable]
+    attributes: Mapping[str, Any]
+    time: TimeAxis
+    roles: Mapping[str, Role]
+    digests: Mapping[str, int]  # of small descriptions: equal ones need no second look
+    domain: Mapping[str, Any]  # what it declares of its tile or grid, by a name for messages
+
+    @abstractmethod
+    def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:
+        """Look into the file once for all `names`. The result takes a name and a record."""
+
+    @abstractmethod
+    def as_stored(self, name: str, record: int, handles: Handles, box: Box | None = None) -> Array:
+        """A variable of any type, undecoded. What was never written has its mark."""
+
+    @abstractmethod
+    def grain(self, name: str) -> Grain | None:
+        """None if any box costs only its own values to read."""
+
+    @cached_property
+    def name(self) -> str:
+        return printable(self.path)
+
+    @property
+    def kind(self) -> str:
+        """What dfitool wrote it as. Other programs' files are states."""
+        return str(self.attributes.get(KIND_ATTRIBUTE, "state"))
+
+    def time_axis(self, name: str) -> int | None:
+        dimensions = self.variables[name].dimensions
+        return next((i for i, dim in enumerate(dimensions) if dim in self.time.dimensions), None)
+
+    def state_shape(self, name: str) -> Shape:
+        """A variable's shape at one time."""
+        return removed(self.variables[name].shape, self.time_axis(name))
+
+    def state_dimensions(self, name: str) -> tuple[str, ...]:
+        return removed(self.variables[name].dimensions, self.time_axis(name))
+
+    @cached_property
+    def descriptions(self) -> frozenset[str]:
+        """Coordinates, bounds, map projections, cell areas and level coefficients."""
+        return frozenset(self.names_for(Use.GRID))
+
+    def names_for(self, *uses: Use) -> list[str]:
+        return [name for name, role in self.roles.items() if role.use in uses]
+
+    def is_data(self, name: str) -> bool:
+        """Whether it neither tells time nor describes the grid."""
+        return name not in self.roles or self.roles[name].use not in (Use.GRID, Use.TIME)
+
+    @property
+    def records(self) -> int:
+        return self.dimensions[self.time.dimensions[0]] if self.time.dimensions else 1
+
+    def varies(self, name: str) -> bool:
+        """Whether it is data that follow this file's time."""
+        return self.is_data(name) and self.roles[name].varies
+
+    def field_names(self) -> list[str]:
+        """What is filtered by default."""
+        return self.names_for(Use.FIELD)
+
+    def without_times(self) -> "Header":
+        time = replace(self.time, instants=None, valid=(), leads=(), others=self.time.names)
+        return self if self.time.instants is None else replace(self, time=time)
+
+    def check_unchanged(self) -> None:
+        if file_stamp(self.path) != self.stamp:
+            raise DfiError(
+                f"{self.name} changed while it was being read. Wait for its writer to end."
+            )

@@ -1,0 +1,133 @@
+"""Recognising a spectral field, and which of its axes are which."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfitool.arrays import Array, Floats
+from dfitool.errors import DfiError
+from dfitool.files.handles import Handles
+from dfitool.spectral.bifourier import BiFourier
+from dfitool.spectral.sphere import Sphere, truncation_of
+from dfitool.states.header import Header
+from dfitool.states.series import State
+from dfitool.states.variables import Variable, find
+
+_SPHERE_COEFFICIENTS = ("nsp", "spc")
+_SPHERE_PARTS = ("nc2", "n2", "complex")
+
+
+class SpectralField(NamedTuple):
+    basis: Sphere | BiFourier
+    axes: tuple[int, int]  # of the coefficients and of their 2 or 4 parts, in a state's shape
+    rank: int
+
+    def wavenumbers(self) -> Floats:
+        """κ, shaped to broadcast against a state."""
+        shape = [-1 if axis == self.axes[0] else 1 for axis in range(self.rank)]
+        return self.basis.wavenumbers().reshape(shape)
+
+
+def is_spectral(header: Header, name: str) -> bool:
+    return _grid_type(header, name) in ("spectral", "bifourier")
+
+
+def spectral_field(state: State, name: str) -> SpectralField | None:
+    """None for a grid-point field."""
+    grid_type = _grid_type(state.header, name)
+    if grid_type == "spectral":
+        return _sphere(state.header, name)
+    return _bifourier(state, name) if grid_type == "bifourier" else None
+
+
+def _grid_type(header: Header, name: str) -> str:
+    variable = header.variables[name]
+    if marked := variable.text("CDI_grid_type") or variable.text("grid_type"):
+        return marked.lower()
+    has_coefficients = _named_axes(header, name, _SPHERE_COEFFICIENTS)
+    if has_coefficients and _named_axes(header, name, _SPHERE_PARTS):
+        return "spectral"
+    return "bifourier" if len(_named_axes(header, name, ("ncoef", "nc4"))) == 2 else ""
+
+
+def _named_axes(header: Header, name: str, customary: tuple[str, ...]) -> list[int]:
+    """CDO numbers a second dimension of a kind, as in nsp_2."""
+    stems = (dim.rpartition("/")[2].partition("_")[0] for dim in header.state_dimensions(name))
+    return [axis for axis, stem in enumerate(stems) if stem in customary]
+
+
+def _axis(
+    header: Header, name: str, customary: tuple[str, ...], size: int | None, what: str
+) -> int:
+    """The axis that has a customary name, or else the only one of that size."""
+    shape = header.state_shape(name)
+    axes = _named_axes(header, name, customary) or [i for i, n in enumerate(shape) if n == size]
+    if len(axes) != 1 or shape[axes[0]] != (size or shape[axes[0]]):
+        raise DfiError(
+            f"{header.name}: {name} is marked spectral, but it has no one axis of {what} among "
+            f"{dict(zip(header.state_dimensions(name), shape, strict=True))}. "
+            f"That axis should be named {customary[0]}."
+        )
+    return axes[0]
+
+
+def _number(value: Any) -> float | None:
+    try:
+        number = float(np.ravel(value)[0])
+    except (TypeError, ValueError, IndexError):
+        return None
+    return number if np.isfinite(number) and number > 0 else None
+
+
+def _sphere(header: Header, name: str) -> SpectralField:
+    shape = header.state_shape(name)
+    stated = _number(header.variables[name].attributes.get("truncation"))
+    stated = stated or _number(header.attributes.get("spherical_truncation_n"))
+    size = int((stated + 1) * (stated + 2) / 2) if stated else None
+    what = f"{size} coefficients for truncation {stated:.0f}" if stated else "coefficients"
+    coefficients = _axis(header, name, _SPHERE_COEFFICIENTS, size, what)
+    parts = _axis(header, name, _SPHERE_PARTS, 2, "a real and an imaginary part")
+    truncation = truncation_of(shape[coefficients])
+    if truncation is None:
+        raise DfiError(
+            f"{header.name}: {name} has {shape[coefficients]} spectral coefficients, which is "
+            "(T+1)(T+2)/2 for no triangular truncation T."
+        )
+    return SpectralField(Sphere(truncation), (coefficients, parts), len(shape))
+
+
+def _bifourier(state: State, name: str) -> SpectralField:
+    header, variable = state.header, state.header.variables[name]
+    m, n = (_wavenumber_indices(state, variable, which) for which in "mn")
+    coefficients = _axis(header, name, ("ncoef",), len(m), f"{len(m)} coefficients, as in m,")
+    parts = _axis(header, name, ("nc4",), 4, "four parts")
+
+    def attribute(key: str) -> float | None:
+        return _number(variable.attributes.get(key, header.attributes.get(key)))
+
+    length_y, length_x = attribute("domain_length_y"), attribute("domain_length_x")
+    smallest = 2 * int(n.max()) + 2, 2 * int(m.max()) + 2
+    rows = max(smallest[0] - 1, int(attribute("grid_points_y") or smallest[0]))
+    columns = max(smallest[1] - 1, int(attribute("grid_points_x") or smallest[1]))
+    basis = BiFourier(
+        m,
+        n,
+        grid_shape=(rows, columns),
+        lengths=(length_y, length_x) if length_y and length_x else None,
+        extension=int(attribute("extension_zone_points") or 0),
+        label=f"{header.name}: {name}",
+    )
+    return SpectralField(basis, (coefficients, parts), len(header.state_shape(name)))
+
+
+def _wavenumber_indices(state: State, field: Variable, which: str) -> Array:
+    variable = find(state.header.variables, which, field)
+    if variable is not None and variable.is_numeric:
+        with Handles() as handles:
+            values = state.reader(variable.name).read(handles)
+        if values.ndim == 1 and values.size and np.all((values >= 0) & (values == values.round())):
+            return values.astype(np.int64)
+    raise DfiError(
+        f"{state.header.name}: the bi-Fourier field {field.name} needs the variable "
+        f"{which}(ncoef), of whole wavenumbers from 0 up."
+    )

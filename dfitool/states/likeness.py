@@ -1,0 +1,179 @@
+"""States are combined only if they are alike in shape, truncation, levels, grid and units."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from dfitool.errors import DfiError, raise_if_any
+from dfitool.files.handles import Handles
+from dfitool.states.header import Header
+from dfitool.states.roles import is_fixed_in_time, is_latitude, is_longitude
+from dfitool.states.series import State, check_calendars
+from dfitool.states.source import FieldReader
+from dfitool.states.variables import Variable
+
+_SYMBOLS = {"kelvin": "K", "pascal": "Pa", "meter": "m", "metre": "m", "millibar": "hPa"}
+_ADVICE = "Make the files alike first, as with NCO's ncatted, ncpdq, ncwa or ncks -A."
+_GRID_ATTRIBUTES = ("truncation", "domain_length_x", "domain_length_y")
+
+
+def check_alike(reference: State, others: Iterable[State], names: Sequence[str]) -> None:
+    """The `others` must hold the fields `names` as `reference` does, on its grid."""
+    checked = {reference.header}
+    with Handles() as handles:
+        for state in others:
+            is_new_file = state.header not in checked
+            if is_new_file:
+                checked.add(state.header)
+                if state.is_dated and reference.is_dated:
+                    check_calendars(reference.header, state.header)
+                check_same_domain(reference.header, state.header)
+                if problems := _definition_differences(reference.header, state.header, names):
+                    raise_if_any([*problems, _ADVICE])
+            for name in _coordinates_to_compare(reference.header, state.header, names, is_new_file):
+                if difference := _coordinate_difference(reference, state, name, handles):
+                    raise DfiError(
+                        f"{state} and {reference} differ in the coordinate {name}: {difference}. "
+                        "All states must be on the same grid and levels."
+                        + " If it is a field, name it in -v."
+                        * reference.header.roles[name].on_request
+                    )
+
+
+def check_donor(reference: State, donor: State | None, names: Sequence[str]) -> None:
+    """A state that only gives the unfiltered variables need not hold all the fields."""
+    if donor is not None:
+        check_alike(reference, [donor], [name for name in names if name in donor.header.variables])
+
+
+def _definition_differences(first: Header, second: Header, names: Sequence[str]) -> list[str]:
+    problems = []
+
+    def compare(what: str, here: Any, there: Any) -> None:
+        if here != there:
+            problems.append(f"{second.name}: {what} is {there}, but in {first.name} it is {here}.")
+
+    for name in names:
+        if name not in second.variables or not second.variables[name].is_numeric:
+            problems.append(
+                f"{second.name} has no numeric variable {name}, which {first.name} has. "
+                f"Add it, or leave it unfiltered with -x {name}."
+            )
+            continue
+        one, other = first.variables[name], second.variables[name]
+        if one is other and first.time.dimensions == second.time.dimensions:
+            continue
+        compare(f"the shape of {name}", _shape(first, name), _shape(second, name))
+        if not same_units(one.text("units"), other.text("units")):
+            compare(
+                f"the units attribute of {name}", repr(one.text("units")), repr(other.text("units"))
+            )
+        for attribute in _GRID_ATTRIBUTES:
+            values = one.attributes.get(attribute), other.attributes.get(attribute)
+            if _numbers_differ(*values):
+                compare(f"the {attribute} of {name}", *values)
+    return problems
+
+
+def check_same_domain(first: Header, second: Header) -> None:
+    here, there = first.domain, second.domain
+    for key in (key for key in here if key in there):
+        one, other = here[key], there[key]
+        is_text = isinstance(one, str) and isinstance(other, str)
+        if one.strip() != other.strip() if is_text else _numbers_differ(one, other):
+            raise DfiError(
+                f"{second.name} and {first.name} are different tiles, domains or grids: "
+                f"{key} is {other} against {one}. Filter each on its own."
+            )
+
+
+def _shape(header: Header, name: str) -> str:
+    sizes = zip(header.state_dimensions(name), header.state_shape(name), strict=True)
+    return f"({', '.join(f'{dimension}={size}' for dimension, size in sizes)})"
+
+
+def same_units(first: str, second: str) -> bool:
+    """m s**-1, m s^-1, m/s and m s-1 are the same, and units that are not stated match any."""
+
+    def plain(units: str) -> list[str]:
+        units = re.sub(r"\*\*|\^", "", units)
+        units = re.sub(r"/\s*([A-Za-z]+)(\d?)", lambda match: f" {match[1]}-{match[2] or 1}", units)
+        return [
+            _SYMBOLS.get(word.lower().removesuffix("s"), word)
+            for word in units.split()
+            if word != "1"
+        ]
+
+    return not first or not second or plain(first) == plain(second)
+
+
+def _numbers_differ(first: Any, second: Any) -> bool:
+    one, other = np.ravel(first), np.ravel(second)
+    if one.dtype.kind not in "fiu" or other.dtype.kind not in "fiu":
+        return False
+    return one.shape != other.shape or not np.allclose(
+        one, other, rtol=1e-6, atol=0, equal_nan=True
+    )
+
+
+def _coordinates_to_compare(
+    here: Header, there: Header, names: Sequence[str], is_new_file: bool
+) -> Iterator[str]:
+    """Those stored for each time are compared in each state, and the others once for each file."""
+    for name in sorted(
+        (here.descriptions & there.descriptions) - {*here.time.names, *there.time.names, *names}
+    ):
+        variable = here.variables[name]
+        if here.time_axis(name) is not None or there.time_axis(name) is not None:
+            if is_fixed_in_time(variable, len(here.state_shape(name))):
+                yield name
+        elif is_new_file and (
+            not variable.is_coordinate or any(name in here.variables[n].dimensions for n in names)
+        ):
+            yield name
+
+
+def _coordinate_difference(first: State, second: State, name: str, handles: Handles) -> str:
+    here, there = first.header, second.header
+    one, other = here.variables[name], there.variables[name]
+    is_same_data = name in here.digests and here.digests[name] == there.digests.get(name)
+    if (
+        one is other
+        and is_same_data
+        and (here.time_axis(name) is None or first.record == second.record)
+    ):
+        return ""
+    if not (one.is_numeric and other.is_numeric):
+        labels = first.as_stored(name, handles), second.as_stored(name, handles)
+        is_alike = not one.is_coordinate or np.array_equal(*labels)
+        return _projection_difference(one, other) if is_alike else "other labels"
+    if not (
+        is_latitude(one) or is_longitude(one) or same_units(one.text("units"), other.text("units"))
+    ):
+        return f"units {other.text('units')} against {one.text('units')}"
+    readers = first.reader(name), second.reader(name)
+    return _difference(*readers, handles) or _projection_difference(one, other)
+
+
+def _projection_difference(one: Variable, other: Variable) -> str:
+    if "grid_mapping_name" not in one.attributes:
+        return ""
+    changed = [
+        n for n, value in one.attributes.items() if _numbers_differ(value, other.attributes.get(n))
+    ]
+    return f"another {changed[0]}" if changed else ""
+
+
+def _difference(first: FieldReader, second: FieldReader, handles: Handles) -> str:
+    """Coordinates are equal if float32 could not tell them apart."""
+    if first.shape != second.shape:
+        return f"shapes {second.shape} and {first.shape}"
+    for box in first.blocks():
+        one, other = first.read(handles, box), second.read(handles, box)
+        floor = 1e-12 * np.abs(one[np.isfinite(one)]).max(initial=0)
+        unequal = ~np.isclose(one, other, rtol=5e-7, atol=floor, equal_nan=True)
+        if unequal.any():
+            return f"{other[unequal][0]:.8g} against {one[unequal][0]:.8g}"
+    return ""

@@ -1,0 +1,65 @@
+"""What an output file will hold: its variables, and where their values come from."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from dfitool.files.paths import PathLike
+from dfitool.plain_class import plain_class
+from dfitool.states.series import State
+
+
+class Record(NamedTuple):
+    """One output time. `state` gives the variables that tell time, and those that are copied."""
+
+    state: State
+    instant: float | None = None  # the valid time, if it is not that of `state`
+
+    @property
+    def valid_instant(self) -> float:
+        return self.state.instant if self.instant is None else self.instant
+
+
+@plain_class
+class Output:
+    """It takes after the state of its first record, with the changes given here."""
+
+    target: PathLike
+    records: Sequence[Record]
+    fields: Sequence[str]  # those that are filtered, or otherwise made anew
+    kind: str = "state"
+    stage: str | None = None
+    clipped: Sequence[str] = ()  # at zero
+    #: Other fields that are computed, such as zeros in a bias, each with a state that has it.
+    unfiltered: Mapping[str, State] = field(default_factory=dict)
+    donor: State | None = None  # gives the data that are not computed, where it has them
+    adopt_from_donor: bool = True  # whether variables that only the donor has are added
+    zeroed: Collection[str] = ()
+    omitted: Collection[str] = ()
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    history: str = ""
+    format: str | None = None
+    deflate: int | None = None
+
+    @property
+    def base(self) -> State:
+        return self.records[0].state
+
+    @cached_property
+    def computed(self) -> dict[str, State]:
+        return dict.fromkeys(self.fields, self.base) | dict(self.unfiltered)
+
+    def origin(self, name: str) -> State:
+        """The state that gives a variable which is not filtered."""
+        header, donor = self.base.header, self.donor
+        if donor is None or name not in donor.header.variables:
+            return self.base
+        return donor if header.is_data(name) else self.base
+
+    def names(self) -> list[str]:
+        names = [*self.base.header.variables, *self.computed]
+        if self.donor and self.adopt_from_donor:
+            header = self.donor.header
+            names += [name for name in header.variables if name not in header.time.names]
+        return [name for name in dict.fromkeys(names) if name not in self.omitted]

@@ -1,0 +1,52 @@
+"""A time that stands twice in a series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dfitool.arrays import Floats
+from dfitool.errors import DfiError
+from dfitool.files.handles import Handles
+from dfitool.states.readers import Readers
+from dfitool.states.series import State, rounding_note
+from dfitool.states.source import FieldReader
+
+
+def single_state(moment: Sequence[State], names: Sequence[str]) -> State:
+    """The state at a time that may stand twice, as t₀ does in two legs. Copies must be equal."""
+    if len(moment) == 1:
+        return moment[0]
+    readers = Readers(names)
+
+    def coarseness(state: State) -> tuple[int, str]:
+        return -sum(state.header.variables[n].dtype.itemsize for n in names), str(state.header.path)
+
+    best, *others = sorted(moment, key=coarseness)
+    with Handles() as handles:
+        for other in others:
+            for name in names:
+                if not _equal(readers(best, name), readers(other, name), handles):
+                    raise DfiError(
+                        f"One time stands twice with different values of {name}: {best} and "
+                        f"{other}. Give the files of one run, or remove one of the two."
+                        + rounding_note(best.header.time.quantum)
+                    )
+    return best
+
+
+def _equal(first: FieldReader, second: FieldReader, handles: Handles) -> bool:
+    """Exactly, unless the two are stored differently: then to the rounding of their storage."""
+    forms = [(r.source.dtype.str[1:], r.encoding.scale, r.encoding.offset) for r in (first, second)]
+    for box in first.blocks():
+        one, other = first.read(handles, box), second.read(handles, box)
+        slack = 0.0 if forms[0] == forms[1] else _rounding(first, one) + _rounding(second, one)
+        with np.errstate(invalid="ignore"):
+            close = (one == other) | (np.abs(one - other) <= slack)
+        if not np.all(close | (np.isnan(one) & np.isnan(other))):
+            return False
+    return True
+
+
+def _rounding(reader: FieldReader, values: Floats) -> Floats:
+    packing = abs(reader.encoding.scale) * 0.51 if reader.source.dtype.kind != "f" else 0.0
+    return packing + np.abs(values) * float(np.finfo(np.float32).eps)

@@ -1,0 +1,169 @@
+"""The states in a set of files, in the order of their times."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dfitool.arrays import Array, Box, Floats
+from dfitool.errors import DfiError, listing
+from dfitool.files.handles import Handles
+from dfitool.plain_class import plain_class
+from dfitool.states import calendars
+from dfitool.states.header import Header
+from dfitool.states.source import FieldReader
+
+log = logging.getLogger(__name__)
+
+_KIND_ADVICE = {"bias": " A bias goes with --bias and LINCR."}
+
+
+class State(NamedTuple):
+    """One time of one file."""
+
+    header: Header
+    record: int
+    instant: float
+
+    @property
+    def is_dated(self) -> bool:
+        return self.header.time.instants is not None
+
+    def reader(self, name: str) -> FieldReader:
+        return self.header.readers([name])(name, self.record)
+
+    def as_stored(self, name: str, handles: Handles, box: Box | None = None) -> Array:
+        return self.header.as_stored(name, self.record, handles, box)
+
+    def __str__(self) -> str:
+        if not self.is_dated:
+            return f"{self.header.name} (record {self.record + 1})"
+        return f"{self.header.name} at {format_time(self.header, self.instant)}"
+
+
+def format_time(header: Header, instant: float) -> str:
+    """An instant in a file's calendar, without the false precision of a float32."""
+    return calendars.format_instant(
+        instant, header.time.calendar, 0 if header.time.quantum > 1 else 3
+    )
+
+
+def rounding_note(quantum: float) -> str:
+    """A line for errors that coarsely stored times may have caused."""
+    if quantum < 10:
+        return ""
+    return (
+        f"\nThe times are stored only to about {quantum:.0f} s. If that is the cause, store them "
+        "as float64, or count them from a nearer date."
+    )
+
+
+@plain_class
+class Series:
+    moments: Sequence[Sequence[State]]  # for each distinct time, the states that claim it
+    instants: Floats
+    quantum: float  # how far storage may have rounded a difference of two instants
+    label: str  # the files, for messages
+
+    @property
+    def first(self) -> State:
+        return self.moments[0][0]
+
+    @property
+    def calendar(self) -> str:
+        return self.first.header.time.calendar
+
+    @property
+    def headers(self) -> list[Header]:
+        return list(dict.fromkeys(state.header for moment in self.moments for state in moment))
+
+    def spaced(self, step: float) -> "Series":
+        """States that tell no time, and so are a second apart, at a distance of `step`."""
+        if self.first.is_dated:
+            return self
+        moments = [[state._replace(instant=k * step)] for k, (state,) in enumerate(self.moments)]
+        return replace(self, moments=moments, instants=step * self.instants)
+
+    def format(self, instant: float) -> str:
+        return format_time(self.first.header, instant)
+
+    def parse(self, text: str) -> float:
+        try:
+            return calendars.parse_instant(text, self.calendar)
+        except (ValueError, OverflowError) as problem:
+            raise DfiError(f"--at: {problem}.") from None
+
+    def span(self) -> str:
+        if len(self.instants) == 1:
+            return f"only {self.format(self.instants[0])}"
+        return f"{self.format(self.instants[0])} to {self.format(self.instants[-1])}"
+
+
+def check_kind(headers: Sequence[Header], kinds: Collection[str]) -> None:
+    for header in headers:
+        if header.kind in kinds:
+            continue
+        if "bias" in kinds and "state" not in kinds:
+            raise DfiError(
+                f"{header.name} is not a bias file: dfitool knows it as a {header.kind}. "
+                "A bias is what a run with LBIAS writes."
+            )
+        raise DfiError(
+            f"{header.name} is a {header.kind} file that dfitool wrote, not a model state."
+            + _KIND_ADVICE.get(header.kind, "")
+        )
+
+
+def dated_series(headers: Sequence[Header]) -> Series:
+    states: list[State] = []
+    for header in {header.stamp: header for header in headers}.values():
+        instants = header.time.instants
+        if instants is None:
+            raise DfiError(
+                f"{header.name} tells no time: {header.time.why_timeless}.\n"
+                "--in-order takes the states in the order given, one step apart."
+            )
+        check_calendars(headers[0], header)
+        written = np.flatnonzero(np.isfinite(instants))
+        if len(written) < len(instants):
+            unwritten = np.flatnonzero(~np.isfinite(instants)) + 1
+            log.warning(
+                "%s: records %s have no time, so they were never written; they are left out.",
+                *(header.name, listing(map(str, unwritten))),
+            )
+        states += [State(header, int(record), float(instants[record])) for record in written]
+    return _series(sorted(states, key=lambda state: state.instant), headers)
+
+
+def ordered_series(headers: Sequence[Header]) -> Series:
+    """Files that tell no time, as if they began in 1970 and were a second apart."""
+    headers = [header.without_times() for header in headers]
+    records = [(header, record) for header in headers for record in range(header.records)]
+    return _series([State(*place, float(k)) for k, place in enumerate(records)], headers)
+
+
+def check_calendars(first: Header, second: Header) -> None:
+    if not calendars.same_calendar(first.time.calendar, second.time.calendar):
+        raise DfiError(
+            f"{second.name} has the calendar {second.time.calendar}, but {first.name} has "
+            f"{first.time.calendar}. All files must use one calendar."
+        )
+
+
+def _series(states: list[State], headers: Sequence[Header]) -> Series:
+    label = headers[0].name + (f" and {len(headers) - 1} more" if len(headers) > 1 else "")
+    if not states:
+        raise DfiError(f"{label}: no state has been written. Is the model still running?")
+    quantum = max(state.header.time.quantum for state in states)
+    gaps = np.diff([state.instant for state in states])
+    # Rounding may part two copies of one time, but it must not join two steps of under a second.
+    usual_gap = float(np.sort(gaps)[len(gaps) * 3 // 4]) if len(gaps) else 0.0
+    reach = max(1e-4, min(quantum, usual_gap / 4))
+    moments = [[states[0]]]
+    for state, gap in zip(states[1:], gaps, strict=True):
+        if gap > reach:
+            moments.append([])
+        moments[-1].append(state)
+    return Series(moments, np.array([moment[0].instant for moment in moments]), quantum, label)

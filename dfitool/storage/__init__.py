@@ -1,1 +1,0 @@
-"""The only code that knows a file format: series, time axes, reading blocks, safe writing."""

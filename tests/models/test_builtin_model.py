@@ -1,0 +1,309 @@
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support import DFITOOL, bifourier_grid, noise, read
+
+import dfitool
+from dfitool.models.lam import cases, interpolation
+from dfitool.models.lam.cases import MEAN_GEOPOTENTIAL, balanced, bump, moist_state, square_domain
+from dfitool.models.lam.coupling import Boundaries, extended
+from dfitool.models.lam.model import LimitedAreaModel
+from dfitool.models.lam.options import ModelOptions
+from dfitool.operations.example import write_example
+
+SMALL = square_domain(32, 50e3)
+GRAVITY_SPEED = np.sqrt(MEAN_GEOPOTENTIAL)
+both_schemes = pytest.mark.parametrize(
+    "corrector", [False, True], ids=["SETTLS", "predictor-corrector"]
+)
+
+
+def forecast(
+    state, dt, steps, domain=SMALL, physics=False, diffusion=False, boundaries=None, **options
+):
+    model = LimitedAreaModel(domain, ModelOptions(**options), boundaries)
+    return [state, *model.run(state, dfitool.Leg("test", dt, steps, physics, diffusion))]
+
+
+def height(state, domain=SMALL):
+    return domain.basis.to_grid(state["z"])
+
+
+def vortex(domain=SMALL, mass=300.0, humidity=0.5):
+    fourier = balanced(domain, -5e6 * bump(domain, 0.5, 0.5, 220e3))
+    fourier[2] += domain.to_fourier(mass * bump(domain, 0.4, 0.6, 250e3))
+    return moist_state(domain, fourier, humidity)
+
+
+@pytest.fixture(scope="module")
+def examples(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    for name in cases.CASES:
+        write_example(name, folder / name, "test", overwrite=False)
+    return folder
+
+
+def enter(examples, name):
+    for path in (examples / name).iterdir():
+        Path(path.name).symlink_to(path)
+
+
+def first_tendency(cli, start):
+    cli(f"forecast -n fort.4 {start} --steps 1 -O -o step.nc")
+    return cli.json("noise step.nc -v z")["runs"][0]["variables"]["z"]["mean_abs_tendency"][0]
+
+
+def test_the_transforms_follow_the_layouts_definition():
+    basis = square_domain(10, 1.0).basis
+    coefficients = noise(len(basis.m), 4) * (basis.norm_weights() > 0)
+    grid = bifourier_grid(coefficients, basis.m, basis.n, 10, 10)
+    assert_allclose(basis.to_grid(coefficients), grid, atol=1e-12)
+    assert_allclose(basis.from_grid(grid), coefficients, atol=1e-14)
+
+
+@both_schemes
+@pytest.mark.parametrize("dt", [100.0, 900.0])
+def test_gravity_waves_have_the_frequency_of_the_discretisation(corrector, dt):
+    fourier = balanced(SMALL, np.zeros(SMALL.shape))
+    fourier[2, 2, 3] = 1e-3
+    states = forecast(
+        moist_state(SMALL, fourier, 0.5), dt, 12, predictor_corrector=corrector, reference_margin=0
+    )
+    mode = np.flatnonzero((SMALL.basis.m == 3) & (SMALL.basis.n == 2))[0]
+    d = np.array([state["sd"][mode, 0] for state in states])
+    measured = np.arccos(d[1:-1] @ (d[2:] + d[:-2]) / (2 * d[1:-1] @ d[1:-1])) / dt
+    exact = np.sqrt(SMALL.coriolis**2 + MEAN_GEOPOTENTIAL * SMALL.basis.wavenumbers()[mode] ** 2)
+    assert measured == pytest.approx(2 / dt * np.arctan(exact * dt / 2), rel=1e-5)
+
+
+@both_schemes
+def test_a_balanced_jet_stays_steady(corrector):
+    stream = 8e6 * np.sin(2 * np.pi * np.indices(SMALL.shape)[0] / 32)
+    start, *_, end = forecast(
+        moist_state(SMALL, balanced(SMALL, stream), 0.5), 900.0, 96, predictor_corrector=corrector
+    )
+    assert np.ptp(height(start)) == pytest.approx(1600)
+    assert_allclose(height(end), height(start), atol=1e-6, rtol=0)
+
+
+@both_schemes
+def test_the_error_falls_at_second_order(corrector):
+    domain = square_domain(64, 25e3, wind=10.0)
+    domain = replace(domain, surface=domain.basis.from_grid(500 * bump(domain, 0.7, 0.3, 250e3)))
+    ends = [
+        height(
+            forecast(vortex(domain), 1200 / steps, steps, domain, predictor_corrector=corrector)[
+                -1
+            ],
+            domain,
+        )
+        for steps in (10, 20, 40, 80)
+    ]
+    errors = np.std(np.diff(ends, axis=0), axis=(1, 2))
+    assert_allclose(np.log2(errors[:-1] / errors[1:]), 2, atol=0.15)
+
+
+@both_schemes
+def test_a_vortex_moves_with_the_wind(corrector):
+    domain = square_domain(48, 40e3, wind=40.0)
+    start, *_, end = forecast(
+        vortex(domain, mass=0), 250.0, 48, domain, predictor_corrector=corrector
+    )
+    moved = np.roll(height(start, domain), 12, axis=1)
+    assert np.abs(height(end, domain) - moved).max() < 0.02 * np.ptp(moved)
+
+
+@both_schemes
+def test_it_is_stable_at_five_times_the_gravity_wave_limit(corrector):
+    states = forecast(vortex(), 5 * 50e3 / GRAVITY_SPEED, 300, predictor_corrector=corrector)
+
+    def energy(state):
+        u, v, z = SMALL.to_grid(SMALL.unpack(state))
+        return np.mean(z * (u**2 + v**2) + (z - z.mean()) ** 2)
+
+    assert max(map(energy, states)) < 1.02 * energy(states[0])
+
+
+@both_schemes
+def test_backward_then_forward_returns_near_the_start(corrector):
+    start, *_, turn = forecast(vortex(), -300.0, 18, predictor_corrector=corrector)
+    end = forecast(turn, 300.0, 18, predictor_corrector=corrector)[-1]
+    assert np.std(height(end) - height(start)) < 0.1 * np.std(height(turn) - height(start))
+
+
+@pytest.mark.parametrize("dt", [300.0, -300.0])
+@pytest.mark.parametrize("options", [{}, {"slhd": True, "diffusion_time": 1e12}])
+def test_diffusion_and_slhd_damp_in_both_directions(dt, options):
+    domain = square_domain(32, 50e3, wind=40.0)
+    state = moist_state(domain, balanced(domain, 5e5 * noise(32, 32)), 0.5)
+    free, damped = (
+        np.std(forecast(state, dt, 10, domain, diffusion=on, **options)[-1]["svo"])
+        for on in (False, True)
+    )
+    assert damped < 0.95 * free
+
+
+def test_decentring_damps_gravity_waves_as_theory_says():
+    fourier = balanced(SMALL, np.zeros(SMALL.shape))
+    fourier[2, 0, 1] = 1e-3
+    options = {"predictor_corrector": True, "decentring": 0.2, "reference_margin": 0}
+    states = forecast(moist_state(SMALL, fourier, 0.5), 600.0, 3, **options)
+    _, d1, d2, d3 = (state["sd"][SMALL.basis.m == 1][0, 0] for state in states)
+    angle = 300 * np.hypot(SMALL.coriolis, GRAVITY_SPEED * 2 * np.pi / 1600e3)
+    squared_gain = (1 + (0.8 * angle) ** 2) / (1 + (1.2 * angle) ** 2)
+    assert (d2**2 - d1 * d3) / d1**2 == pytest.approx(squared_gain, rel=1e-5)
+
+
+def test_physics_condenses_takes_mass_and_brakes():
+    fourier = balanced(SMALL, np.zeros(SMALL.shape))
+    start, end = forecast(moist_state(SMALL, fourier, 1.5), 1800.0, 1, physics=True)
+    condensed = 0.005 * (1 - np.exp(-1))
+    assert_allclose(start["q"] - end["q"], condensed)
+    assert_allclose(height(start) - height(end), 2.5e5 * condensed)
+    windy = replace(square_domain(32, 50e3, wind=20.0), coriolis=0.0)
+    end = forecast(
+        moist_state(windy, balanced(windy, np.zeros(windy.shape)), 0.5),
+        600.0,
+        10,
+        windy,
+        physics=True,
+    )[-1]
+    assert end["u_mean"] == pytest.approx(20 / (1 + 1e-7 * 20 * 6000))
+
+
+def test_the_interpolator_is_cubic_lagrange_or_quadratic():
+    fraction, nodes = np.linspace(0, 1, 7), np.arange(-1.0, 3)
+    for kappa, degree in ((0, 3), (1, 2), (6, 2)):
+        weights = np.array(interpolation.stencil_weights(fraction, kappa))
+        assert_allclose(
+            [nodes**power @ weights for power in range(degree + 1)],
+            [fraction**power for power in range(degree + 1)],
+            atol=1e-14,
+        )
+    assert_allclose(
+        interpolation.stencil_weights(fraction, 1)[0], fraction * (fraction - 1) / 4, atol=1e-15
+    )
+
+
+def test_the_extension_zone_makes_a_field_periodic():
+    ramp = np.add.outer(np.arange(20.0), 2 * np.arange(20.0))
+    field = extended(ramp, 12)
+    assert_array_equal(field[:20, :20], ramp)
+    assert np.abs(np.roll(field, 1, axis=0) - field).max() < 3
+
+
+def test_the_edge_follows_boundaries_interpolated_in_time():
+    rest = moist_state(SMALL, balanced(SMALL, np.zeros(SMALL.shape)), 0.5)
+    states = [rest, {**rest, "q": rest["q"] + 0.002}]
+    end = forecast(rest, 300.0, 3, boundaries=Boundaries(SMALL, [0.0, 3600.0], states.__getitem__))[
+        -1
+    ]
+    assert_allclose([end["q"][0, 16], end["q"][16, 16]], [0.0055, 0.005])
+
+
+def test_scheme_7_quietens_the_increment_case(cli, examples):
+    enter(examples, "increment")
+    cli("run -n fort.4 analysis.nc -o dfi.nc")
+    guess, analysis, after = (
+        first_tendency(cli, f"{name}.nc") for name in ("guess", "analysis", "dfi")
+    )
+    assert analysis > 4 * guess
+    assert after <= max(analysis / 10, 2 * guess)
+
+
+def test_incremental_dfi_returns_the_guess_where_plain_dfi_does_not(cli, examples):
+    enter(examples, "increment")
+    cli("run -n fort.4 --set TSTEP=900 --set NSTDFI=6 guess.nc --guess guess.nc -o idfi.nc")
+    cli("run -n fort.4 --set TSTEP=900 --set NSTDFI=6 guess.nc -o dfi.nc")
+    for name in ("svo", "sd", "z", "q", "u_mean"):
+        assert_array_equal(read("idfi.nc", name), read("guess.nc", name))
+    assert np.std(read("dfi.nc", "svo") - read("guess.nc", "svo")) > 0.01 * np.std(
+        read("guess.nc", "svo")
+    )
+
+
+def test_scale_selective_dfi_spares_the_storm(cli, examples):
+    enter(examples, "storm")
+    domain = cases.storm().domain
+    cli("run -n fort.4 analysis.nc -o selective.nc")
+    cli("run -n fort.4 analysis.nc --set RDFIS=0 -o plain.nc")
+    heights = [
+        height({"z": read(f"{name}.nc")[0]}, domain) for name in ("analysis", "selective", "plain")
+    ]
+    whole, selective, plain = (z.mean() - z.min() for z in heights)
+    assert abs(whole - selective) <= 0.5 * (whole - plain)
+
+
+def test_a_wave_enters_from_a_boundary_that_disagrees(cli, examples):
+    enter(examples, "boundary")
+    domain = cases.boundary().domain
+
+    def change_along_a_row(boundaries):
+        cli(
+            f"forecast -n fort.4 analysis.nc --boundaries {boundaries} --physics 0 "
+            "--steps 36 -O -o run.nc"
+        )
+        row = np.array([height({"z": z}, domain)[42] for z in read("run.nc")])
+        return np.abs(row - row[0])
+
+    assert change_along_a_row("guess.nc")[:, 10:74].max() < 0.1
+    change = change_along_a_row("boundaries.nc")
+    near, far = (150.0 * np.argmax(change[:, column] > 30) for column in (20, 50))
+    assert near > 0
+    assert 30 * 25e3 / (far - near) == pytest.approx(GRAVITY_SPEED, rel=0.2)
+
+
+@pytest.mark.parametrize(("scheme", "more"), [(3, ""), (6, "-x q"), (7, "-x q")])
+def test_the_built_in_model_equals_itself_as_a_command(cli, examples, scheme, more):
+    enter(examples, "boundary")
+    Path("more.4").write_text("&NAMLAM LPC_FULL=T, LSLHD=T /\n&NAMDFI NSTDFI=3, TAUS=900. /")
+    line = f"run analysis.nc -n fort.4 -n more.4 --set NEDFI={scheme} {more}"
+    legs = (
+        "{input} -o {output} --steps {steps} --dt {dt} --physics {physics} --diffusion {diffusion}"
+    )
+    cli(f"{line} --boundaries boundaries.nc -o direct.nc")
+    cli(f"{line} --boundaries boundaries.nc --workdir work -o kept.nc")
+    cli(
+        f"{line} -o command.nc --model",
+        f"{shlex.join(DFITOOL)} forecast -n more.4 --boundaries boundaries.nc {legs}",
+    )
+    for name in ("svo", "sd", "z", "q", "u_mean", "time"):
+        expected = read("direct.nc", name)
+        for other in ("kept.nc", "command.nc"):
+            assert_allclose(read(other, name), expected, atol=1e-10 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize(
+    ("line", "word"),
+    [
+        (
+            "forecast analysis.nc --dt 600 --steps 9 --set QSAT=1e-9 --set RLATENT=1e8",
+            "blew up at step",
+        ),
+        ("forecast analysis.nc --dt -300 --steps 1 --physics 1", "irreversible"),
+        ("forecast analysis.nc --steps 1", "--dt"),
+        ("forecast analysis.nc --dt 0 --steps 1", "--dt 0"),
+        ("forecast analysis.nc --dt 300 --steps 1 --set VESL=2", "VESL"),
+        (
+            "forecast analysis.nc --dt 300 --steps 1 --boundaries other/boundaries.nc",
+            "domain_length",
+        ),
+        ("forecast other/guess.nc --dt 3600 --steps 25 --boundaries other/boundaries.nc", "cover"),
+    ],
+)
+def test_refusals(cli, examples, line, word):
+    enter(examples, "storm")
+    Path("other").symlink_to(examples / "boundary")
+    assert word in cli.error(f"{line} -o out.nc")
+    assert not Path("out.nc").exists()
+
+
+@pytest.mark.parametrize("more", ["", "--workdir work"])
+def test_a_time_out(cli, examples, more):
+    enter(examples, "storm")
+    message = cli.error(f"run -n fort.4 analysis.nc --timeout 1e-9 {more} -o out.nc")
+    assert "timed out at step 1," in message
