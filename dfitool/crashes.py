@@ -23,10 +23,10 @@ _LEAST_PATIENCE = 20.0  # seconds of processor time
 _STACK_BYTES = 2**20
 
 _kept: list[object] = []  # what the C library points to, once the handler is installed
-_last_read: Path | None = None
+_last_read: Path | str | None = None
 
 
-def note_reading(path: Path) -> None:
+def note_reading(path: Path | str) -> None:
     global _last_read
     _last_read = path
 
@@ -64,8 +64,8 @@ def _give_up(number: int) -> None:
     message = f"dfitool {fate}"
     if _last_read:
         message = (
-            f"The NetCDF library {fate} on reading {printable(_last_read)}, which is damaged or "
-            "holds something that NetCDF does not allow"
+            f"The format's library {fate} on reading {printable(_last_read)}, which is damaged or "
+            "holds something that the format does not allow"
         )
     with suppress(OSError):
         os.write(2, f"Error: {message}.\n".encode())

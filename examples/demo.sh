@@ -12,6 +12,7 @@ show dfitool idfi -n testdata/fort.4 --analysis-run testdata/analysis_run.nc \
     --guess-run testdata/guess_run.nc --guess testdata/guess.nc -O -o "$out/incremental.nc"
 echo
 python examples/wave_report.py "$out/filtered.nc" "$out/incremental.nc"
+show dfitool filter -n testdata/fa/fort.4 testdata/fa -O -o "$out/ICMSHTESTINIT"
 
 printf '\n2. A whole initialisation of a noisy analysis, with the built-in model.\n'
 cd "$out"

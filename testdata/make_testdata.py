@@ -10,6 +10,7 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+from tiny_fa import wavenumbers, write_fa
 
 TRUNCATION, STEP, HALF_STEPS = 10, 600.0, 18
 LEVELS = (50000.0, 85000.0)
@@ -64,6 +65,26 @@ def write(path: Path, waves: dict[str, np.ndarray], times: np.ndarray) -> None:
             variable[:] = np.stack([values.real, values.imag * (ORDERS > 0)], axis=-1)
 
 
+def write_fa_series(folder: Path) -> None:
+    """A limited area, with a slow wave of 24 h and a fast one of 1 h in each field."""
+    folder.mkdir(exist_ok=True)
+    m, n = wavenumbers(5).T
+    sizes = np.stack([m >= 0, n > 0, m > 0, m * n > 0], axis=1) / (1 + m + n)[:, np.newaxis] ** 2
+    means = {"S001TEMPERATURE": (230, 2), "S002TEMPERATURE": (280, 2), "SURFPRESSION": (11.5, 2e-3)}
+    waves = np.random.default_rng(3).standard_normal((len(means), 2, *sizes.shape)) * sizes
+    for step in range(13):
+        slow, fast = np.cos(2 * np.pi * step * 900 / np.array([86400, 3600]))
+        fields = {}
+        for (name, (mean, size)), wave in zip(means.items(), waves, strict=True):
+            fields[name] = size * (slow * wave[0] + 0.3 * fast * wave[1])
+            fields[name][0, 0] = mean
+        fields["S002HUMI.SPECIFI"] = np.full((12, 12), 0.005 + 1e-5 * step)
+        fields["SURFTEMPERATURE"] = np.full((12, 12), 283 + 0.1 * step)
+        write_fa(folder / f"ICMSHTEST+{step:04d}", 900 * step, fields, 5, 50_000)
+    namelist = "&NAMRIP TSTEP=900. /\n&NAMDFI NEDFI=6, NSTDFI=6, TAUS=7200. /\n"
+    (folder / "fort.4").write_text(namelist)
+
+
 def main(folder: Path) -> None:
     guess, increment = amplitudes(1, slow=1.0, fast=0.02), amplitudes(2, slow=0.1, fast=0.2)
     guess["z"][:, 0] = 54000, 14000
@@ -71,6 +92,7 @@ def main(folder: Path) -> None:
     for name, waves in (("guess", guess), ("analysis", analysis)):
         write(folder / f"{name}.nc", waves, np.zeros(1))
         write(folder / f"{name}_run.nc", waves, STEP * np.arange(-HALF_STEPS, HALF_STEPS + 1))
+    write_fa_series(folder / "fa")
 
 
 if __name__ == "__main__":

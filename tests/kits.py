@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from support import UNITS, read, write
+from tiny_fa import read_unpacked, write_fa
 
-#: Of a field. In a format that stores coefficients, it is also that of a truncation's.
+#: Of a field: also the coefficients of a limited area's truncation 3, or of the sphere's.
 SHAPE = (11, 4)
 
 
@@ -25,7 +26,19 @@ def write_netcdf(path, time, field, other, spacing=1.0):
     write(path, {"time": ("time", [time], {"units": UNITS}), "x": x, **fields})
 
 
+def write_fa_state(path, time, field, other, spacing=1.0):
+    write_fa(path, time, {"S001TEMPERATURE": field, "SURFPRESSION": other}, 3, 2500 * spacing)
+
+
 KITS = {
+    "fa": Kit(
+        "fa",
+        "S001TEMPERATURE",
+        "SURFPRESSION",
+        1e-14,
+        write_fa_state,
+        lambda *what: read_unpacked(*what).reshape(SHAPE),
+    ),
     "netcdf": Kit(
         "netcdf4", "z", "q", 1e-14, write_netcdf, lambda *what: read(*what).reshape(SHAPE)
     ),

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from numpy.testing import assert_allclose
 from support import ROOT, TESTDATA, read, shell
+from tiny_fa import read_unpacked
 
 from dfitool.cli.app import app
 from dfitool.config.keys import KEYS
@@ -108,3 +109,5 @@ def test_the_test_data_is_what_its_script_writes():
     succeed("python testdata/make_testdata.py .")
     for path in TESTDATA.glob("*.nc"):
         assert_allclose(read(path.name), read(path), rtol=1e-6, atol=1e-9)
+    for path in (TESTDATA / "fa").glob("ICMSH*"):
+        assert_allclose(*(read_unpacked(f, "SURFPRESSION") for f in (path, f"fa/{path.name}")))

@@ -22,7 +22,7 @@ class _FileName(click.Path):
 PATH = _FileName(readable=False)
 
 FILES_HELP = (
-    "FILES is a NetCDF file, a directory, a quoted glob, @list.txt, "
+    "FILES is a NetCDF or FA file, a directory, a quoted glob, @list.txt, "
     "or - for names on standard input."
 )
 
@@ -116,7 +116,7 @@ settings_options = together(
     ),
 )
 variables_options = together(
-    names_option("-v", "--variables", help="Only these fields."),
+    names_option("-v", "--variables", help="Only these fields; shell patterns serve too."),
     names_option("-x", "--exclude", help="All fields but these."),
 )
 time_variable_option = click.option(
@@ -135,7 +135,7 @@ format_options = together(
         "--format",
         type=_FileFormat(list(VARIANTS)),
         metavar="NAME",
-        help=f"Of the output, if not the input's: {', '.join(VARIANTS)}.",
+        help=f"NetCDF of this kind, in place of the input's format: {', '.join(VARIANTS)}.",
     ),
     click.option(
         "--deflate",

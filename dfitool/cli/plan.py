@@ -15,10 +15,17 @@ if TYPE_CHECKING:
 
 @click.command("plan")
 @options.settings_options
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(["netcdf", "fa"], case_sensitive=False),
+    default="netcdf",
+    help="Of the states, for the names of their files.",
+)
 @options.report_option
 @options.common_options
 @with_session
-def command(session: Session, output: str | None) -> None:
+def command(session: Session, file_format: str, output: str | None) -> None:
     """List the scheme's stages and legs, its cost, and the command that follows each stage.
 
     This is for running each leg as a batch job of its own.
@@ -32,7 +39,7 @@ def command(session: Session, output: str | None) -> None:
 
     settings = resolve(session.configuration)
     session.check_targets(output)
-    report = plan(settings, _settings_arguments(session, settings))
+    report = plan(settings, _settings_arguments(session, settings), file_format)
     session.report(report, lambda: _text(report), output)
 
 
@@ -83,7 +90,12 @@ def _text(report: dict[str, Any]) -> str:
             "<<<",
         )
         parts.append(f"{bold('Stage ' + stage['name'])}\n{legs}\nThen:\n  {stage['command']}")
-    parts.append("The initial state is initial.nc. Store each leg as LEG.nc, with its step 0.")
+    first = report["stages"][0]["legs"][0]
+    leg = first["output"].replace(first["name"], "LEG")
+    place = leg if "." in leg else f"the folder {leg}"
+    parts.append(
+        f"The initial state is {first['start_file']}. Store each leg as {place}, with its step 0."
+    )
     return "\n\n".join(parts)
 
 

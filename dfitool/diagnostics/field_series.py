@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,12 +19,19 @@ log = logging.getLogger(__name__)
 class FieldSeries:
     """A "level" is any index outside the horizontal axes, so each member has levels of its own."""
 
-    def __init__(self, states: Sequence[State], name: str, handles: Handles) -> None:
-        self.name, self.first, self._handles = name, states[0], handles
-        self.geometry = geometry_of(self.first, name)
-        readers = Readers([name])
-        self._readers = [readers(state, name) for state in states]
-        self.shape: Shape = self._readers[0].shape
+    def __init__(
+        self, states: Sequence[State], name: str, parts: Sequence[str], handles: Handles
+    ) -> None:
+        """`parts` is its one variable, or a variable for each level; those then lead its axes."""
+        self.name, self.parts, self.first, self._handles = name, parts, states[0], handles
+        self.geometry = geometry_of(self.first, parts[0])
+        readers = Readers(parts)
+        self._readers = [[readers(state, part) for part in parts] for state in states]
+        self.shape: Shape = self._readers[0][0].shape
+        self._dimensions = self.first.header.state_dimensions(parts[0])
+        if len(parts) > 1:
+            self.shape, self._dimensions = (len(parts), *self.shape), ("level", *self._dimensions)
+            self.geometry = replace(self.geometry, axes=tuple(a + 1 for a in self.geometry.axes))
         axes = self.geometry.axes
         self.level_shape = tuple(
             size if axis in axes else 1 for axis, size in enumerate(self.shape)
@@ -36,7 +44,7 @@ class FieldSeries:
 
     @property
     def units(self) -> str:
-        return self.first.header.variables[self.name].text("units")
+        return self.first.header.variables[self.parts[0]].text("units")
 
     @property
     def level_count(self) -> int:
@@ -47,9 +55,10 @@ class FieldSeries:
 
     def columns(self) -> list[list[Box]]:
         """The levels of each ensemble member."""
-        dimensions = self.first.header.state_dimensions(self.name)
         member_axes = [
-            i for i, name in enumerate(dimensions) if MEMBERS.fullmatch(name.rpartition("/")[2])
+            i
+            for i, name in enumerate(self._dimensions)
+            if MEMBERS.fullmatch(name.rpartition("/")[2])
         ]
         by_member: dict[tuple[int, ...], list[Box]] = {}
         for level in self.levels():
@@ -58,7 +67,11 @@ class FieldSeries:
 
     def read(self, index: int, box: Box) -> Floats:
         """A box of one state, with NaN for what is missing or not finite."""
-        values = self._readers[index].read(self._handles, box)
+        readers = self._readers[index]
+        if len(readers) == 1:
+            values = readers[0].read(self._handles, box)
+        else:
+            values = np.stack([reader.read(self._handles, box[1:]) for reader in readers[box[0]]])
         if not (present := np.isfinite(values)).all():
             values[~present] = np.nan
             if not self._has_warned:

@@ -11,7 +11,7 @@ from dfitool.diagnostics.geometry import Geometry, Grid
 from dfitool.files.handles import Handles
 from dfitool.spectral.sphere import EARTH_RADIUS
 from dfitool.states.layouts import spectral_field
-from dfitool.states.roles import is_latitude, is_longitude, is_vertical
+from dfitool.states.roles.conventions import is_latitude, is_longitude, is_vertical
 from dfitool.states.series import State
 from dfitool.states.variables import Variable, find
 

@@ -6,6 +6,7 @@ over the steps NOFFSETDFI to NOFFSETDFI + 2M, or summed over several sub-windows
 """
 
 import logging
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from dfitool.engine.kernel import WeightedSum
 from dfitool.errors import DfiError, did_you_mean, number, raise_if_any
 from dfitool.filters.weights import weights_for
 from dfitool.spectral.sphere import Sphere, truncation_of
+from dfitool.states.variables import short
 
 log = logging.getLogger(__name__)
 
@@ -30,9 +32,9 @@ _NORM_KINDS = {
     for kind, names in {
         "VOR": "svo vo vor vort vorticity",
         "DIV": "sd d div divergence",
-        "T": "t st ta temp temperature",
-        "Q": "q hus sq",
-        "LNSP": "lnsp lsp lnps",
+        "T": "t st ta temp temperature s???temperature",
+        "Q": "q hus sq s???humi.specifi",
+        "LNSP": "lnsp lsp lnps surfpression",
     }.items()
     for name in names.split()
 }
@@ -117,7 +119,9 @@ def variable_factors(
                 f"--norm {name}={number(factor)}: the factor must be zero or more."
             )
     keys.check()
-    kinds = {name: _NORM_KINDS.get(name.rpartition("/")[2].lower(), "") for name in names}
+    kinds = {
+        name: _NORM_KINDS.get(re.sub(r"^s\d{3}", "s???", short(name).lower()), "") for name in names
+    }
     for kind, factor in settings.norm_factors.items():
         if factor != 1 and kind not in kinds.values():
             log.warning("QNORM_ADJUST_%s matches no variable by name. Use --norm VAR=Q.", kind)

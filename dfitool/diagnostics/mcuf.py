@@ -84,8 +84,10 @@ def monitored_points(field: FieldSeries, frame: int | None) -> Array:
             f"--frame needs a limited area with rows and columns, and {field.name} is not on one."
         )
     if monitored.ndim == 2:
-        extension = geometry.basis.extension if isinstance(geometry.basis, BiFourier) else 0
-        rows, columns = (size - extension for size in monitored.shape)
+        rows, columns = monitored.shape
+        if isinstance(basis := geometry.basis, BiFourier):
+            rows -= basis.extension if basis.extension_rows is None else basis.extension_rows
+            columns -= basis.extension
         monitored[rows:], monitored[:, columns:] = False, False
         if frame is not None:
             monitored[frame : max(0, rows - frame), frame : max(0, columns - frame)] = False

@@ -92,15 +92,15 @@ def replacing(*targets: PathLike, overwrite: bool) -> Iterator[list[Path]]:
     try:
         for target, partial in zip(targets, partials, strict=True):
             _remove_abandoned(partial.parent)
-            with _writing(target):
+            with writing(target):
                 os.close(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
         yield partials
         for target, partial, final in zip(targets, partials, finals, strict=True):
-            with _writing(target):
+            with writing(target):
                 sync(partial)
             _keep_access(final, partial)
         for target, partial, final in zip(targets, partials, finals, strict=True):
-            with _writing(target):
+            with writing(target):
                 _publish(partial, final, overwrite)
             with suppress(OSError):  # not every file system can sync a folder
                 sync(final.parent)
@@ -112,7 +112,7 @@ def replacing(*targets: PathLike, overwrite: bool) -> Iterator[list[Path]]:
 
 
 @contextmanager
-def _writing(target: PathLike) -> Iterator[None]:
+def writing(target: PathLike) -> Iterator[None]:
     try:
         yield
     except FileExistsError:
@@ -122,7 +122,7 @@ def _writing(target: PathLike) -> Iterator[None]:
 
 
 def write_bytes(target: PathLike, data: bytes, overwrite: bool) -> None:
-    with replacing(target, overwrite=overwrite) as (partial,), _writing(target):
+    with replacing(target, overwrite=overwrite) as (partial,), writing(target):
         partial.write_bytes(data)
 
 

@@ -1,7 +1,6 @@
 """Advice on files in a format that dfitool does not read."""
 
 import shlex
-import struct
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,12 +24,6 @@ def foreign_format(path: Path) -> str:
     for mark, (kind, command) in _ARCHIVES.items():
         if head.startswith(mark):
             return f"{name} is a {kind} archive, not NetCDF. Unpack it first, with {command}."
-    if _is_fa(head):
-        return (
-            f"{name} is an FA (LFI) file of ARPEGE or ALADIN, not NetCDF. Convert it first, for "
-            "example with EPyGrAM (epy_conv -o nc), or have the model write GRIB and use "
-            "cdo -f nc4 copy."
-        )
     start = head.find(b"GRIB", 0, 256)  # a bulletin heading may come first
     if start == 0 or (start > 0 and head[start + 7 : start + 8] in (b"\x01", b"\x02")):
         return (
@@ -38,13 +31,3 @@ def foreign_format(path: Path) -> str:
             f"spectral: cdo -f nc4 copy {shlex.quote(name)} converted.nc"
         )
     return ""
-
-
-def _is_fa(head: bytes) -> bool:
-    """An LFI file begins with 64-bit words: its record length, a flag, 16 and 22."""
-    if b"CADRE-DIMENSIONS" in head or head.startswith(b"LFI_ALTM"):
-        return True
-    if len(head) < 32:
-        return False
-    words = [struct.unpack_from(f"{order}4q", head) for order in "><"]
-    return any(0 < length < 2**24 and (names, size) == (16, 22) for length, _, names, size in words)

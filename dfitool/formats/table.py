@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 from dfitool import progress
@@ -10,13 +9,13 @@ from dfitool.arrays import Shape
 from dfitool.errors import DfiError, printable
 from dfitool.files import paths
 from dfitool.files.paths import Files
-from dfitool.formats import netcdf
+from dfitool.formats import fa, netcdf
 from dfitool.formats.foreign import foreign_format
 from dfitool.states.format import Format, Writer
 from dfitool.states.header import Header
 from dfitool.states.output import Output
 
-FORMATS: tuple[Format, ...] = (netcdf,)
+FORMATS: tuple[Format, ...] = (fa, netcdf)
 
 
 def format_of(path: Path) -> Format | None:
@@ -25,17 +24,30 @@ def format_of(path: Path) -> Format | None:
 
 
 def read_headers(files: Files, time_variable: str | None = None) -> list[Header]:
-    names, headers = paths.expand(files, _states_among), list[Header]()
-    reader_for = cache(lambda index: FORMATS[index].header_reader(time_variable))
+    names = paths.expand(files, _states_among)
+    formats = list(map(_known_format, names))
+    readers = [
+        format.read_headers(
+            [n for n, own in zip(names, formats, strict=True) if own is format], time_variable
+        )
+        if format in formats
+        else iter(())
+        for format in FORMATS
+    ]
+    headers: list[Header] = []
     with progress.track("Reading headers", len(names)) as advance:
-        for path in names:
-            if (format := format_of(path)) is None:
-                is_short = len(paths.first_bytes(path)) < 8
-                problem = "is empty or cut short" if is_short else "is not a NetCDF file"
-                raise DfiError(foreign_format(path) or f"{printable(path)} {problem}.")
-            headers += reader_for(FORMATS.index(format))(path)
+        for format in formats:
+            headers += next(readers[FORMATS.index(format)])
             advance(1)
     return headers
+
+
+def _known_format(path: Path) -> Format:
+    if (format := format_of(path)) is None:
+        is_short = len(paths.first_bytes(path)) < 32
+        problem = "is empty or cut short" if is_short else "is not a NetCDF file, nor FA"
+        raise DfiError(foreign_format(path) or f"{printable(path)} {problem}.")
+    return format
 
 
 def _states_among(folder: Path, files: list[Path]) -> list[Path]:
@@ -43,16 +55,28 @@ def _states_among(folder: Path, files: list[Path]) -> list[Path]:
 
     def is_state(path: Path) -> bool:
         with suppress(DfiError):
-            return path.suffix.lower() in netcdf.ENDINGS or format_of(path) is not None
+            return (
+                any(path.suffix.lower() in f.ENDINGS for f in FORMATS)
+                or format_of(path) is not None
+            )
         return False
 
     if not (found := list(filter(is_state, files))):
         advice = next(filter(None, map(foreign_format, files[:20])), "")
-        raise DfiError(f"The directory {printable(folder)} holds no NetCDF file. {advice}".strip())
+        raise DfiError(
+            f"The directory {printable(folder)} holds no NetCDF or FA file. {advice}".strip()
+        )
     return found
+
+
+def format_named(name: str) -> Format:
+    return next(format for format in FORMATS if name in format.NAMES)
 
 
 def writer_for(partial: Path, output: Output, tiles: Mapping[str, Shape]) -> Writer:
     """That of the format asked for, or else of the state that the output takes after."""
-    name = output.format or output.base.header.format
-    return next(f for f in FORMATS if name in f.NAMES).writer(partial, output, tiles)
+    is_netcdf = (
+        output.is_series or output.deflate or Path(output.target).suffix.lower() in netcdf.ENDINGS
+    )
+    name = output.format or (netcdf.NAMES[0] if is_netcdf else output.base.header.format)
+    return format_named(name).writer(partial, output, tiles)

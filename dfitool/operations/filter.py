@@ -46,5 +46,6 @@ def filter_files(
     states = {name: extra.at(window.nearest, window.instant) for name, extra in extras.items()}
     expression, kind, record = closing_formula(settings, chosen, window, states)
     details = {"kind": kind, "stage": chosen.name, "donor": states.get(INITIAL)}
+    details |= {} if settings.enabled else {"centre": states.get(INITIAL)}
     described = output_for(output, [record], window.fields, inputs.options, **details)
     return write_sums({described: [expression]}, settings, inputs.options)

@@ -120,6 +120,8 @@ def _write(
     if settings and not settings.enabled:
         state = filtered_analysis  # a itself, without the rounding of g + a − g
     described = output_for(output, [record], fields, inputs.options, donor=analysis)
+    if settings and not settings.enabled:
+        described = replace(described, centre=analysis)
     outputs = {described: [state]}
     if increment is not None:
         difference = replace(described, target=increment, kind="increment", clipped=())

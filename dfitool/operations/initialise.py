@@ -54,9 +54,9 @@ def initialise(
     warn_if_weak(settings, weights)
 
     legs = LegsInMemory(model, settings, fields, kappa, prefix="analysis-" if first_guess else "")
-    filtered, unfiltered = legs.evaluate(initial)
+    filtered, unfiltered, _ = legs.evaluate(initial)
     if first_guess:
-        f_g, g = replace(legs, prefix="guess-").evaluate(first_guess)
+        f_g, g, _ = replace(legs, prefix="guess-").evaluate(first_guess)
         filtered = {
             name: formulas.incremental(g[name], filtered[name], f_g[name]) for name in fields
         }

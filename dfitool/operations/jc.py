@@ -17,7 +17,7 @@ from dfitool.files.paths import Files, PathLike
 from dfitool.operations.steps.inputs import Inputs, settings_for
 from dfitool.operations.steps.provenance import SETTINGS_ATTRIBUTE, settings_text
 from dfitool.operations.steps.selection import select_fields
-from dfitool.operations.steps.trajectory import KINDS
+from dfitool.operations.steps.trajectory import KINDS, note_stretching, with_levels
 from dfitool.operations.steps.window import (
     checked_states,
     headers_in,
@@ -47,11 +47,13 @@ def jc(
     fields = select_fields(headers_in(moments, 0), options, fate="left out")
     warn_of_unused(series, used)
     states = checked_states(moments, series.first, fields)
-    factors = variable_factors(fields, settings, inputs.configuration, norms)
+    note_stretching(series.first.header)
+    levels = with_levels(series.first.header, fields, options.variables)
+    factors = variable_factors(list(levels), settings, inputs.configuration, norms)
 
     with ExitStack() as stack:
         handles = stack.enter_context(Handles())
-        in_time = [FieldSeries(states, name, handles) for name in fields]
+        in_time = {name: FieldSeries(states, name, [name], handles) for name in fields}
         file = None
         if gradient is not None:
             inputs.check_targets(gradient)
@@ -61,16 +63,17 @@ def jc(
                 fields,
                 options,
                 kind="gradient",
+                is_series=True,
                 omitted=set(filter(series.first.header.varies, series.first.header.variables))
                 - set(fields),
                 attributes={SETTINGS_ATTRIBUTE: settings_text(settings)},
             )
-            tiles = {field.name: field.level_shape for field in in_time}
+            tiles = {name: field.level_shape for name, field in in_time.items()}
             (file,) = stack.enter_context(writers_for([output], tiles, options.overwrite))
         advance = stack.enter_context(progress.track("Computing Jc", len(fields)))
-        shares = {}
-        for field in in_time:
-            shares[field.name] = _one_variable(field, windows, factors[field.name], file)
+        shares = dict.fromkeys(levels, 0.0)
+        for name, part in ((name, part) for name, parts in levels.items() for part in parts):
+            shares[name] += _one_variable(in_time[part], windows, factors[name], file)
             advance(1)
     return {
         "jc": sum(shares.values()),

@@ -35,9 +35,7 @@ def mcuf(
 
     intervals = []
     with ExitStack() as stack:
-        field = FieldSeries(
-            trajectory.states, only_field(trajectory), stack.enter_context(Handles())
-        )
+        field = trajectory.field(only_field(trajectory), stack.enter_context(Handles()))
         monitored, file = monitored_points(field, frame), None
         if output is not None:
             inputs.check_targets(output)

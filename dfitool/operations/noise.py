@@ -16,7 +16,13 @@ from dfitool.files.handles import Handles
 from dfitool.files.paths import Files
 from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.selection import select_fields
-from dfitool.operations.steps.trajectory import KINDS, Trajectory, json_numbers, read_trajectory
+from dfitool.operations.steps.trajectory import (
+    KINDS,
+    Trajectory,
+    json_numbers,
+    read_trajectory,
+    with_levels,
+)
 from dfitool.states.likeness import same_units
 
 
@@ -33,14 +39,15 @@ def noise(
     reports = []
     for label, files in runs.items():
         series = inputs.series(files, KINDS)
-        divergence = (
-            select_fields(
-                series.headers[:1], replace(inputs.options, variables=[balance], exclude=())
-            )[:1]
-            if balance
-            else []
+        header, divergence = series.first.header, {}
+        if balance:
+            names = select_fields(
+                [header], replace(inputs.options, variables=[balance], exclude=())
+            )
+            divergence = dict([*with_levels(header, names, [balance]).items()][:1])
+        trajectory = read_trajectory(
+            inputs, series, also=[n for v in divergence.values() for n in v]
         )
-        trajectory = read_trajectory(inputs, series, also=divergence)
         reports.append({"label": label, **_one_run(trajectory, points, divergence, model_step)})
     _check_units(reports)
     return {"runs": reports}
@@ -60,7 +67,7 @@ def _check_units(reports: Sequence[Mapping[str, Any]]) -> None:
 def _one_run(
     trajectory: Trajectory,
     points: Sequence[tuple[float, float]],
-    divergence: list[str],
+    divergence: Mapping[str, Sequence[str]],
     model_step: float | None,
 ) -> dict[str, Any]:
     times = [trajectory.time(index) for index in range(len(trajectory.states))]
@@ -68,7 +75,7 @@ def _one_run(
     all_peaks: list[Peak] = []
     with Handles() as handles, progress.track("Measuring noise", len(trajectory.fields)) as advance:
         for name in trajectory.fields:
-            field = FieldSeries(trajectory.states, name, handles)
+            field = trajectory.field(name, handles)
             series = point_series(field, points)
             mean_absolute, rms = tendencies(field, trajectory.step, advance)
             peaks = periods.dominant_periods(field, trajectory.step)
@@ -83,8 +90,8 @@ def _one_run(
                     {"label": label, "values": json_numbers(values)} for label, values in series
                 ],
             }
-        for name in divergence:
-            ratios = balance_ratio(FieldSeries(trajectory.states, name, handles))
+        for name, levels in divergence.items():
+            ratios = balance_ratio(FieldSeries(trajectory.states, name, levels, handles))
             report["balance"] = {"variable": name, "times": times, "ratio": json_numbers(ratios)}
     report["longest_period"] = periods.longest_period(len(times), trajectory.step)
     step = model_step or trajectory.step

@@ -81,7 +81,7 @@ def run(
     inputs.check_targets(output)
 
     described = replace(described, stage=stage.name, adopt_from_donor=False)
-    with driver.evaluating(chosen, workdir, output) as evaluate:
+    with driver.evaluating(chosen, workdir, output, analysis) as evaluate:
         main = evaluate(analysis, "analysis-" if first_guess else "")
         if first_guess:
             f_g, g, *_ = evaluate(first_guess, "guess-")
@@ -89,7 +89,9 @@ def run(
         else:
             result, kind = with_bias(main.filtered, settings, lambda: main.unfiltered, stored_bias)
         output_time = [Record(analysis, valid)]
-        described = replace(described, records=output_time, kind=kind, donor=main.donor)
+        described = replace(
+            described, records=output_time, kind=kind, donor=main.donor, centre=main.centre
+        )
         formula = {described: [result]}
         return write_sums(formula, settings, options, selective=driver.selective, given=main.given)
 

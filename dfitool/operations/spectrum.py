@@ -7,7 +7,6 @@ import numpy as np
 
 from dfitool.config.filter_names import DOLPH
 from dfitool.config.settings import resolve
-from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.spectrum import space_time_spectrum
 from dfitool.files.handles import Handles
 from dfitool.files.paths import Files
@@ -26,7 +25,7 @@ def spectrum(inputs: Inputs, files: Files) -> dict[str, Any]:
     settings = resolve(inputs.configuration, min(trajectory.step, _LONGEST_ASSUMED_STEP))
     weights = weights_for(settings, settings.forward)
     with Handles() as handles:
-        field = FieldSeries(trajectory.states, only_field(trajectory), handles)
+        field = trajectory.field(only_field(trajectory), handles)
         frequencies, wavenumbers, power = space_time_spectrum(field, trajectory.step)
 
     key = "TAUS" if settings.filter_name == DOLPH else "TAUC"

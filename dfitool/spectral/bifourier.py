@@ -33,6 +33,7 @@ class BiFourier:
     lengths: tuple[float, float] | None  # (Ly, Lx) in metres, extension zone included
     extension: int = 0  # rows and columns at the far edges that only make the fields periodic
     label: str = "The field"
+    extension_rows: int | None = None  # if they are not as many as the columns
 
     def domain_lengths(self) -> tuple[float, float]:
         if self.lengths is None:

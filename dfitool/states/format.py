@@ -5,7 +5,7 @@ Fetching blocks is a method of its kind of `Header`.
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Protocol, Self
 
@@ -18,13 +18,21 @@ from dfitool.states.pieces import Encoder, Piece, Tally
 class Format(Protocol):
     """A package in `formats/`. Until one of the last two is called, it imports nothing heavy."""
 
-    NAMES: tuple[str, ...]  # what its headers give as their format
+    @property
+    def NAMES(self) -> tuple[str, ...]:
+        """What its headers give as their format."""
+
+    @property
+    def ENDINGS(self) -> tuple[str, ...]:
+        """Of its files' names; the first is for those that dfitool names."""
 
     def recognises(self, path: Path, head: bytes) -> bool:
         """`head` is the file's first bytes."""
 
-    def header_reader(self, time_variable: str | None) -> Callable[[Path], Sequence[Header]]:
-        """For the files of one series. Where a file's times differ in fields, each has a header."""
+    def read_headers(
+        self, paths: Sequence[Path], time_variable: str | None
+    ) -> Iterator[Sequence[Header]]:
+        """For each file of one series: its header, one for each time, or none if it is no state."""
 
     def writer(self, partial: Path, output: Output, tiles: Mapping[str, Shape]) -> "Writer":
         """`tiles` are the shapes of the pieces in which the computed fields will come."""

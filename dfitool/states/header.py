@@ -18,6 +18,8 @@ from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable
 
 KIND_ATTRIBUTE = "dfitool_output"
+#: Of what dfitool adds to a file. A reader of a later format must still accept this one.
+FORMAT_VERSION = 1
 
 
 class Grain(NamedTuple):
@@ -33,7 +35,7 @@ class Header(ABC):
     """Each format adds where the values lie, and how to fetch them."""
 
     path: Path
-    stamp: tuple[int, ...]  # changes if the file does
+    stamps: Mapping[Path, tuple[int, ...]]  # of its file and any parts; they change if those do
     format: str
     dimensions: Mapping[str, int]
     variables: Mapping[str, Variable]
@@ -104,7 +106,7 @@ class Header(ABC):
         return self if self.time.instants is None else replace(self, time=time)
 
     def check_unchanged(self) -> None:
-        if file_stamp(self.path) != self.stamp:
+        if any(file_stamp(path) != stamp for path, stamp in self.stamps.items()):
             raise DfiError(
                 f"{self.name} changed while it was being read. Wait for its writer to end."
             )

@@ -109,12 +109,14 @@ def _bifourier(state: State, name: str) -> SpectralField:
     smallest = 2 * int(n.max()) + 2, 2 * int(m.max()) + 2
     rows = max(smallest[0] - 1, int(attribute("grid_points_y") or smallest[0]))
     columns = max(smallest[1] - 1, int(attribute("grid_points_x") or smallest[1]))
+    extension = np.ravel(variable.attributes.get("extension_zone_points", 0))
     basis = BiFourier(
         m,
         n,
         grid_shape=(rows, columns),
         lengths=(length_y, length_x) if length_y and length_x else None,
         extension=int(attribute("extension_zone_points") or 0),
+        extension_rows=int(extension[1]) if len(extension) > 1 else None,
         label=f"{header.name}: {name}",
     )
     return SpectralField(basis, (coefficients, parts), len(header.state_shape(name)))

@@ -9,7 +9,7 @@ import numpy as np
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.files.handles import Handles
 from dfitool.states.header import Header
-from dfitool.states.roles import is_fixed_in_time, is_latitude, is_longitude
+from dfitool.states.roles.conventions import is_fixed_in_time, is_latitude, is_longitude
 from dfitool.states.series import State, check_calendars
 from dfitool.states.source import FieldReader
 from dfitool.states.variables import Variable
@@ -83,6 +83,9 @@ def check_same_domain(first: Header, second: Header) -> None:
         one, other = here[key], there[key]
         is_text = isinstance(one, str) and isinstance(other, str)
         if one.strip() != other.strip() if is_text else _numbers_differ(one, other):
+            if np.size(one) == np.size(other) > 6:
+                index = np.argmin(np.isclose(one, other, rtol=1e-6, atol=0))
+                one, other = one[index], other[index]
             raise DfiError(
                 f"{second.name} and {first.name} are different tiles, domains or grids: "
                 f"{key} is {other} against {one}. Filter each on its own."
@@ -170,7 +173,7 @@ def _difference(first: FieldReader, second: FieldReader, handles: Handles) -> st
     """Coordinates are equal if float32 could not tell them apart."""
     if first.shape != second.shape:
         return f"shapes {second.shape} and {first.shape}"
-    for box in first.blocks():
+    for box in first.boxes():
         one, other = first.read(handles, box), second.read(handles, box)
         floor = 1e-12 * np.abs(one[np.isfinite(one)]).max(initial=0)
         unequal = ~np.isclose(one, other, rtol=5e-7, atol=floor, equal_nan=True)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from dfitool.files.paths import PathLike
 from dfitool.plain_class import plain_class
+from dfitool.states.roles import Use
 from dfitool.states.series import State
 
 
@@ -30,10 +31,12 @@ class Output:
     fields: Sequence[str]  # those that are filtered, or otherwise made anew
     kind: str = "state"
     stage: str | None = None
+    is_series: bool = False  # even if it has only one record
     clipped: Sequence[str] = ()  # at zero
     #: Other fields that are computed, such as zeros in a bias, each with a state that has it.
     unfiltered: Mapping[str, State] = field(default_factory=dict)
     donor: State | None = None  # gives the data that are not computed, where it has them
+    centre: State | None = None  # of the window, if that is not the first record's state
     adopt_from_donor: bool = True  # whether variables that only the donor has are added
     zeroed: Collection[str] = ()
     omitted: Collection[str] = ()
@@ -52,7 +55,9 @@ class Output:
 
     def origin(self, name: str) -> State:
         """The state that gives a variable which is not filtered."""
-        header, donor = self.base.header, self.donor
+        header, donor, centre = self.base.header, self.donor, self.centre or self.base
+        if name in centre.header.roles and centre.header.roles[name].use is Use.AT_CENTRE:
+            return centre
         if donor is None or name not in donor.header.variables:
             return self.base
         return donor if header.is_data(name) else self.base

@@ -37,7 +37,7 @@ def single_state(moment: Sequence[State], names: Sequence[str]) -> State:
 def _equal(first: FieldReader, second: FieldReader, handles: Handles) -> bool:
     """Exactly, unless the two are stored differently: then to the rounding of their storage."""
     forms = [(r.source.dtype.str[1:], r.encoding.scale, r.encoding.offset) for r in (first, second)]
-    for box in first.blocks():
+    for box in first.boxes():
         one, other = first.read(handles, box), second.read(handles, box)
         slack = 0.0 if forms[0] == forms[1] else _rounding(first, one) + _rounding(second, one)
         with np.errstate(invalid="ignore"):

@@ -1,7 +1,7 @@
 """The states in a set of files, in the order of their times."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -118,7 +118,7 @@ def check_kind(headers: Sequence[Header], kinds: Collection[str]) -> None:
 
 def dated_series(headers: Sequence[Header]) -> Series:
     states: list[State] = []
-    for header in {header.stamp: header for header in headers}.values():
+    for header in _distinct(headers):
         instants = header.time.instants
         if instants is None:
             raise DfiError(
@@ -135,6 +135,13 @@ def dated_series(headers: Sequence[Header]) -> Series:
             )
         states += [State(header, int(record), float(instants[record])) for record in written]
     return _series(sorted(states, key=lambda state: state.instant), headers)
+
+
+def _distinct(headers: Sequence[Header]) -> Iterable[Header]:
+    """A file may be named twice."""
+    return {
+        (*h.stamps.values(), np.asarray(h.time.instants).tobytes()): h for h in headers
+    }.values()
 
 
 def ordered_series(headers: Sequence[Header]) -> Series:

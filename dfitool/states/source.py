@@ -73,7 +73,7 @@ class FieldReader(NamedTuple):
     record: int
     shortcut: Shortcut | None = None
 
-    def blocks(self) -> Iterator[Box]:
+    def boxes(self) -> Iterator[Box]:
         """Boxes that cover the field, each small enough to hold."""
         return boxes(self.shape, fit_shape(self.shape, _BLOCK_VALUES))
 

@@ -10,6 +10,8 @@ from dfitool.plain_class import plain_class
 
 #: The last dimension of a complex variable, which holds its two parts.
 COMPLEX_PARTS = "_pfnc_complex"
+#: An attribute of a variable that is one level of a field. It has that field's name.
+LEVEL_OF = "level_of"
 
 
 def short(name: str) -> str:

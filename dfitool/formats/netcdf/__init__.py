@@ -1,7 +1,7 @@
 """NetCDF in all its variants. This module is light enough for ``--help``."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,10 +44,10 @@ def is_hdf5(path: Path) -> bool:
         return any(os.pread(file.fileno(), len(HDF5_MARK), at) == HDF5_MARK for at in places)
 
 
-def header_reader(time_variable: str | None) -> Callable[[Path], Sequence["Header"]]:
+def read_headers(paths: Sequence[Path], time_variable: str | None) -> Iterator[Sequence["Header"]]:
     from dfitool.formats.netcdf.header import HeaderReader
 
-    return HeaderReader(time_variable).read
+    return map(HeaderReader(time_variable).read, paths)
 
 
 def writer(partial: Path, output: "Output", tiles: Mapping[str, tuple[int, ...]]) -> "Writer":

@@ -24,20 +24,17 @@ from dfitool.formats.netcdf.definition import Definition, dimension_sizes, time_
 from dfitool.formats.netcdf.library import Dataset
 from dfitool.formats.netcdf.locate import NetcdfHeader
 from dfitool.formats.netcdf.variable import NetcdfVariable
-from dfitool.states.header import KIND_ATTRIBUTE
+from dfitool.states.header import FORMAT_VERSION, KIND_ATTRIBUTE, Header
 from dfitool.states.output import Output
 from dfitool.states.variables import COMPLEX_PARTS, group_of, short
 from dfitool.version import __version__
-
-#: Of what dfitool adds to a file. A reader of a later format must still accept this one.
-FORMAT_VERSION = 1
 
 _PADDING = "dfitool_padding"
 _TIME_COVERAGE = ("time_coverage_start", "time_coverage_end", "time_coverage_duration")
 
 
 def output_format(output: Output) -> str:
-    chosen = VARIANTS[output.format or output.base.header.format]
+    chosen = VARIANTS.get(output.format or output.base.header.format, "NETCDF4")
     if output.deflate and chosen.startswith("NETCDF3"):
         if output.format:
             raise DfiError(f"--format {output.format} cannot be compressed. Use --format netcdf4.")
@@ -46,33 +43,40 @@ def output_format(output: Output) -> str:
 
 
 def set_global_attributes(
-    dataset: Dataset, own: Mapping[str, Any], command: str, source: Dataset = None
+    dataset: Dataset,
+    own: Mapping[str, Any],
+    command: str,
+    inherited: Mapping[str, Any],
+    source: Dataset = None,
 ) -> None:
-    """Those of `source` that stay true, with a new first line of history in NCO's form."""
-    inherited = {} if source is None else read_attributes(source)
+    """Those `inherited` that stay true, with a new first line of history in NCO's form."""
     attributes = {
         name: value
         for name, value in inherited.items()
         if not (name.startswith(("dfitool_", *_TIME_COVERAGE)) or OF_THE_VALUES.fullmatch(name))
     }
     key = next((name for name in attributes if name.lower() == "history"), "history")
-    earlier: Iterable[Any] = np.ravel(stored_value(source, key)) if key in attributes else []
+    is_stored = key in attributes and source is not None
+    earlier: Iterable[Any] = np.ravel(
+        stored_value(source, key) if is_stored else ascii(attributes.get(key, ""))[1:-1]
+    )
     lines = [f"{time.ctime()}: {printable(command)}".encode()]
     history = b"\n".join(lines + [str(line).encode("latin-1") for line in earlier if str(line)])
-    attributes[key] = [history] if key in attributes and is_string(source, key) else history
+    attributes[key] = [history] if is_stored and is_string(source, key) else history
     versions = {"dfitool_version": __version__, "dfitool_format": np.int32(FORMAT_VERSION)}
-    write_attributes(dataset, dataset, attributes | versions | dict(own), source, inherited)
+    write_attributes(
+        dataset, dataset, attributes | versions | dict(own), source, inherited if source else None
+    )
 
 
 def define(
     dataset: Dataset, output: Output, definitions: Mapping[str, Definition], handles: Handles
 ) -> None:
-    source = library.kept_open(output.base.header.path, handles)
+    source = _opened(output.base.header, handles)
     dataset.set_fill_off()  # every value is written, so filling first would double the work
-    set_global_attributes(
-        dataset, {KIND_ATTRIBUTE: output.kind, **output.attributes}, output.history, source
-    )
-    for group in list(library.walk(source))[1:]:
+    own = {KIND_ATTRIBUTE: output.kind, **output.attributes}
+    set_global_attributes(dataset, own, output.history, output.base.header.attributes, source)
+    for group in list(library.walk(source))[1:] if source else ():
         copy, inherited = (
             _group(dataset, group.path, f"the group {group.path}"),
             read_attributes(group),
@@ -98,6 +102,11 @@ def define(
     dataset.set_auto_chartostring(False)
 
 
+def _opened(header: Header, handles: Handles) -> Dataset:
+    """None if it is no NetCDF file."""
+    return library.kept_open(header.path, handles) if isinstance(header, NetcdfHeader) else None
+
+
 def _needs_netcdf4(dataset: Dataset, what: str) -> None:
     if dataset.data_model != "NETCDF4":
         raise DfiError(f"The format {dataset.data_model} cannot hold {what}. Use --format netcdf4.")
@@ -114,7 +123,7 @@ def _define_dimensions(
     dataset: Dataset, output: Output, definitions: Mapping[str, Definition]
 ) -> None:
     base = output.base.header
-    unlimited = set(base.unlimited if isinstance(base, NetcdfHeader) else ())
+    unlimited = set(base.unlimited if isinstance(base, NetcdfHeader) else base.time.dimensions)
     if time_dimension(output) not in (None, *base.dimensions):
         unlimited.add(str(time_dimension(output)))
     if dataset.data_model != "NETCDF4":  # it allows one unlimited dimension, in first place
@@ -136,7 +145,7 @@ def _define_variable(dataset: Dataset, defined: Definition, handles: Handles) ->
     variable = defined.variable
     group = _group(dataset, group_of(variable.name), variable.name)
     attributes, origin = dict(variable.attributes), defined.origin.header
-    source = library.kept_open(origin.path, handles)[variable.name]
+    source = (file := _opened(origin, handles)) and file[variable.name]
     datatype: Any = storable(dataset, variable.dtype)
     options: dict[str, Any] = {}
     if variable.dtype.kind == "O":
@@ -164,9 +173,8 @@ def _define_variable(dataset: Dataset, defined: Definition, handles: Handles) ->
     )
     if dataset.disk_format == "HDF5":
         library.bypass_chunk_cache(created)
-    write_attributes(
-        dataset, created, attributes, source, origin.variables[variable.name].attributes
-    )
+    inherited = origin.variables[variable.name].attributes if file else None
+    write_attributes(dataset, created, attributes, source, inherited)
 
 
 def _storage_options(variable: NetcdfVariable) -> dict[str, Any]:

@@ -19,7 +19,8 @@ from dfitool.formats.netcdf.packing import with_fill
 from dfitool.formats.netcdf.time_finder import TimeFinder
 from dfitool.formats.netcdf.variable import describe
 from dfitool.plain_class import plain_class
-from dfitool.states.roles import Use, assign_roles
+from dfitool.states.roles import Use
+from dfitool.states.roles.conventions import assign_roles
 from dfitool.states.variables import Variable
 
 T = TypeVar("T")
@@ -110,7 +111,7 @@ class HeaderReader:
         }
         return NetcdfHeader(
             path=path,
-            stamp=stamp,
+            stamps={path: stamp},
             format=variant_name(dataset.data_model) or "",
             dimensions=sizes,
             unlimited=frozenset(unlimited),

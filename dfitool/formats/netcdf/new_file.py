@@ -41,7 +41,6 @@ def new_file(
     ):
         dataset = library.open_dataset(partial, "w", format="NETCDF4_CLASSIC")
         with library.closed_on_failure(dataset):
-            dataset.Conventions = "CF-1.8"
-            creating.set_global_attributes(dataset, attributes, command)
+            creating.set_global_attributes(dataset, attributes, command, {"Conventions": "CF-1.8"})
             yield NewFile(dataset)
         library.close(dataset)

@@ -1,7 +1,7 @@
 """The folder where legs are kept.
 
     DIR/leg-NAME/leg.json          what the leg was made from; complete only once it was checked
-    DIR/leg-NAME/ATTEMPT/          input.nc, output.nc and model.log
+    DIR/leg-NAME/ATTEMPT/          input.nc, output.nc and model.log; .fa for FA
 
 Each attempt has a folder of its own, so that a model left over from a killed run cannot write
 into the next one's.
@@ -28,14 +28,15 @@ _RECORD = "leg.json"
 
 class Attempt(NamedTuple):
     folder: Path
+    ending: str
 
     @property
     def input(self) -> Path:
-        return self.folder / "input.nc"
+        return self.folder / f"input{self.ending}"
 
     @property
     def output(self) -> Path:
-        return self.folder / "output.nc"
+        return self.folder / f"output{self.ending}"
 
     @property
     def log(self) -> Path:
@@ -66,6 +67,7 @@ class Workdir(NamedTuple):
     root: Path
     is_kept: bool
     output: Path  # of the whole run
+    ending: str = ".nc"  # of the legs' files
 
     def record(self, leg: str) -> dict[str, Any] | None:
         """None if the leg was never begun. Raises ValueError if the record is unreadable."""
@@ -78,7 +80,7 @@ class Workdir(NamedTuple):
         return record
 
     def attempt(self, leg: str, name: str) -> Attempt:
-        return Attempt(self.root / f"leg-{leg}" / name)
+        return Attempt(self.root / f"leg-{leg}" / name, self.ending)
 
     def begin(self, leg: str) -> Attempt:
         """Clear what is left of the leg, and start it afresh."""

@@ -84,7 +84,7 @@ def write_leg(
     start = load_fields(state, PROGNOSTIC)
     shapes = {name: values.shape for name, values in start.items()}
     states = itertools.chain([start], timed_states(model, start, leg, timeout))
-    described = output_for(output, records, list(PROGNOSTIC), options)
+    described = output_for(output, records, list(PROGNOSTIC), options, is_series=True)
     with (
         writers_for([described], shapes, options.overwrite) as (file,),
         progress.track("Running the model", len(records)) as advance,

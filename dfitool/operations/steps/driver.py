@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, InMemory, Stored
 from dfitool.files.paths import Files, PathLike
+from dfitool.formats.table import format_named
 from dfitool.models.command import Command
 from dfitool.models.protocol import Model, Program
 from dfitool.models.workdir.folder import Workdir, opened_workdir
@@ -29,6 +30,7 @@ class Outcome(NamedTuple):
     #: The fields that are not filtered come from one of these, or else from the initial state.
     donor: State | None
     given: Mapping[str, Expression]
+    centre: State | None = None
 
 
 #: Takes the initial state, and a prefix for the names of its legs.
@@ -57,13 +59,14 @@ class Driver:
 
     @contextmanager
     def evaluating(
-        self, model: Model | Program, workdir: PathLike | None, output: PathLike
+        self, model: Model | Program, workdir: PathLike | None, output: PathLike, initial: State
     ) -> Iterator[Evaluator]:
         """Outcomes may point into the legs' files, so they hold only within this block."""
         if not isinstance(model, Program):
             yield partial(self._in_memory, model)
             return
         with opened_workdir(workdir, output, [*self.inputs.paths, Path(output)]) as folder:
+            folder = folder._replace(ending=format_named(initial.header.format).ENDINGS[0])
             yield partial(self._through_files, model, folder)
 
     def _through_files(
@@ -73,8 +76,8 @@ class Driver:
         legs = LegsInFiles(
             program, folder, self.settings, options, state, self.fields, self.selective, prefix
         )
-        filtered, unfiltered = legs.evaluate()
-        return Outcome(filtered, Stored(unfiltered), unfiltered, {})
+        filtered, unfiltered, centre = legs.evaluate()
+        return Outcome(filtered, Stored(unfiltered), unfiltered, {}, centre)
 
     def _in_memory(self, model: Model, state: State, prefix: str) -> Outcome:
         header = state.header
@@ -88,6 +91,14 @@ class Driver:
         legs = LegsInMemory(
             model, self.settings, self.fields, wavenumbers, date, self.timeout, prefix
         )
-        filtered, unfiltered = map(InMemory, legs.evaluate(start))
-        moved_on = header.names_for(Use.FIELD, Use.HELD) if self.settings.scheme == 6 else []
-        return Outcome(filtered, unfiltered, None, dict.fromkeys(moved_on, unfiltered))
+        filtered, unfiltered, centre = map(InMemory, legs.evaluate(start))
+        moved_on = (
+            header.names_for(Use.FIELD, Use.HELD, Use.AT_START) if self.settings.scheme == 6 else []
+        )
+        given = dict.fromkeys(moved_on, unfiltered)
+        return Outcome(
+            filtered,
+            unfiltered,
+            None,
+            given | dict.fromkeys(header.names_for(Use.AT_CENTRE), centre),
+        )

@@ -46,7 +46,9 @@ class Inputs:
     def _headers(self, files: paths.Files, kinds: Collection[str] = ("state",)) -> list[Header]:
         named = paths.as_list(files)
         headers = read_headers(named, self.options.time_variable)
-        self.paths += [header.path for header in headers] + paths.list_files(named)
+        self.paths += [path for header in headers for path in header.stamps] + paths.list_files(
+            named
+        )
         check_kind(headers, kinds)
         return headers
 

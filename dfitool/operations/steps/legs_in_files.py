@@ -56,8 +56,8 @@ class LegsInFiles:
     _attempts: list[str] = field(default_factory=list)  # of the legs so far
     _has_run_a_leg: bool = False
 
-    def evaluate(self) -> tuple[Expression, State]:
-        """F(X), and the unfiltered state at or nearest to its valid time."""
+    def evaluate(self) -> tuple[Expression, State, State]:
+        """F(X), the unfiltered state at or nearest to its valid time, and the window's centre."""
         scheme = scheme_for(self.settings)
         if self.workdir.is_kept:
             start = f"{content_digest(self.initial.header.path)} {self.initial.instant}"
@@ -77,8 +77,9 @@ class LegsInFiles:
                 known[stage.snapshot(position)].rest for position in range(stage.sampling.size)
             ]
             known[stage.name] = _Known(Filtered(window, weights), window[nearest_position(weights)])
-        unfiltered = known[scheme.base].rest if scheme.number == 6 else self.initial
-        return scheme_result(scheme, lambda name: known[name].fields), unfiltered
+        centre = known[scheme.base].rest
+        unfiltered = centre if scheme.number == 6 else self.initial
+        return scheme_result(scheme, lambda name: known[name].fields), unfiltered, centre
 
     def _states(self, planned: PlannedLeg, start: _Known) -> list[State]:
         """Steps 0 to the last, from the work folder if they are there, and else from the model."""
@@ -117,7 +118,13 @@ class LegsInFiles:
         """In the form of the initial state, so that it keeps what the model does not write."""
         options = replace(self.options, non_negative=(), format=None, deflate=None, overwrite=False)
         output = output_for(attempt.input, [Record(self.initial, instant)], self.fields, options)
-        output = replace(output, donor=start.rest, adopt_from_donor=False)
+        output = replace(
+            output,
+            donor=start.rest,
+            centre=start.rest,
+            format=self.initial.header.format,
+            adopt_from_donor=False,
+        )
         write_sums(
             {output: [start.fields]},
             self.settings,
@@ -133,7 +140,10 @@ class LegsInFiles:
         start = self._read_input(attempt)
         try:
             self.program.run(leg, attempt.input, attempt.output, attempt.log)
-            if not attempt.input.exists() or file_stamp(attempt.input) != start.header.stamp:
+            if (
+                not attempt.input.exists()
+                or file_stamp(attempt.input) != start.header.stamps[attempt.input]
+            ):
                 raise DfiError("The model changed {input}. Have it work on a copy.")
             if not attempt.output.exists():
                 raise DfiError("The model exited with status 0, but wrote nothing at {output}.")
@@ -173,7 +183,7 @@ def _check_finite(states: Sequence[State], fields: Sequence[str]) -> None:
         for step, state in enumerate(states[1:], start=1):
             for name in fields:
                 reader = readers(state, name)
-                for box in reader.blocks():
+                for box in reader.boxes():
                     lost = ~np.isfinite(reader.read(handles, box))
                     if lost.any() and np.any(
                         lost & np.isfinite(readers(states[0], name).read(handles, box))

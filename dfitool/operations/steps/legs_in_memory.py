@@ -35,8 +35,8 @@ class LegsInMemory:
     timeout: float | None = None
     prefix: str = ""  # of the legs' names
 
-    def evaluate(self, initial: Fields) -> tuple[Fields, Fields]:
-        """F(X) of the filtered fields, and X at the valid time or at the step nearest to it."""
+    def evaluate(self, initial: Fields) -> tuple[Fields, Fields, Fields]:
+        """F(X) of the filtered fields, X at or nearest to the valid time, and the centre."""
         scheme = scheme_for(self.settings)
         weights = {stage: weights_for(self.settings, stage.sampling) for stage in scheme.stages}
         sums = {
@@ -66,8 +66,9 @@ class LegsInMemory:
         def result(name: str) -> Array:
             return np.asarray(formulas.scheme_result(scheme, lambda term: states[term][name]))
 
-        unfiltered = states[centres[scheme.stage()]] if scheme.number == 6 else initial
-        return {name: result(name) for name in self.fields}, unfiltered
+        centre = states[centres[scheme.stage()]]
+        unfiltered = centre if scheme.number == 6 else initial
+        return {name: result(name) for name in self.fields}, unfiltered, centre
 
     def _states(self, planned: PlannedLeg, start: Fields) -> Iterator[Fields]:
         """Steps 0 to the last, checked."""

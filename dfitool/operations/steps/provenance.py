@@ -9,7 +9,7 @@ from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, listing
 from dfitool.operations.steps.options import Options
 from dfitool.states.header import Header
-from dfitool.states.roles import was_no_field_at_first
+from dfitool.states.roles.conventions import was_no_field_at_first
 from dfitool.states.variables import short
 
 log = logging.getLogger(__name__)

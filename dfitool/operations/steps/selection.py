@@ -1,7 +1,8 @@
 """Which fields are filtered, and which of them scale-selectively."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fnmatch import fnmatchcase
 
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, did_you_mean, listing, number, printable, raise_if_any
@@ -11,15 +12,33 @@ from dfitool.states.header import Header
 from dfitool.states.layouts import SpectralField, is_spectral, spectral_field
 from dfitool.states.roles import Use
 from dfitool.states.series import State
+from dfitool.states.variables import LEVEL_OF, Variable, short
 
 log = logging.getLogger(__name__)
 
 
-def resolve_names(asked: Iterable[str], known: Sequence[str], flag: str, source: str) -> list[str]:
-    """Full names. A bare name that the root lacks stands for that variable in every group."""
+def resolve_names(
+    asked: Iterable[str],
+    known: Mapping[str, Variable],
+    flag: str,
+    source: str,
+    fits: Callable[[str], bool] = lambda name: True,
+) -> list[str]:
+    """Full names. A bare name that the root lacks stands for that variable in every group.
+
+    S???TEMPERATURE stands for that field's levels, though as a pattern it would take in
+    SURFTEMPERATURE. Anything else is a shell pattern, for the matches that the flag `fits`.
+    """
     names, problems = [], []
     for name in (name.lstrip("/") for name in asked):
-        found = [name] if name in known else [n for n in known if n.rpartition("/")[2] == name]
+        found = (
+            [name]
+            if name in known
+            else [n for n, v in known.items() if name in (short(n), v.text(LEVEL_OF))]
+        )
+        if not found:
+            matches = [n for n in known if fnmatchcase(n, name) or fnmatchcase(short(n), name)]
+            found = list(filter(fits, matches)) or matches[:1]
         names += found
         if not found:
             problems.append(
@@ -52,9 +71,14 @@ def asked_fields(
 ) -> tuple[list[str], list[str]]:
     """What `-v` and `-x` leave to be filtered, and what `-x` names."""
     header, fields = headers[0], headers[0].field_names()
-    known = list(dict.fromkeys(name for h in (*headers, *others) for name in h.variables))
+    distinct = {id(h.variables): h.variables for h in (*headers, *others)}.values()
+    known = {name: variable for variables in distinct for name, variable in variables.items()}
+
+    def is_field(name: str) -> bool:
+        return header.roles[name].use in (Use.FIELD, Use.HELD, Use.AT_CENTRE, Use.AT_START)
+
     excluded = resolve_names(options.exclude, known, "-x", header.name)
-    asked = resolve_names(options.variables, list(header.variables), "-v", header.name)
+    asked = resolve_names(options.variables, header.variables, "-v", header.name, is_field)
     raise_if_any(
         [
             f"-v: {name} in {header.name} {role.reason}. The fields are: {listing(fields)}."
@@ -83,9 +107,11 @@ def check_none_lacking(header: Header, others: Sequence[Header], excluded: Seque
 
 
 def clipped_fields(header: Header, fields: Sequence[str], options: Options) -> list[str]:
-    names = resolve_names(
-        options.non_negative, list(header.variables), "--non-negative", header.name
-    )
+    def can_be_clipped(name: str) -> bool:
+        return name in fields and not is_spectral(header, name)
+
+    flag = "--non-negative"
+    names = resolve_names(options.non_negative, header.variables, flag, header.name, can_be_clipped)
     problems = []
     for name in names:
         if is_spectral(header, name):

@@ -57,5 +57,5 @@ def filter_sliding(
     if not settings.enabled:
         log.warning("LDFI is off, so the output holds the unfiltered states.")
         formula = [Stored(record.state) for record in records]
-    described = output_for(output, records, fields, inputs.options)
+    described = output_for(output, records, fields, inputs.options, is_series=True)
     return write_sums({described: formula}, settings, inputs.options)

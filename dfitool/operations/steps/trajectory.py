@@ -1,19 +1,27 @@
 """The evenly spaced, checked series that every diagnostic reads."""
 
+import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from dfitool.arrays import Floats
-from dfitool.errors import DfiError
+from dfitool.diagnostics.field_series import FieldSeries
+from dfitool.errors import DfiError, listing
+from dfitool.files.handles import Handles
 from dfitool.operations.steps.inputs import Inputs, settings_for
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.window import checked_states
+from dfitool.states.header import Header
 from dfitool.states.series import Series, State
+from dfitool.states.variables import LEVEL_OF
 from dfitool.states.window_finder import WindowFinder, usual_spacing
+
+log = logging.getLogger(__name__)
+
 
 #: Increments are as fit for a diagnosis as states are.
 KINDS = ("state", "increment")
@@ -23,8 +31,11 @@ KINDS = ("state", "increment")
 class Trajectory:
     series: Series
     states: Sequence[State]
-    fields: Sequence[str]
+    fields: Mapping[str, Sequence[str]]  # each with its variables
     step: float
+
+    def field(self, name: str, handles: Handles) -> FieldSeries:
+        return FieldSeries(self.states, name, self.fields[name], handles)
 
     def time(self, steps: float) -> str:
         """The time some steps after the first state."""
@@ -55,13 +66,35 @@ def read_trajectory(
     )
     fields = select_fields(series.headers, inputs.options, fate="left out")
     states = checked_states(series.moments, series.first, list(dict.fromkeys([*fields, *also])))
-    return Trajectory(series, states, fields, spacing.step)
+    header = series.first.header
+    note_stretching(header)
+    return Trajectory(
+        series, states, with_levels(header, fields, inputs.options.variables), spacing.step
+    )
+
+
+def with_levels(header: Header, names: Sequence[str], asked: Sequence[str]) -> dict[str, list[str]]:
+    """Levels that are variables of their own make one field, unless they were named one by one."""
+    fields: dict[str, list[str]] = {}
+    for name in names:
+        field = name if name in asked else header.variables[name].text(LEVEL_OF) or name
+        fields.setdefault(field, []).append(name)
+    return {field: sorted(levels) for field, levels in fields.items()}
+
+
+def note_stretching(header: Header) -> None:
+    if (factor := header.attributes.get("stretching_factor")) is not None:
+        log.warning(
+            "%s is on a stretched or tilted sphere (factor %s). Areas, wavelengths and positions "
+            "are in that sphere's coordinates, not the Earth's.",
+            *(header.name, factor),
+        )
 
 
 def only_field(trajectory: Trajectory) -> str:
     if len(trajectory.fields) != 1:
-        raise DfiError(f"Choose one variable with -v: {', '.join(trajectory.fields)}.")
-    return trajectory.fields[0]
+        raise DfiError(f"Choose one variable with -v: {listing(trajectory.fields, 30)}.")
+    return next(iter(trajectory.fields))
 
 
 def json_numbers(values: Floats) -> list[Any]:

@@ -4,10 +4,11 @@ import logging
 from collections.abc import Collection, Iterable, Sequence
 
 from dfitool.arrays import Array, boxes, fit_shape
+from dfitool.errors import listing
 from dfitool.files.handles import Handles
 from dfitool.states.header import Header
 from dfitool.states.roles import Use
-from dfitool.states.variables import short
+from dfitool.states.variables import LEVEL_OF, short
 
 log = logging.getLogger(__name__)
 
@@ -17,13 +18,15 @@ _BLOCK_VALUES = 2**20
 def report_unfiltered(headers: Sequence[Header], excluded: Collection[str], fate: str) -> None:
     """`fate` is what becomes of them: copied, or left out."""
     header = headers[0]
-    held, varying = [], []
+    held, varying, as_in_the_model = [], [], []
     with Handles() as handles:
         for name, role in header.roles.items():
             if role.use is Use.FIELD or name in excluded:
                 continue
             if role.use is Use.HELD:
                 held.append(name)
+            elif role.use in (Use.AT_CENTRE, Use.AT_START):
+                as_in_the_model.append(header.variables[name].text(LEVEL_OF) or name)
             elif role.is_suspect:
                 log.warning("%s %s, so it is %s and not filtered.", name, role.reason, fate)
             elif _changes(headers, name, handles):
@@ -32,6 +35,10 @@ def report_unfiltered(headers: Sequence[Header], excluded: Collection[str], fate
         log.warning(
             "These must not be averaged, so they are %s: %s. Naming one in -v overrules that.",
             *(fate, _with_reasons(header, held)),
+        )
+    if as_in_the_model:
+        log.info(
+            "As in the model, these are %s: %s.", fate, listing(dict.fromkeys(as_in_the_model))
         )
     if varying:
         log.info(

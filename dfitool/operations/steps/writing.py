@@ -115,7 +115,7 @@ def _completed(
         stays_packed = header.roles[name].use is Use.HELD and len(output.records) == 1
         if output.kind != "state" and _is_field(header, name, grids):
             # F(X) = X for a field that is not filtered, so the difference is zero.
-            if variable.is_real:
+            if variable.is_real and header.roles[name].use not in (Use.AT_CENTRE, Use.AT_START):
                 formulas[name] = [Stored(origin) - Stored(origin)]
             else:
                 zeroed.append(name)
@@ -174,6 +174,6 @@ def _blank_states(formula: Formula, name: str, tally: Tally, total: int) -> str:
     with Handles() as handles:
         for state in dict.fromkeys(formula[0].states()):
             reader = readers(state, name)
-            if not any(np.isfinite(reader.read(handles, box)).any() for box in reader.blocks()):
+            if not any(np.isfinite(reader.read(handles, box)).any() for box in reader.boxes()):
                 blank.append(str(state))
     return f" It has no value at all, as if never written, in {listing(blank, 4)}." if blank else ""

@@ -1,32 +1,14 @@
-"""What becomes of each variable, and why. Every such rule is here."""
+"""Roles by the conventions of CF and WRF, for files whose variables may be anything."""
 
 import re
 from collections.abc import Iterator, Mapping
-from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from dfitool.states.roles import GRID_ROLE, TIME_ROLE, Role, Use
 from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable, find, short
-
-
-class Use(Enum):
-    FIELD = auto()  # filtered
-    HELD = auto()  # part of the state, but an average of it would be nonsense
-    GRID = auto()  # never zeroed, and alike in all states
-    TIME = auto()
-    OTHER = auto()
-
-
-class Role(NamedTuple):
-    use: Use
-    reason: str  # completes a sentence that begins with the variable's name
-    varies: bool  # with time, as far as its file tells
-    on_request: bool = False  # whether -v filters it after all
-    is_suspect: bool = (
-        False  # whether it looks so like a field that passing it over needs a warning
-    )
 
 
 def _names(pattern: str) -> re.Pattern[str]:
@@ -84,9 +66,9 @@ def assign_roles(
         varies = name in on_axis
         may_vary = varies or records <= 1
         if name in time.names:
-            roles[name] = Role(Use.TIME, "is a time coordinate", varies)
+            roles[name] = TIME_ROLE._replace(varies=varies)
         elif _declares_the_grid(variable):
-            roles[name] = Role(Use.GRID, "is a coordinate or describes the grid", varies)
+            roles[name] = GRID_ROLE._replace(varies=varies)
         elif _is_named_like_the_grid(variable, varies):
             roles[name] = Role(
                 Use.GRID, "is by its name a coordinate or a part of the grid", varies, may_vary

@@ -1,0 +1,95 @@
+"""Writing FA: the template's articles in their order, with computed fields unpacked.
+
+The 16 bits of a usual packing would distort a small increment by several per cent.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from dfitool.arrays import Floats
+from dfitool.errors import DfiError
+from dfitool.files import atomic
+from dfitool.formats.fa import dates
+from dfitool.formats.fa.container import Article, laid_out
+from dfitool.formats.fa.fields import FIRST_GRIB2, UNPACKED_M_OUTER, unpacked_article
+from dfitool.formats.fa.header import PROVENANCE, FaHeader
+from dfitool.formats.records.arrangement import Truncation
+from dfitool.formats.records.output_file import RecordWriter, provenance_text
+from dfitool.states.layouts import is_spectral
+from dfitool.states.series import State
+
+
+class FaWriter(RecordWriter):
+    def begin(self) -> None:
+        output, base, donor = self.output, self.output.base.header, self.output.donor
+        template = donor.header if donor and output.adopt_from_donor else base
+        template = template if isinstance(template, FaHeader) else base
+        if not isinstance(template, FaHeader):
+            raise DfiError(
+                f"An FA output needs an FA state to take after, and {base.name} is none."
+            )
+        self._template = template
+        self._frame = template.frame
+        contents = self._contents(template)
+        sizes = {name: self._size(name, content) for name, content in contents.items()}
+        index, self._offsets, size = laid_out(sizes, template.container.record_words)
+        atomic.check_room(output.target, size)
+        self.file.truncate(size)
+        for offset, data in index.items():
+            self.write_at(offset, data)
+        for name, content in contents.items():
+            if isinstance(content, Article):
+                self.copy_to(self._offsets[name], *content)
+            elif isinstance(content, bytes):
+                self.write_at(self._offsets[name], content)
+            elif name not in output.computed:
+                values = np.zeros(content.header.state_shape(name))
+                if name not in output.zeroed:
+                    values = content.reader(name).read(self.handles)
+                self.put(name, 0, self.packer(name)(0, values.ravel()))
+
+    def _contents(self, template: FaHeader) -> dict[str, Article | bytes | State]:
+        """For each article: where to copy it from, its bytes, or the state that defines it."""
+        output, contents = self.output, dict[str, Article | bytes | State]()
+        moved = dates.redated(*template.date, round(output.records[0].valid_instant))
+        for name, article in template.container.articles.items():
+            contents |= moved if name == dates.DATE else {}
+            contents.setdefault(name, article)
+            if name in template.variables and name not in output.computed:
+                origin = output.origin(name)
+                is_copy = isinstance(origin.header, FaHeader) and name not in output.zeroed
+                contents[name] = (
+                    cast(FaHeader, origin.header).container.articles[name] if is_copy else origin
+                )
+        contents |= {
+            n: s for n, s in output.computed.items() if n in contents or n in output.fields
+        }
+        contents.pop(PROVENANCE, None)
+        text = provenance_text(output)
+        return contents | {PROVENANCE: text + b" " * (-len(text) % 8)}
+
+    def _order(self, name: str) -> tuple[Truncation | None, bool]:
+        """The template's order of coefficients stays, since older cycles know only n outer."""
+        header = self._template if name in self._template.variables else self.output.base.header
+        if not is_spectral(header, name):
+            return None, True
+        packing = np.zeros(1, ">i8")
+        if article := self._template.container.articles.get(name):
+            self.handles.read_at(article.path, article.offset, packing)
+        return self._frame.truncation, UNPACKED_M_OUTER != packing[0] < FIRST_GRIB2
+
+    def _size(self, name: str, content: Article | bytes | State) -> int:
+        if not isinstance(content, State):
+            return len(content) if isinstance(content, bytes) else content.size
+        truncation, n_outer = self._order(name)
+        return 16 + 8 * (truncation.size(n_outer) if truncation else self._frame.points)
+
+    def packer(self, name: str) -> Callable[[int, Floats], Any]:
+        return partial(unpacked_article, *self._order(name))
+
+    def put(self, name: str, index: int, packed: Any) -> None:
+        if name in self._offsets:
+            self.write_at(self._offsets[name], packed)

@@ -1,0 +1,52 @@
+"""The rules for calling ecCodes, which is loaded only when a message needs it."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from dfitool.arrays import Floats
+from dfitool.errors import import_extra
+from dfitool.formats.records.packing import BadRecordError
+
+#: Given to ecCodes for missing points, since its own 9999 may be a real value.
+MISSING = -1.2345678912345e38
+
+
+@cache
+def _library(purpose: str) -> Any:
+    codes = import_extra("eccodes", "grib", purpose)
+    # Its complaints come back as exceptions, so they need not be printed too.
+    codes.codes_context_set_logging(_nowhere := open(os.devnull, "w"))  # noqa: SIM115
+    return codes, _nowhere
+
+
+@contextmanager
+def opened(message: bytes, purpose: str = "GRIB") -> Iterator[tuple[Any, int]]:
+    """The library, and a handle on one message."""
+    codes = _library(purpose)[0]
+    try:
+        handle = codes.codes_new_from_message(message)
+        try:
+            yield codes, handle
+        finally:
+            codes.codes_release(handle)
+    except codes.CodesInternalError as error:
+        raise BadRecordError(f"is damaged, or unknown to ecCodes: {error}") from error
+
+
+def decoded(message: bytes, points: int, purpose: str = "GRIB") -> Floats:
+    """With NaN where values are missing."""
+    with opened(message, purpose) as (codes, handle):
+        counts = codes.codes_get_size(handle, "values"), codes.codes_get(handle, "numberOfValues")
+        if counts[0] != points or counts[1] > points:
+            raise BadRecordError(
+                f"is damaged, or on another grid: it has {max(counts)} values, not {points}"
+            )
+        codes.codes_set(handle, "missingValue", MISSING)
+        values: Floats = codes.codes_get_values(handle)
+    values[values == MISSING] = np.nan
+    return values

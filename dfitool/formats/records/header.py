@@ -1,0 +1,157 @@
+"""A header whose fields are made of records, and whose other variables are made up for them."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dfitool import crashes
+from dfitool.arrays import Array, Box, Shape, box_shape, fit_shape
+from dfitool.errors import DfiError
+from dfitool.files.handles import Handles
+from dfitool.formats.records.packing import BadRecordError, Packing
+from dfitool.plain_class import plain_class
+from dfitool.states.header import Grain, Header
+from dfitool.states.source import Encoding, FieldReader
+from dfitool.states.stretch import Stretch
+from dfitool.states.time_axis import TimeAxis
+from dfitool.states.variables import Variable
+
+#: Stands for a missing value wherever such fields are written without a bitmap.
+FILL = 1e20
+
+TIME = Variable(
+    "time",
+    ("time",),
+    (1,),
+    np.dtype("f8"),
+    {
+        "standard_name": "time",
+        "units": "seconds since 1970-01-01 00:00:00",
+        "calendar": "proleptic_gregorian",
+    },
+)
+
+_LARGEST_GRAIN = 2**19
+
+
+class PackedRecord(Protocol):
+    @property
+    def path(self) -> str: ...
+
+    def packing(self, handles: Handles) -> Packing:
+        """Raises BadRecordError."""
+
+    def __str__(self) -> str:
+        """The file and the record, for errors."""
+
+
+@contextmanager
+def naming(record: object) -> Iterator[None]:
+    try:
+        yield
+    except BadRecordError as error:
+        raise DfiError(f"{record} {error}.") from None
+    except (OverflowError, ZeroDivisionError):
+        raise DfiError(f"{record} is damaged: its scale factors are impossible.") from None
+
+
+@plain_class
+class Records:
+    """The source of a field: a record for each index of its leading axes."""
+
+    records: Sequence[PackedRecord]
+    leading: Shape
+    level: Shape
+    dtype: np.dtype[Any] = np.dtype("f8")
+
+    def stretches(self, first: int, size: int, handles: Handles) -> list[Stretch]:
+        """Of the values from `first` on, in the flattened field."""
+        length, found = math.prod(self.level), []
+        for index in range(first // length, -(-(first + size) // length)):
+            low, high = max(first - index * length, 0), min(first + size - index * length, length)
+            record = self.records[index]
+            crashes.note_reading(record.path)
+            with naming(record):
+                found.append(record.packing(handles).stretch(low, high - low))
+        return found
+
+    def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
+        outer, (rows, *rest) = box[: len(self.leading)], box[len(self.leading) :]
+        width = math.prod(self.level[1:])
+        for place in np.ndindex(box_shape(outer)):
+            index = np.ravel_multi_index(
+                [p.start + i for p, i in zip(outer, place, strict=True)], self.leading
+            )
+            first = (int(index) * self.level[0] + rows.start) * width
+            (stretch,) = self.stretches(first, (rows.stop - rows.start) * width, handles)
+            out[place] = stretch.decode().reshape(-1, *self.level[1:])[:, *rest]
+        return None
+
+
+@plain_class
+class Known:
+    """The source of a coordinate. Its values are worked out only if they are wanted."""
+
+    dtype: np.dtype[Any]
+    values: Callable[[], ArrayLike]
+
+    def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
+        out[...] = np.asarray(self.values())[box]
+        return None
+
+
+class Description(NamedTuple):
+    variable: Variable
+    source: Known
+
+
+def description(
+    name: str,
+    dimensions: Mapping[str, int],
+    values: Callable[[], ArrayLike],
+    dtype: str = "f8",
+    **attributes: Any,
+) -> Description:
+    variable = Variable(
+        name, tuple(dimensions), tuple(dimensions.values()), np.dtype(dtype), attributes
+    )
+    return Description(variable, Known(variable.dtype, values))
+
+
+def time_axis_at(instant: float) -> TimeAxis:
+    return TimeAxis(np.array([instant]), ("time",), 0.99, "proleptic_gregorian", ("time",))
+
+
+@plain_class
+class RecordHeader(Header):
+    """It has one time, on an axis of length one that leads every field."""
+
+    known: Mapping[str, Known]
+
+    @abstractmethod
+    def records_of(self, name: str) -> Records: ...
+
+    def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:
+        def reader(name: str, record: int) -> FieldReader:
+            clock = Known(TIME.dtype, partial(np.array, self.time.instants))
+            source = clock if name == TIME.name else self.known.get(name) or self.records_of(name)
+            return FieldReader(source, Encoding(), self.state_shape(name), self.time_axis(name), 0)
+
+        return reader
+
+    def as_stored(self, name: str, record: int, handles: Handles, box: Box | None = None) -> Array:
+        values = self.readers([name])(name, record).read(handles, box)
+        return np.where(np.isnan(values), FILL, values).astype(self.variables[name].dtype)
+
+    def grain(self, name: str) -> Grain | None:
+        if name in self.known:
+            return None
+        records = self.records_of(name)
+        part = fit_shape(records.level, _LARGEST_GRAIN)
+        return Grain((1,) * (len(records.leading) - 1) + part, is_decoded_whole=True)
