@@ -44,7 +44,7 @@ def read_headers(files: Files, time_variable: str | None = None) -> list[Header]
 
 def _known_format(path: Path) -> Format:
     if (format := format_of(path)) is None:
-        is_short = len(paths.first_bytes(path)) < 32
+        is_short = len(paths.first_bytes(path)) < 8
         problem = "is empty or cut short" if is_short else "is not a NetCDF file, nor FA"
         raise DfiError(foreign_format(path) or f"{printable(path)} {problem}.")
     return format
