@@ -56,7 +56,7 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
     """Import an optional dependency, or say how to install it."""
     try:
         return import_module(module)
-    except ImportError as error:
+    except (ImportError, RuntimeError) as error:  # ecCodes raises the second without its library
         raise DfiError(
             f"{purpose} needs {module}. Where dfitool is installed, run: "
             f"pip install 'dfitool[{extra}]'"

@@ -22,7 +22,7 @@ class _FileName(click.Path):
 PATH = _FileName(readable=False)
 
 FILES_HELP = (
-    "FILES is a NetCDF or FA file, a directory, a quoted glob, @list.txt, "
+    "FILES is a NetCDF, FA or GRIB file, a directory, a quoted glob, @list.txt, "
     "or - for names on standard input."
 )
 

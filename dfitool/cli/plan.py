@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @click.option(
     "--format",
     "file_format",
-    type=click.Choice(["netcdf", "fa"], case_sensitive=False),
+    type=click.Choice(["netcdf", "fa", "grib"], case_sensitive=False),
     default="netcdf",
     help="Of the states, for the names of their files.",
 )

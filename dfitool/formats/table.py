@@ -9,13 +9,13 @@ from dfitool.arrays import Shape
 from dfitool.errors import DfiError, printable
 from dfitool.files import paths
 from dfitool.files.paths import Files
-from dfitool.formats import fa, netcdf
-from dfitool.formats.foreign import foreign_format
+from dfitool.formats import fa, grib, netcdf
+from dfitool.formats.archives import archive_advice
 from dfitool.states.format import Format, Writer
 from dfitool.states.header import Header
 from dfitool.states.output import Output
 
-FORMATS: tuple[Format, ...] = (fa, netcdf)
+FORMATS: tuple[Format, ...] = (fa, grib, netcdf)
 
 
 def format_of(path: Path) -> Format | None:
@@ -45,8 +45,8 @@ def read_headers(files: Files, time_variable: str | None = None) -> list[Header]
 def _known_format(path: Path) -> Format:
     if (format := format_of(path)) is None:
         is_short = len(paths.first_bytes(path)) < 8
-        problem = "is empty or cut short" if is_short else "is not a NetCDF file, nor FA"
-        raise DfiError(foreign_format(path) or f"{printable(path)} {problem}.")
+        problem = "is empty or cut short" if is_short else "is not a NetCDF file, FA or GRIB"
+        raise DfiError(archive_advice(path) or f"{printable(path)} {problem}.")
     return format
 
 
@@ -62,9 +62,9 @@ def _states_among(folder: Path, files: list[Path]) -> list[Path]:
         return False
 
     if not (found := list(filter(is_state, files))):
-        advice = next(filter(None, map(foreign_format, files[:20])), "")
+        advice = next(filter(None, map(archive_advice, files[:20])), "")
         raise DfiError(
-            f"The directory {printable(folder)} holds no NetCDF or FA file. {advice}".strip()
+            f"The directory {printable(folder)} holds no NetCDF, FA or GRIB file. {advice}".strip()
         )
     return found
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -67,16 +68,22 @@ def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
         with noting_refusals():
             variables[name]["layout"] = _layout(centre, name)
     return {
-        "files": [
-            {"path": str(h.path), "format": h.format, "kind": h.kind, "states": h.records}
-            for h in headers
-        ],
+        "files": _files(headers),
         "format": ", ".join(dict.fromkeys(header.format for header in headers)),
         **_times(series),
         "window": window,
         "variables": variables,
         "problems": list(dict.fromkeys(problems)),
     }
+
+
+def _files(headers: Sequence[Header]) -> list[dict[str, Any]]:
+    files: dict[Path, dict[str, Any]] = {}
+    for header in headers:
+        for path in header.stamps:
+            about = {"path": str(path), "format": header.format, "kind": header.kind, "states": 0}
+            files.setdefault(path, about)["states"] += header.records
+    return list(files.values())
 
 
 def _times(series: Series | None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from dfitool.config.settings import Settings
 from dfitool.errors import DfiError
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Scheme, Snapshot, Stage, scheme_for
 
-ENDINGS = {"netcdf": ".nc", "fa": ".fa"}
+ENDINGS = {"netcdf": ".nc", "fa": ".fa", "grib": ".grib"}
 
 
 def plan(settings: Settings, settings_arguments: Sequence[str], format: str) -> dict[str, Any]:

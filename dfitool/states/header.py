@@ -57,6 +57,15 @@ class Header(ABC):
     def grain(self, name: str) -> Grain | None:
         """None if any box costs only its own values to read."""
 
+    def holder(self, name: str, record: int) -> "tuple[Header, int]":
+        """The file that has a variable, and its record there."""
+        return self, record
+
+    @property
+    def parts(self) -> "list[tuple[Header, int]]":
+        """The files that it joins, each with its record there; none if it is one file's."""
+        return []
+
     @cached_property
     def name(self) -> str:
         return printable(self.path)
@@ -91,7 +100,7 @@ class Header(ABC):
 
     @property
     def records(self) -> int:
-        return self.dimensions[self.time.dimensions[0]] if self.time.dimensions else 1
+        return self.dimensions.get(self.time.dimensions[0], 1) if self.time.dimensions else 1
 
     def varies(self, name: str) -> bool:
         """Whether it is data that follow this file's time."""

@@ -12,15 +12,23 @@ from dfitool.states.header import Header
 from dfitool.states.roles.conventions import is_fixed_in_time, is_latitude, is_longitude
 from dfitool.states.series import State, check_calendars
 from dfitool.states.source import FieldReader
-from dfitool.states.variables import Variable
+from dfitool.states.variables import KIND_OF_FIELD, Variable
 
 _SYMBOLS = {"kelvin": "K", "pascal": "Pa", "meter": "m", "metre": "m", "millibar": "hPa"}
-_ADVICE = "Make the files alike first, as with NCO's ncatted, ncpdq, ncwa or ncks -A."
-_GRID_ATTRIBUTES = ("truncation", "domain_length_x", "domain_length_y")
+_ADVICE = "Make the files alike first; for NetCDF, NCO has ncatted, ncpdq, ncwa and ncks -A."
+_GRID_ATTRIBUTES = ("truncation", "domain_length_x", "domain_length_y", "GRIB_level", "GRIB_number")
 
 
-def check_alike(reference: State, others: Iterable[State], names: Sequence[str]) -> None:
-    """The `others` must hold the fields `names` as `reference` does, on its grid."""
+def check_alike(
+    reference: State,
+    others: Iterable[State],
+    names: Sequence[str],
+    coordinates: Sequence[str] | None = None,
+) -> None:
+    """The `others` must hold the fields `names` as `reference` does, on its grid.
+
+    By default the `coordinates` that are compared are those that bear on the fields.
+    """
     checked = {reference.header}
     with Handles() as handles:
         for state in others:
@@ -32,7 +40,8 @@ def check_alike(reference: State, others: Iterable[State], names: Sequence[str])
                 check_same_domain(reference.header, state.header)
                 if problems := _definition_differences(reference.header, state.header, names):
                     raise_if_any([*problems, _ADVICE])
-            for name in _coordinates_to_compare(reference.header, state.header, names, is_new_file):
+            usual = _coordinates_to_compare(reference.header, state.header, names, is_new_file)
+            for name in usual if coordinates is None else coordinates:
                 if difference := _coordinate_difference(reference, state, name, handles):
                     raise DfiError(
                         f"{state} and {reference} differ in the coordinate {name}: {difference}. "
@@ -70,16 +79,18 @@ def _definition_differences(first: Header, second: Header, names: Sequence[str])
             compare(
                 f"the units attribute of {name}", repr(one.text("units")), repr(other.text("units"))
             )
+        if one.text(KIND_OF_FIELD) and other.text(KIND_OF_FIELD):
+            compare(f"the kind of {name}", one.text(KIND_OF_FIELD), other.text(KIND_OF_FIELD))
         for attribute in _GRID_ATTRIBUTES:
             values = one.attributes.get(attribute), other.attributes.get(attribute)
             if _numbers_differ(*values):
-                compare(f"the {attribute} of {name}", *values)
+                compare(f"the {attribute} of {name}", *map(str, values))
     return problems
 
 
 def check_same_domain(first: Header, second: Header) -> None:
     here, there = first.domain, second.domain
-    for key in (key for key in here if key in there):
+    for key in (key for key in here if key in there and here[key] is not there[key]):
         one, other = here[key], there[key]
         is_text = isinstance(one, str) and isinstance(other, str)
         if one.strip() != other.strip() if is_text else _numbers_differ(one, other):

@@ -17,12 +17,12 @@ class Readers:
         self._by_header: dict[Header, Callable[[str, int], FieldReader]] = {}
 
     def __call__(self, state: State, name: str) -> FieldReader:
-        header = state.header
+        header, record = state.header.holder(name, state.record)
         if header not in self._by_header:
             self._by_header[header] = header.readers(
                 [n for n in self._names if n in header.variables]
             )
-        return self._by_header[header](name, state.record)
+        return self._by_header[header](name, record)
 
 
 def load_fields(state: State, names: Iterable[str]) -> dict[str, Array]:

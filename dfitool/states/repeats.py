@@ -1,5 +1,6 @@
 """A time that stands twice in a series."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from dfitool.arrays import Floats
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
+from dfitool.states.likeness import check_alike
 from dfitool.states.readers import Readers
 from dfitool.states.series import State, rounding_note
 from dfitool.states.source import FieldReader
@@ -15,6 +17,7 @@ from dfitool.states.source import FieldReader
 def single_state(moment: Sequence[State], names: Sequence[str]) -> State:
     """The state at a time that may stand twice, as t₀ does in two legs. Copies must be equal."""
     if len(moment) == 1:
+        _check_parts(moment[0], names)
         return moment[0]
     readers = Readers(names)
 
@@ -32,6 +35,20 @@ def single_state(moment: Sequence[State], names: Sequence[str]) -> State:
                         + rounding_note(best.header.time.quantum)
                     )
     return best
+
+
+def _check_parts(state: State, names: Sequence[str]) -> None:
+    """The files of one time must share their grid, and agree on any field that several have."""
+    for first, second in itertools.combinations(state.parts, 2):
+        shared = [n for n in names if n in first.header.variables and n in second.header.variables]
+        coordinates = [
+            n
+            for n in first.header.descriptions & second.header.descriptions
+            if n in state.header.variables
+        ]
+        check_alike(first, [second], shared, coordinates)
+        if shared:
+            single_state([first, second], shared)
 
 
 def _equal(first: FieldReader, second: FieldReader, handles: Handles) -> bool:

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dfitool.arrays import Array, Box, Floats
-from dfitool.errors import DfiError, listing
+from dfitool.errors import DfiError, listing, printable
 from dfitool.files.handles import Handles
 from dfitool.plain_class import plain_class
 from dfitool.states import calendars
 from dfitool.states.header import Header
+from dfitool.states.joined import joined
 from dfitool.states.source import FieldReader
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,14 @@ class State(NamedTuple):
     def is_dated(self) -> bool:
         return self.header.time.instants is not None
 
+    def holder(self, name: str) -> "State":
+        """Itself, or the part that has a variable if it is spread over several files."""
+        return State(*self.header.holder(name, self.record), self.instant)
+
+    @property
+    def parts(self) -> "list[State]":
+        return [State(*part, self.instant) for part in self.header.parts] or [self]
+
     def reader(self, name: str) -> FieldReader:
         return self.header.readers([name])(name, self.record)
 
@@ -40,7 +49,8 @@ class State(NamedTuple):
     def __str__(self) -> str:
         if not self.is_dated:
             return f"{self.header.name} (record {self.record + 1})"
-        return f"{self.header.name} at {format_time(self.header, self.instant)}"
+        when = f" at {format_time(self.header, self.instant)}"
+        return self.header.name.removesuffix(when) + when
 
 
 def format_time(header: Header, instant: float) -> str:
@@ -160,7 +170,8 @@ def check_calendars(first: Header, second: Header) -> None:
 
 
 def _series(states: list[State], headers: Sequence[Header]) -> Series:
-    label = headers[0].name + (f" and {len(headers) - 1} more" if len(headers) > 1 else "")
+    first, *more = dict.fromkeys(path for header in headers for path in header.stamps)
+    label = printable(first) + (f" and {len(more)} more" if more else "")
     if not states:
         raise DfiError(f"{label}: no state has been written. Is the model still running?")
     quantum = max(state.header.time.quantum for state in states)
@@ -173,4 +184,7 @@ def _series(states: list[State], headers: Sequence[Header]) -> Series:
         if gap > reach:
             moments.append([])
         moments[-1].append(state)
+    for moment in (moment for moment in moments if len(moment) > 1):
+        if whole := joined([(state.header, state.record) for state in moment]):
+            moment[:] = [State(*whole, moment[0].instant)]
     return Series(moments, np.array([moment[0].instant for moment in moments]), quantum, label)

@@ -12,6 +12,10 @@ from dfitool.plain_class import plain_class
 COMPLEX_PARTS = "_pfnc_complex"
 #: An attribute of a variable that is one level of a field. It has that field's name.
 LEVEL_OF = "level_of"
+#: One with a name that several variables may share.
+ALIAS = "GRIB_shortName"
+#: One with all else that two variables of one name must share to be the same field.
+KIND_OF_FIELD = "GRIB_kind"
 
 
 def short(name: str) -> str:

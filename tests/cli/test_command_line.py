@@ -23,7 +23,7 @@ def modules_after(*arguments):
 
 
 def test_what_start_up_imports():
-    heavy = {"netCDF4", "h5py", "rich", "matplotlib", "dfitool.models.lam"}
+    heavy = {"netCDF4", "h5py", "eccodes", "rich", "matplotlib", "dfitool.models.lam"}
     assert not modules_after("--help") & {*heavy, "numpy"}
     assert not modules_after("run", "--help") & {*heavy, "numpy"}
     assert not modules_after("weights", "-n", TESTDATA / "fort.4") & heavy

@@ -111,3 +111,24 @@ def test_another_grid_is_refused_by_name(cli, kit):
     write_run(kit)
     kit.write("run/4", TIMES[5], RUN[5], OTHER[5], spacing=2.0)
     assert "run/4" in cli.error(f"{FILTER} run")
+
+
+def test_fields_that_are_spread_over_several_files(cli, kit):
+    write_run(kit)
+    for folder, name in (("a", kit.field), ("b", kit.other), ("c", kit.other)):
+        Path(folder).mkdir()
+        for index, time in enumerate(TIMES):
+            kit.write(
+                f"{folder}/{index}", time, RUN[index], OTHER[index] + (folder == "c"), only=name
+            )
+    for files in ("b a", "a run b"):
+        assert sorted(cli.json(f"{FILTER} {files}")["filtered"]) == sorted([kit.field, kit.other])
+        assert_holds(kit, "out", filtered(RUN))
+        assert_holds(kit, "out", filtered(OTHER), kit.other)
+    cli(f"{FILTER} a b -x {kit.other}")
+    assert_array_equal(kit.read("out", kit.other), kit.read("b/3", kit.other))
+    assert "stands twice" in cli.error(f"{FILTER} a b c")
+    Path("b/5").unlink()
+    message = cli.error(f"{FILTER} a b")
+    assert f"variable {kit.other}" in message
+    assert "a/5" in message

@@ -244,3 +244,28 @@ def test_ways_of_naming_files(cli):
     assert cli.json(f"{FILTER} -", stdin="\n".join(names))["filtered"] == ["z"]
     assert "no file matches" in cli.error(f"{FILTER} 'x*.nc'")
     assert "only once" in cli(f"{FILTER} - -n -", status=2).stderr
+
+
+def test_one_netcdf_file_for_each_variable_with_a_time_of_its_own(cli):
+    def variable(name, time, values, height, lat=(1.0, 2), part=slice(None)):
+        clock = (time, TIMES[part] / 60, {"units": "minutes since 2020-01-01"})
+        field = (f"{time} lat", values[part], {"coordinates": "height"})
+        variables = {time: clock, "lat": ("lat", lat), "height": ("", height), name: field}
+        write(f"{name}{part.start}.nc", variables, unlimited=time)
+
+    variable("tas", "time", RUN[:, :2], 2.0)
+    for part in (slice(4), slice(4, 7)):
+        variable("uas", "valid_time", RUN[:, 2:4], 10.0, part=part)
+    assert (
+        "scalar coordinate height"
+        in cli(f"{FILTER} '?as*.nc' --running --set NSTDFI=2 -x uas").stderr
+    )
+    assert_allclose(read("out.nc", "uas"), RUN[2:5, 2:4])
+    cli(f"{FILTER} '?as*.nc'")
+    assert_allclose(
+        np.hstack([read("out.nc", "tas"), read("out.nc", "uas")]),
+        [filtered(RUN[:, :4])],
+        atol=1e-14,
+    )
+    variable("tas", "time", RUN[:, :2], 2.0, lat=(1.0, 3))
+    assert "coordinate lat" in cli.error(f"{FILTER} '?as*.nc'")

@@ -10,7 +10,6 @@ from typing import Any, cast
 import numpy as np
 
 from dfitool.arrays import Floats
-from dfitool.errors import DfiError
 from dfitool.files import atomic
 from dfitool.formats.fa import dates
 from dfitool.formats.fa.container import Article, laid_out
@@ -24,14 +23,19 @@ from dfitool.states.series import State
 
 class FaWriter(RecordWriter):
     def begin(self) -> None:
-        output, base, donor = self.output, self.output.base.header, self.output.donor
-        template = donor.header if donor and output.adopt_from_donor else base
-        template = template if isinstance(template, FaHeader) else base
-        if not isinstance(template, FaHeader):
-            raise DfiError(
-                f"An FA output needs an FA state to take after, and {base.name} is none."
-            )
-        self._template = template
+        output = self.output
+        states = filter(None, [output.donor if output.adopt_from_donor else None, output.base])
+        templates = (
+            [p.header for p in state.parts if isinstance(p.header, FaHeader)] for state in states
+        )
+        template, *others = next(filter(None, templates))
+        self._articles = {
+            n: a for part in (*others[::-1], template) for n, a in part.container.articles.items()
+        }
+        self._articles = {
+            name: self._articles[name] for name in (*template.container.articles, *self._articles)
+        }
+        self._fields = {name for part in (template, *others) for name in part.variables}
         self._frame = template.frame
         contents = self._contents(template)
         sizes = {name: self._size(name, content) for name, content in contents.items()}
@@ -55,11 +59,11 @@ class FaWriter(RecordWriter):
         """For each article: where to copy it from, its bytes, or the state that defines it."""
         output, contents = self.output, dict[str, Article | bytes | State]()
         moved = dates.redated(*template.date, round(output.records[0].valid_instant))
-        for name, article in template.container.articles.items():
+        for name, article in self._articles.items():
             contents |= moved if name == dates.DATE else {}
             contents.setdefault(name, article)
-            if name in template.variables and name not in output.computed:
-                origin = output.origin(name)
+            if name in self._fields and name not in output.computed:
+                origin = output.origin(name).holder(name)
                 is_copy = isinstance(origin.header, FaHeader) and name not in output.zeroed
                 contents[name] = (
                     cast(FaHeader, origin.header).container.articles[name] if is_copy else origin
@@ -73,11 +77,10 @@ class FaWriter(RecordWriter):
 
     def _order(self, name: str) -> tuple[Truncation | None, bool]:
         """The template's order of coefficients stays, since older cycles know only n outer."""
-        header = self._template if name in self._template.variables else self.output.base.header
-        if not is_spectral(header, name):
+        if not is_spectral(self.output.origin(name).header, name):
             return None, True
         packing = np.zeros(1, ">i8")
-        if article := self._template.container.articles.get(name):
+        if article := self._articles.get(name):
             self.handles.read_at(article.path, article.offset, packing)
         return self._frame.truncation, UNPACKED_M_OUTER != packing[0] < FIRST_GRIB2
 

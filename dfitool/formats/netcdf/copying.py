@@ -26,6 +26,7 @@ def copied_blocks(
     state = defined.origin
     if record:
         state = output.records[record].state
+        state = state.holder(name) if name in state.header.variables else state
         if not _stored_alike(defined.origin, state, name):
             raise DfiError(
                 f"{state.header.name} lacks {name}, or stores it unlike {defined.origin}, so it "

@@ -72,7 +72,7 @@ def set_global_attributes(
 def define(
     dataset: Dataset, output: Output, definitions: Mapping[str, Definition], handles: Handles
 ) -> None:
-    source = _opened(output.base.header, handles)
+    source = _opened(output.base.parts[0].header, handles)
     dataset.set_fill_off()  # every value is written, so filling first would double the work
     own = {KIND_ATTRIBUTE: output.kind, **output.attributes}
     set_global_attributes(dataset, own, output.history, output.base.header.attributes, source)

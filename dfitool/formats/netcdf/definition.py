@@ -60,6 +60,7 @@ def _definition(output: Output, name: str, tile: Shape | None, varies: bool) -> 
     elif name in base.time.valid or name in base.time.leads:
         is_moved = len(output.records) > 1 or output.records[0].instant is not None
         content = Content.TIME if is_moved else content
+    origin = origin.holder(name)
     variable, own_axis = as_netcdf(origin.header.variables[name]), origin.header.time_axis(name)
 
     axis, dimension = own_axis, time_dimension(output)

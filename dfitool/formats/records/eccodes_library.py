@@ -16,18 +16,21 @@ from dfitool.formats.records.packing import BadRecordError
 MISSING = -1.2345678912345e38
 
 
+def load(purpose: str) -> Any:
+    return _quietened(import_extra("eccodes", "grib", purpose))[0]
+
+
 @cache
-def _library(purpose: str) -> Any:
-    codes = import_extra("eccodes", "grib", purpose)
-    # Its complaints come back as exceptions, so they need not be printed too.
-    codes.codes_context_set_logging(_nowhere := open(os.devnull, "w"))  # noqa: SIM115
-    return codes, _nowhere
+def _quietened(codes: Any) -> tuple[Any, Any]:
+    """Its complaints come back as exceptions, so they need not be printed too."""
+    codes.codes_context_set_logging(nowhere := open(os.devnull, "w"))  # noqa: SIM115
+    return codes, nowhere
 
 
 @contextmanager
 def opened(message: bytes, purpose: str = "GRIB") -> Iterator[tuple[Any, int]]:
     """The library, and a handle on one message."""
-    codes = _library(purpose)[0]
+    codes = load(purpose)
     try:
         handle = codes.codes_new_from_message(message)
         try:

@@ -66,19 +66,20 @@ class RecordWriter(Writer):
     def __enter__(self) -> Self:
         self._unfinished: dict[tuple[str, int], tuple[Floats, int]] = {}
         with ExitStack() as stack, atomic.writing(self.output.target):
+            self.closing = stack
             self.handles = stack.enter_context(Handles())
             self.file = stack.enter_context(open(self.partial, "r+b", buffering=0))
             self.begin()
-            self._closing = stack.pop_all()
+            self.closing = stack.pop_all()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        with atomic.writing(self.output.target), self._closing:
+        with atomic.writing(self.output.target), self.closing:
             if kind is None:
                 self.finish()
 
     def _layout(self, name: str) -> tuple[Shape, Shape]:
-        header = self.output.computed[name].header
+        header = self.output.computed[name].holder(name).header
         shape = header.state_shape(name)
         rank = (
             len(header.records_of(name).level) if isinstance(header, RecordHeader) else len(shape)

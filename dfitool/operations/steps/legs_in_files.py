@@ -60,7 +60,8 @@ class LegsInFiles:
         """F(X), the unfiltered state at or nearest to its valid time, and the window's centre."""
         scheme = scheme_for(self.settings)
         if self.workdir.is_kept:
-            start = f"{content_digest(self.initial.header.path)} {self.initial.instant}"
+            digests = " ".join(map(content_digest, self.initial.header.stamps))
+            start = f"{digests} {self.initial.instant}"
             self._sources = [
                 settings_text(self.settings),
                 repr(self.fields),

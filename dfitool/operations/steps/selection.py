@@ -12,7 +12,7 @@ from dfitool.states.header import Header
 from dfitool.states.layouts import SpectralField, is_spectral, spectral_field
 from dfitool.states.roles import Use
 from dfitool.states.series import State
-from dfitool.states.variables import LEVEL_OF, Variable, short
+from dfitool.states.variables import ALIAS, KIND_OF_FIELD, LEVEL_OF, Variable, short
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,7 @@ def resolve_names(
             if name in known
             else [n for n, v in known.items() if name in (short(n), v.text(LEVEL_OF))]
         )
+        found += [n for n, v in known.items() if v.text(ALIAS) == name and v.text(KIND_OF_FIELD)]
         if not found:
             matches = [n for n in known if fnmatchcase(n, name) or fnmatchcase(short(n), name)]
             found = list(filter(fits, matches)) or matches[:1]
@@ -101,7 +102,7 @@ def check_none_lacking(header: Header, others: Sequence[Header], excluded: Seque
             ):
                 raise DfiError(
                     f"{header.name} has no real field {name} that varies with time, but "
-                    f"{other.name} has. Merge the files of each time, or leave it unfiltered "
+                    f"{other.name} has. Add it at that time, or leave it unfiltered "
                     f"with -x {name}."
                 )
 

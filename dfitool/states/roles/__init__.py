@@ -26,3 +26,4 @@ class Role(NamedTuple):
 
 TIME_ROLE = Role(Use.TIME, "is a time coordinate", True)
 GRID_ROLE = Role(Use.GRID, "is a coordinate or describes the grid", False)
+FIELD_ROLE = Role(Use.FIELD, "is a real field that varies with time", True)

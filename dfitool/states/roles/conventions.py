@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.states.roles import GRID_ROLE, TIME_ROLE, Role, Use
+from dfitool.states.roles import FIELD_ROLE, GRID_ROLE, TIME_ROLE, Role, Use
 from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable, find, short
 
@@ -108,8 +108,7 @@ def _role_of_data(
         return Role(Use.OTHER, "is empty", True)
     if reason := _why_not_averaged(variable, variables, attributes):
         return Role(Use.HELD, reason, True, on_request=True)
-    kind = "complex" if variable.is_complex else "real"
-    return Role(Use.FIELD, f"is a {kind} field that varies with time", True)
+    return FIELD_ROLE._replace(reason="is a complex field") if variable.is_complex else FIELD_ROLE
 
 
 def _why_not_averaged(
@@ -123,7 +122,7 @@ def _why_not_averaged(
         return "is a category or a mask"
     if _WRF_EMPTIED.fullmatch(name) or _is_bucketed(variable, variables, attributes):
         return "is an accumulation that is emptied like a bucket"
-    return "is a direction, which jumps at north" if _is_direction(variable) else ""
+    return "is a direction, which jumps at north" if is_direction(variable) else ""
 
 
 def _is_wrf_category(variable: Variable, attributes: Mapping[str, Any]) -> bool:
@@ -149,7 +148,7 @@ def _is_bucketed(
     return False
 
 
-def _is_direction(variable: Variable) -> bool:
+def is_direction(variable: Variable) -> bool:
     units = variable.text("units")
     is_angle = bool(_ANGLE_UNITS.fullmatch(units))
     if {"direction", "azimuth"} & set(variable.text("standard_name").split("_")):
@@ -165,7 +164,7 @@ def _declares_the_grid(variable: Variable) -> bool:
     is_in_degrees = any(pattern.fullmatch(units) for _, pattern in (_LATITUDE, _LONGITUDE))
     return (
         variable.is_coordinate
-        or (is_in_degrees and not _is_direction(variable))
+        or (is_in_degrees and not is_direction(variable))
         or variable.text("axis") in ("X", "Y", "Z", "T")
         or bool(_GRID_STANDARD_NAMES.fullmatch(variable.text("standard_name")))
         or "grid_mapping_name" in variable.attributes

@@ -82,6 +82,17 @@ def test_every_packing_and_width(source):
     assert_read_alike("single", *(target.split(":")[0] for target in targets))
 
 
+def test_a_truncation_that_is_no_circle():
+    m, n = np.indices((6, 10))
+    is_inside = (m / 5) ** 2 + (n / 9) ** 2 <= 1 + 1e-9
+    ends = np.cumsum(rows := 4 * is_inside.sum(axis=0))
+    zones = [1, 1, 1, 10, 1, 18, 1, 1, 9, 5, *np.stack([ends - rows + 1, ends], 1).flat]
+    frame = {"CADRE-DIMENSIONS": np.array([9, 20, 12, 2, -5]), "CADRE-REDPOINPOL": np.array(zones)}
+    write_fa("source", 0, {"S001TEMPERATURE": noise(is_inside.sum(), 4)}, 9, 2500, **frame)
+    oracle("pack", "source", "a:0:24", "b:2:18", "c:123:18")
+    assert_read_alike("source", "a", "b", "c")
+
+
 def test_records_that_are_read_in_parts(cli, monkeypatch):
     oracle("pack", small_area(), "a:2:13", "b:123:13", "c:0:64")
     for path, whole in zip("abc", by_the_library(*"abc"), strict=True):

@@ -338,7 +338,7 @@ def test_harmless_differences_are_accepted(cli):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (b"GRIB\0\0\0\2" + bytes(99), ["GRIB", "cdo -f nc4 copy"]),
+        (b"GRIB\0\0\0\2" + bytes(99), ["GRIB", "damaged"]),
         (struct.pack(">4q", 3072, 16, 0, 22) + bytes(99), ["FA", "truncated"]),
         (gzip.compress(b"CDF\1"), ["gunzip"]),
         (b"just some text", ["not a NetCDF file"]),

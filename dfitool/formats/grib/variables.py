@@ -1,0 +1,98 @@
+"""The fields of one time as variables, with members and levels as their leading axes."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dfitool.errors import DfiError
+from dfitool.formats.grib.identity import Field
+from dfitool.formats.records.header import TIME, Description, description
+from dfitool.states.roles import GRID_ROLE, TIME_ROLE
+from dfitool.states.roles.ifs import grib_role
+from dfitool.states.variables import ALIAS, KIND_OF_FIELD, Variable
+
+_LEVEL_UNITS = {
+    "isobaricInhPa": "hPa",
+    "isobaricInPa": "Pa",
+    "heightAboveGround": "m",
+    "theta": "K",
+}
+
+
+def describe_fields(fields: Mapping[str, Sequence[Field]]) -> dict[str, Any]:
+    """The parts of a header that the times of a run share."""
+    variables, roles = {}, {}
+    tables: dict[str, tuple[Description, int]] = {}  # each with a digest
+    domain: dict[str, Any] = {}
+    grids = sorted(
+        dict.fromkeys(own[0].grid for own in fields.values()), key=lambda grid: -grid.points
+    )
+    for name, own in fields.items():
+        first, grid = own[0], own[0].grid
+        rivals = [g.points for g in grids if bool(g.truncation) == bool(grid.truncation)]
+        ending = "" if grid.points == rivals[0] else f"_{grid.points}"
+        sizes, attributes, coordinates = grid.layout(ending)
+        tables |= {
+            c.variable.name: (c, grid.digest) for c in coordinates if c.variable.name not in tables
+        }
+        domain |= {key + ending: value for key, value in grid.declared.items()}
+        if (
+            len({field.grid.digest for field in own}) > 1
+            and len({field.grid.example.edition for field in own}) == 1
+        ):
+            raise DfiError(f"{own[-1].grid.example}: the levels of {name} lie on different grids.")
+        if first.coefficients:
+            halves = np.reshape(first.coefficients[: len(first.coefficients) // 2 * 2], (2, -1))
+            for table, values in zip(("hyai", "hybi"), halves, strict=True):
+                known = description(table, {"nhyi": len(values)}, partial(np.array, values))
+                tables.setdefault(table, (known, hash(first.coefficients)))
+        axes = _axes(name, own)
+        tables |= {axis.variable.name: (axis, hash(str(axis.source.values()))) for axis in axes}
+        sizes = {"time": 1} | {axis.variable.name: axis.variable.shape[0] for axis in axes} | sizes
+        kind = first.kind
+        attributes |= {"long_name": first.long_name, "units": first.units, ALIAS: kind.short_name}
+        attributes |= {
+            "GRIB_paramId": np.int32(kind.parameter),
+            "GRIB_typeOfLevel": kind.level_type,
+            "GRIB_stepType": kind.step_type,
+        }
+        attributes[KIND_OF_FIELD] = " ".join(
+            [kind.level_type, grid.type, *map("=".join, kind.qualifiers)]
+        )
+        attributes["GRIB_level"] = np.unique([field.level[0] for field in own])
+        attributes["GRIB_number"] = np.unique([field.member for field in own]).astype(np.int32)
+        variables[name] = Variable(
+            name, tuple(sizes), tuple(sizes.values()), np.dtype("f8"), attributes
+        )
+        is_ground = kind.level_type == "surface" or (
+            kind.level_type == "hybrid" and {f.level[0] for f in own} <= {0, 1}
+        )
+        roles[name] = grib_role(variables[name], is_ground)
+    return {
+        "variables": {TIME.name: TIME}
+        | {name: table.variable for name, (table, _) in tables.items()}
+        | variables,
+        "roles": {TIME.name: TIME_ROLE} | dict.fromkeys(tables, GRID_ROLE) | roles,
+        "known": {name: table.source for name, (table, _) in tables.items()},
+        "digests": {name: digest for name, (_, digest) in tables.items()},
+        "domain": domain,
+    }
+
+
+def _axes(name: str, fields: Sequence[Field]) -> list[Description]:
+    """Each variable has its own, so that their names do not depend on what else a file holds."""
+    members, levels = (
+        list(dict.fromkeys(values)) for values in zip(*(f[1:3] for f in fields), strict=True)
+    )
+    if len(members) * len(levels) != len(fields):
+        members, levels = [], [field.level for field in fields]
+    level_type = fields[0].kind.level_type
+    about = {"long_name": level_type, "axis": "Z", "units": _LEVEL_UNITS.get(level_type, "1")}
+    axes = [(f"member_{name}", members, {}), (f"{name}_level", [top for top, _ in levels], about)]
+    return [
+        description(axis, {axis: len(values)}, partial(np.array, values), **attributes)
+        for axis, values, attributes in axes
+        if len(values) > 1
+    ]
