@@ -36,7 +36,7 @@ dinosaur: $(VENV)/has-plot $(VENV)/has-sphere .venv-dinosaur/ready
 	.venv-dinosaur/bin/pip install --quiet 'dinosaur==1.5.*' netCDF4
 	@touch $@
 
-$(VENV)/has-%: pyproject.toml | $(VENV)/bin/pip
+$(VENV)/has-%: pyproject.toml setup.py dfitool/kernel/compiled.c | $(VENV)/bin/pip
 	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@
 

@@ -23,12 +23,10 @@ def median_seconds(commands: dict[str, list[str]], rounds: int) -> dict[str, flo
 
 
 def peak_megabytes(command: list[str]) -> float:
-    """Of the process and its workers together, with the pages that they share counted once."""
     process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
     while process.poll() is None:
         with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_full_info().pss for member in family))
+            peak = max(peak, process.memory_info().rss)
         time.sleep(0.005)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)

@@ -1,7 +1,9 @@
 """Array types, and boxes: rectangular parts of an array."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,7 +33,7 @@ def fit_shape(shape: Shape, most: int, unit: Sequence[int] | None = None) -> Sha
     part = list(steps)
     for axis in reversed(range(len(shape))):
         units = max(1, -(-shape[axis] // steps[axis]))
-        room = max(1, most // int(np.prod(part)))
+        room = max(1, most // math.prod(part))
         pieces = -(-units // room)
         part[axis] = max(1, min(shape[axis], -(-units // pieces) * steps[axis]))
         if pieces > 1:
@@ -71,9 +73,21 @@ def is_stretch(part: Shape, shape: Shape) -> bool:
     return part[first + 1 :] == shape[first + 1 :]
 
 
+@lru_cache(maxsize=256)
 def c_strides(shape: Shape, item_size: int) -> tuple[int, ...]:
     strides = []
     for size in reversed(shape):
         strides.append(item_size)
         item_size *= size
     return tuple(reversed(strides))
+
+
+@lru_cache(maxsize=4096)
+def overlaps(start: int, stop: int, chunk: int) -> list[tuple[int, slice, slice]]:
+    """Along one axis: each chunk's index, the part of it wanted, and where that part goes."""
+    found = []
+    for index in range(start // chunk, (stop - 1) // chunk + 1):
+        origin = index * chunk
+        low, high = max(start, origin), min(stop, origin + chunk)
+        found.append((index, slice(low - origin, high - origin), slice(low - start, high - start)))
+    return found

@@ -40,6 +40,7 @@ def _summary(report: dict[str, Any]) -> Iterator[str]:
     files, times, window = report["files"], report["times"], report["window"]
     yield f"Files:  {listing((printable(file['path']) for file in files), 4)}"
     yield f"Format: {report['format']}"
+    yield f"Kernel: {report['kernel']}"
     if not times:
         yield f"Times:  unknown, for {sum(file['states'] for file in files)} states"
     elif len(times) == 1:

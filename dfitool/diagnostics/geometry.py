@@ -40,7 +40,7 @@ class Geometry:
 
     @cached_property
     def grid_areas(self) -> Floats:
-        return self.basis.grid_areas()
+        return np.array(self.basis.grid_areas())
 
     @property
     def is_global(self) -> bool:
@@ -66,12 +66,16 @@ class Geometry:
 
     def mean_square(self, values: Floats) -> float:
         """The area mean of f²; for spectral fields by Parseval's theorem."""
+        if np.isfinite(whole := np.vdot(self.norm_weights * values, values)):
+            return float(whole)
         return float(
             np.sum(self.present_weights(values) * np.nan_to_num(values, posinf=0, neginf=0) ** 2)
         )
 
     def mean_absolute(self, values: Floats) -> float:
         grid = np.abs(self.basis.to_grid(values))
+        if np.isfinite(whole := np.vdot(self.grid_areas, grid)):
+            return float(whole)
         present = np.isfinite(grid)
         area = np.sum(self.grid_areas, where=present)
         return float(np.sum(self.grid_areas * grid, where=present) / area) if area else np.nan

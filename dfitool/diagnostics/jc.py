@@ -18,9 +18,10 @@ from dfitool.arrays import Floats
 from dfitool.config.configuration import Configuration, Lookup
 from dfitool.config.filter_names import QUICK_START
 from dfitool.config.settings import Sampling, Settings, resolve
-from dfitool.engine.kernel import WeightedSum
 from dfitool.errors import DfiError, did_you_mean, number, raise_if_any
 from dfitool.filters.weights import weights_for
+from dfitool.kernel.stretch import plain_stretch
+from dfitool.kernel.weighted_sum import WeightedSum
 from dfitool.spectral.sphere import Sphere, truncation_of
 from dfitool.states.variables import short
 
@@ -56,9 +57,9 @@ class SubWindows:
         departures = []
         for start in self.starts:
             centre = read(start + len(self.weights) // 2)
-            total = WeightedSum(centre.size)
+            total = WeightedSum(centre.size, len(self.weights))
             for k in range(len(self.weights)):
-                total.add(self.weights[k : k + 1], read(start + k).reshape(1, -1))
+                total.add(self.weights[k], [plain_stretch(read(start + k))])
             departures.append(np.asarray(centre - total.result().reshape(centre.shape)))
         return departures
 

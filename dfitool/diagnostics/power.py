@@ -8,9 +8,12 @@ import numpy as np
 
 from dfitool.arrays import Array, Box, Floats, boxes, fit_shape
 from dfitool.diagnostics.field_series import FieldSeries
+from dfitool.engine.threads import in_threads
+from dfitool.engine.tiling import thread_count
 
 _LONGEST_SEGMENT = 512
 _BLOCK_VALUES = 2**21
+_CACHED_VALUES = 2**16
 
 
 class Signals(NamedTuple):
@@ -53,22 +56,40 @@ def power_spectrum(
     starts = np.unique(
         np.linspace(0, count - length, -(-2 * (count - length) // length) + 1).round().astype(int)
     )
-    size = length - of_tendency
-    taper = np.hanning(size + 2)[1:-1, np.newaxis]
-    ramp = np.linspace(-1, 1, size)[:, np.newaxis]
-    power = np.zeros((size + 1, bin_count))
-    for signals in parts:
+    transform = _transform(length, of_tendency)
+
+    def power_of(signals: Signals) -> Floats:
+        power, order = (
+            np.zeros((len(transform), bin_count)),
+            np.argsort(signals.bins, kind="stable"),
+        )
+        bins, weights = signals.bins[order], signals.weights[order]
         for start in starts:
             block = np.stack([signals.read(index) for index in range(start, start + length)])
-            block = np.diff(block, axis=0) if of_tendency else block
-            block -= block.mean(axis=0)
-            if of_tendency:
-                block -= ramp * (ramp * block).sum(axis=0) / np.sum(ramp**2)
-            block *= taper
-            amplitudes = np.fft.rfft(np.nan_to_num(block, copy=False), 2 * size, axis=0)
-            for row, amplitude in zip(power, amplitudes, strict=True):
-                row += np.bincount(
-                    signals.bins, signals.weights * np.abs(amplitude) ** 2, bin_count
-                )
-    power[1:-1] *= 2  # for the negative frequencies
-    return np.asarray(power / (2 * size * np.sum(taper**2) * len(starts)))
+            block -= block[0].copy()  # so that a large mean costs no digits
+            for part in boxes(order.shape, (_CACHED_VALUES // length,)):
+                squares = transform @ block.take(order[part], axis=1)
+                squares *= squares
+                squares[:, np.isnan(squares[0])] = 0
+                own, firsts = np.unique(bins[part], return_index=True)
+                power[:, own] += np.add.reduceat(squares * weights[part], firsts, axis=1)
+        return power
+
+    power = np.zeros((len(transform), bin_count))
+    for part in in_threads(power_of, parts, thread_count(None, 24 * _BLOCK_VALUES)):
+        power += part
+    return np.asarray(power.reshape(2, -1, bin_count).sum(axis=0) / len(starts))
+
+
+def _transform(length: int, of_tendency: bool) -> Floats:
+    """From a segment to its real and then its imaginary amplitudes, all steps in one matrix."""
+    steps = np.diff(np.eye(length), axis=0) if of_tendency else np.eye(length)
+    size = len(steps)
+    taper = np.hanning(size + 2)[1:-1, np.newaxis]
+    ramp = np.linspace(-1, 1, size)[:, np.newaxis]
+    steps -= steps.mean(axis=0)
+    if of_tendency:
+        steps -= ramp * (ramp * steps).sum(axis=0) / np.sum(ramp**2)
+    amplitudes = np.fft.rfft(steps * taper, 2 * size, axis=0) / np.sqrt(2 * size * np.sum(taper**2))
+    amplitudes[1:-1] *= np.sqrt(2)  # for the negative frequencies
+    return np.concatenate([amplitudes.real, amplitudes.imag])

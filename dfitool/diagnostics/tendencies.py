@@ -1,14 +1,17 @@
 """Spin-up seen in tendencies, at points, and in the balance ratio."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.arrays import Box, Floats
 from dfitool.diagnostics.areas import unit_vectors
 from dfitool.diagnostics.field_series import FieldSeries
+from dfitool.engine.threads import in_threads
+from dfitool.engine.tiling import thread_count
 from dfitool.errors import DfiError
 
 log = logging.getLogger(__name__)
@@ -28,24 +31,24 @@ def tendencies(field: FieldSeries, step: float, advance: Callable[[float], None]
     except DfiError as missing_extra:
         log.warning("Only the RMS tendency is given. %s", missing_extra)
         has_grid = False
-    sums, levels = np.zeros((2, count)), np.zeros((2, count))
-    for level in field.levels():
-        earlier = field.level(0, level)
+
+    def means_on(level: Box) -> Floats:
+        means, earlier = np.full((2, count), np.nan), field.level(0, level)
         for index in range(count):
             later = field.level(index + 1, level)
-            tendency = np.asarray((later - earlier) * (3600 / step))
-            means = np.array(
-                [
-                    geometry.mean_absolute(tendency) if has_grid else np.nan,
-                    geometry.mean_square(tendency),
-                ]
-            )
-            sums[:, index] += np.nan_to_num(means)
-            levels[:, index] += np.isfinite(means)
-            earlier = later
+            change, earlier = np.asarray(later - earlier), later
+            means[0, index] = geometry.mean_absolute(change) if has_grid else np.nan
+            means[1, index] = geometry.mean_square(change)
+        return means
+
+    sums, levels = np.zeros((2, 2, count))
+    threads = thread_count(None, 100 * math.prod(field.level_shape))
+    for means in in_threads(means_on, field.levels(), threads):
+        sums += np.nan_to_num(means)
+        levels += np.isfinite(means)
         advance(1 / field.level_count)
     absolute, square = sums / np.where(levels > 0, levels, np.nan)
-    return Tendencies(absolute, np.sqrt(square))
+    return Tendencies(absolute * 3600 / step, np.sqrt(square) * 3600 / step)
 
 
 class PointSeries(NamedTuple):

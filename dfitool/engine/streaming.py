@@ -3,9 +3,10 @@
 from collections.abc import Collection, Mapping
 
 from dfitool.arrays import Array, Floats, Shape
-from dfitool.engine.kernel import WeightedSum
 from dfitool.engine.tile_weights import TileWeights
 from dfitool.filters.weights import Weights, selective_form
+from dfitool.kernel.stretch import plain_stretch
+from dfitool.kernel.weighted_sum import WeightedSum
 
 
 class StreamingSum:
@@ -21,10 +22,14 @@ class StreamingSum:
             values = state[name]
             if name not in self._sums:
                 own = self._weights_of(name, values.shape)
-                self._sums[name] = WeightedSum(values.size), own, values.shape
+                self._sums[name] = (
+                    WeightedSum(values.size, len(self._weights.values)),
+                    own,
+                    values.shape,
+                )
             total, weights, _ = self._sums[name]
-            row = values.reshape(1, -1).copy()  # the model may reuse its array
-            total.add(weights[position : position + 1], row)
+            row = values.copy()  # the model may reuse its array
+            total.add(weights[position], [plain_stretch(row)])
 
     def result(self) -> dict[str, Floats]:
         return {

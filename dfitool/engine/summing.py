@@ -6,12 +6,10 @@ from typing import TypeAlias
 
 from dfitool import progress
 from dfitool.arrays import box_shape
-from dfitool.engine import forks
 from dfitool.engine.expressions import Formula
 from dfitool.engine.tasks import Tiles, tasks_for
 from dfitool.engine.threads import sum_in_threads
 from dfitool.engine.tiling import thread_count, tiling_of
-from dfitool.ownership import owns_process
 from dfitool.states.format import Writer
 from dfitool.states.layouts import SpectralField
 from dfitool.states.output import Output
@@ -21,7 +19,6 @@ from dfitool.states.readers import Readers
 #: For each computed field of an output, its formula.
 Formulas: TypeAlias = Mapping[str, Formula]
 
-_WORTH_FORKING = 2**24  # values to read
 _MOST_SOURCES = 10_000  # (file, field) pairs located at once
 
 
@@ -50,8 +47,6 @@ class Summation:
             for name in output.computed
         )
         largest = max((tiling.working_bytes for tiling in tilings), default=0)
-        copies = thread_count(threads, largest + forks.EXTRA_BYTES)
-        is_large = sum(tiling.values_read for tiling in tilings) >= _WORTH_FORKING
         with progress.track("Filtering", total) as advance:
 
             def receive(piece: Piece) -> None:
@@ -62,8 +57,6 @@ class Summation:
                 from dfitool.engine.cluster import sum_on_cluster
 
                 sum_on_cluster(tiles, scheduler, receive)
-            elif copies > 1 and is_large and owns_process.get() and forks.can_fork():
-                forks.sum_in_forks(tiles, copies, lambda p: by_file[p.file].write_ahead(p), receive)
             else:
                 sum_in_threads(tiles, thread_count(threads, largest), receive)
         for header in {header for tiling in tilings for header in tiling.headers}:

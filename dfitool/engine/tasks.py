@@ -1,16 +1,19 @@
 """The work on one field. Threads and Dask workers run the same tasks on the same tiles."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Protocol, TypeAlias
 
+import numpy as np
+
 from dfitool.arrays import Box, Floats, Shape
-from dfitool.engine.blocks import TileReader
 from dfitool.engine.expressions import Formula, Sliding
-from dfitool.engine.kernel import WeightedSum
-from dfitool.engine.terms import FilterTerm, Term, bind, evaluate
-from dfitool.engine.tiling import Tiling, sliding_rows
+from dfitool.engine.terms import FilterTerm, Term, Tile, bind, evaluate
+from dfitool.engine.tiling import Tiling
 from dfitool.files.handles import Handles
+from dfitool.kernel.stretch import plain_stretch
+from dfitool.kernel.weighted_sum import decode
 from dfitool.plain_class import plain_class
 from dfitool.states.layouts import SpectralField
 from dfitool.states.pieces import Encoder, Piece
@@ -39,12 +42,10 @@ class SumTask:
         return len(self.terms)
 
     def pieces(self, box: Box, handles: Handles) -> Iterator[Piece]:
-        tile = TileReader(box, self.shape, handles)
+        tile = Tile(box, self.shape, handles)
         known: dict[FilterTerm, Floats] = {}
         for term, encoder, record in self.terms:
-            piece = encoder.encode(evaluate(term, tile, known), record, box)
-            piece.tally.inputs_out_of_range, tile.out_of_range = tile.out_of_range, 0
-            yield piece
+            yield tile.piece(encoder, evaluate(term, tile, known), record)
 
 
 @plain_class
@@ -60,29 +61,16 @@ class SlidingTask:
         return len(self.span.readers) - len(self.span.weights.values) + 1
 
     def pieces(self, box: Box, handles: Handles) -> Iterator[Piece]:
-        readers = self.span.readers
-        tile = TileReader(box, readers[0].shape, handles)
-        weights, size = self.span.weights_on(tile), len(self.span.weights.values)
-        rows = self.span.empty_block(min(sliding_rows(size), len(readers)), tile)
-        top = loaded = 0  # the states in the first row, and after the last one filled
-        for position in range(self.pieces_per_tile):
-            if position + size > top + len(rows):
-                for row in range(size - 1):  # one at a time, or NumPy would copy them all first
-                    rows[row] = rows[position - top + row]
-                top = position
-            while loaded < position + size:
-                batch = readers[loaded : min(loaded + tile.batch, top + len(rows))]
-                block = rows[loaded - top :][: len(batch)]
-                tile.fill(block, batch, self.span.stored_type is not None)
-                loaded += len(batch)
-            window, total = rows[position - top :][:size], WeightedSum(tile.size)
-            for start in range(0, size, tile.batch):
-                total.add(weights[start : start + tile.batch], window[start : start + tile.batch])
-            piece = self.encoder.encode(
-                total.result().reshape(tile.shape), self.first_record + position, box
-            )
-            piece.tally.inputs_out_of_range, tile.out_of_range = tile.out_of_range, 0
-            yield piece
+        readers, size = self.span.readers, len(self.span.weights.values)
+        tile = Tile(box, readers[0].shape, handles)
+        rows = np.empty((size, tile.size))  # a ring
+        held = deque([plain_stretch(row)] for row in rows)
+        for index, reader in enumerate(readers):
+            tile.out_of_range += decode(reader.stretches(tile, handles), rows[index % size])
+            held.rotate(-1)
+            if (position := index + 1 - size) >= 0:
+                values = self.span.total(tile, held)
+                yield tile.piece(self.encoder, values, self.first_record + position)
 
 
 def tasks_for(

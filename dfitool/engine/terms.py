@@ -1,21 +1,37 @@
 """An expression bound to one field, which can be evaluated on any tile, in any process."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
-from dfitool.engine.blocks import TileReader, block_type
+from dfitool.arrays import Array, Box, Floats, Shape
 from dfitool.engine.expressions import Difference, Expression, Filtered, InMemory, Stored
-from dfitool.engine.kernel import WeightedSum
 from dfitool.engine.tile_weights import TileWeights
+from dfitool.files.handles import Handles
 from dfitool.filters.weights import Weights, selective_form
+from dfitool.kernel.stretch import Stretch
+from dfitool.kernel.weighted_sum import WeightedSum
 from dfitool.plain_class import plain_class
 from dfitool.states.layouts import SpectralField
+from dfitool.states.pieces import Encoder, Piece
 from dfitool.states.readers import Readers
+from dfitool.states.region import Region
 from dfitool.states.source import FieldReader
+
+
+class Tile(Region):
+    """A region while it is being worked on."""
+
+    def __init__(self, box: Box, field_shape: Shape, handles: Handles) -> None:
+        super().__init__(box, field_shape)
+        self.handles, self.out_of_range = handles, 0
+
+    def piece(self, encoder: Encoder, values: Floats, record: int) -> Piece:
+        piece = encoder.encode(values, record, self.box)
+        piece.tally.inputs_out_of_range, self.out_of_range = self.out_of_range, 0
+        return piece
 
 
 @plain_class
@@ -25,20 +41,13 @@ class FilterTerm:
     spectral: SpectralField | None  # given only if the weights depend on the scale
 
     @cached_property
-    def stored_type(self) -> np.dtype[Any] | None:
-        return block_type(self.readers)
-
-    @cached_property
     def _wavenumbers(self) -> Floats | None:
         return self.spectral.wavenumbers() if self.spectral else None
 
-    def empty_block(self, rows: int, tile: TileReader) -> Array:
-        return np.empty((rows, tile.size), self.stored_type or np.float64)
-
-    def weights_on(self, tile: TileReader) -> Floats | TileWeights:
+    def weights_on(self, tile: Tile) -> Iterable[float | Floats]:
         low_pass, everywhere = selective_form(self.weights), self._wavenumbers
         if low_pass is None or everywhere is None:
-            return self.weights.values
+            return list(self.weights.values.tolist())
         sizes = zip(tile.box, everywhere.shape, strict=True)
         here = everywhere[tuple(part if size > 1 else slice(None) for part, size in sizes)]
         # Successive tiles are mostly other levels of the same coefficients.
@@ -50,14 +59,14 @@ class FilterTerm:
         memory["weights"] = kept
         return kept
 
-    def filtered(self, tile: TileReader) -> Floats:
-        weights, total = self.weights_on(tile), WeightedSum(tile.size)
-        block = self.empty_block(tile.batch, tile)
-        for start in range(0, len(self.readers), tile.batch):
-            states = slice(start, start + tile.batch)
-            readers = self.readers[states]
-            tile.fill(block[: len(readers)], readers, self.stored_type is not None)
-            total.add(weights[states], block[: len(readers)])
+    def filtered(self, tile: Tile) -> Floats:
+        return self.total(tile, (reader.stretches(tile, tile.handles) for reader in self.readers))
+
+    def total(self, tile: Tile, states: Iterable[list[Stretch]]) -> Floats:
+        total = WeightedSum(tile.size, len(self.weights.values))
+        for weight, stretches in zip(self.weights_on(tile), states, strict=True):
+            total.add(weight, stretches)
+        tile.out_of_range += total.out_of_range
         return total.result().reshape(tile.shape)
 
 
@@ -95,7 +104,7 @@ def bind(
     return [bound(expression) for expression in expressions]
 
 
-def evaluate(term: Term, tile: TileReader, known: dict[FilterTerm, Floats]) -> Floats:
+def evaluate(term: Term, tile: Tile, known: dict[FilterTerm, Floats]) -> Floats:
     if isinstance(term, Minus):
         with np.errstate(invalid="ignore", over="ignore"):
             return np.asarray(evaluate(term.left, tile, known) - evaluate(term.right, tile, known))

@@ -1,11 +1,17 @@
-"""Summing tiles in threads, while the caller writes the pieces."""
+"""Work in threads: tiles, while the caller writes the pieces, and any other items."""
 
 import queue
 import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 from dfitool.engine.tasks import Receiver, Tiles
 from dfitool.files.handles import Handles
 from dfitool.states.pieces import Piece
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 def sum_in_threads(tiles: Tiles, count: int, receive: Receiver) -> None:
@@ -46,3 +52,19 @@ def sum_in_threads(tiles: Tiles, count: int, receive: Receiver) -> None:
             for thread in threads:
                 if thread.is_alive():
                     thread.join()
+
+
+def in_threads(function: Callable[[T], U], items: Iterable[T], count: int) -> Iterator[U]:
+    """Like `map`. Results come in order, so their sum does not depend on the count."""
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    started: deque[Future[U]] = deque()
+    pool = ThreadPoolExecutor(count)
+    try:
+        for item in items:
+            started.append(pool.submit(function, item))
+            if len(started) > count:
+                yield started.popleft().result()
+        yield from (future.result() for future in started)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,16 +1,18 @@
 """Scale-selective weights for the values of one tile."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from dfitool.arrays import Floats, Shape
 from dfitool.filters.ideal import LowPass
 
-#: The most weights kept at once. Beyond it each batch of states computes its own.
+#: The most weights kept at once. Beyond it each state computes its own.
 MOST_KEPT = 3 * 2**20
 
 
 class TileWeights:
-    """Indexed by a slice of states, like plain weights, but each state has a row.
+    """Indexed like plain weights, but each state has a row.
 
     `wavenumbers` broadcasts against `shape`. A row leaves out the leading axes, along which it
     would only repeat.
@@ -32,8 +34,13 @@ class TileWeights:
         is_same = low_pass is self._low_pass and shape == self._shape
         return is_same and np.array_equal(wavenumbers, self._wavenumbers)
 
-    def __getitem__(self, states: slice) -> Floats:
-        return self._rows(states) if self._kept is None else self._kept[states]
+    def __getitem__(self, state: int) -> Floats:
+        return np.asarray(
+            (self._rows(slice(state, state + 1)) if self._kept is None else self._kept[state:])[0]
+        )
+
+    def __iter__(self) -> Iterator[Floats]:
+        return map(self.__getitem__, range(len(self._low_pass.taper)))
 
     def _rows(self, states: slice) -> Floats:
         table = self._low_pass.unscaled(self._cutoffs, states) / self._sums

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from dfitool.arrays import Box, Shape, boxes, fit_shape
-from dfitool.engine.blocks import batch_size
 from dfitool.engine.cores import usable_cores
 from dfitool.engine.expressions import Difference, Expression, Formula, Sliding
 from dfitool.engine.tile_weights import MOST_KEPT
@@ -18,7 +17,7 @@ from dfitool.states.layouts import SpectralField
 from dfitool.states.series import State
 from dfitool.states.source import LARGEST_HELD_BLOCK, MOST_HELD_BLOCKS
 
-TILE_VALUES = 80_000  # a batch of these stays in the cache, yet a call to NumPy is worth making
+TILE_VALUES = 80_000  # their sums stay in the cache, and the Python around each costs little
 _LARGEST_TILE = 2**21
 _SLIDING_VALUES = 2**22
 _WORKING_BYTES = 190 * 2**20
@@ -28,7 +27,6 @@ class Tiling(NamedTuple):
     shape: Shape  # of the field
     tile: Shape
     headers: Sequence[Header]  # of the files that are read
-    values_read: int
     working_bytes: int  # a generous estimate of one thread's memory
 
     def boxes(self, spectral: SpectralField | None) -> list[Box]:
@@ -44,29 +42,24 @@ def tiling_of(name: str, home: State, formulas: Iterable[Formula], selective: bo
         if isinstance(formula, Sliding):
             states += [state for span in formula.spans for state in span]
             window_size = len(formula.weights.values)
-            rows_held = sliding_rows(window_size)
+            rows_held = window_size
         else:
             states += [state for expression in formula for state in expression.states()]
             window_size = max(window_size, *map(_longest_window, formula))
     headers = list(dict.fromkeys(state.header for state in (home, *states)))
     shape = home.header.state_shape(name)
-    grains = list(filter(None, (header.grain(name) for header in headers)))
+    by_variable = {header.variables[name]: header for header in headers}  # most are shared
+    grains = list(filter(None, (header.grain(name) for header in by_variable.values())))
     tile = _tile_shape(shape, grains, window_size if selective else 0, rows_held)
-    variables = {header.variables[name] for header in headers}
-    item_size = max(8 if v.is_packed else v.dtype.itemsize for v in variables)
+    item_size = max(8 if v.is_packed else v.dtype.itemsize for v in by_variable)
     memory = _working_bytes(math.prod(tile), item_size, grains, selective, rows_held)
-    return Tiling(shape, tile, headers, len(states) * math.prod(shape), memory)
+    return Tiling(shape, tile, headers, memory)
 
 
 def _longest_window(expression: Expression) -> int:
     if isinstance(expression, Difference):
         return max(_longest_window(expression.left), _longest_window(expression.right))
     return len(expression.states())
-
-
-def sliding_rows(window_size: int) -> int:
-    """Rows held by a sliding window: the spare ones make moving it down rare."""
-    return window_size + max(8, window_size // 4)
 
 
 def _tile_shape(shape: Shape, grains: Sequence[Grain], weights_held: int, rows_held: int) -> Shape:
@@ -96,9 +89,8 @@ def _working_bytes(
     decoding = max(
         2 * min(held * item_size, LARGEST_HELD_BLOCK), LARGEST_HELD_BLOCK * (held > values)
     )
-    block = (item_size + 1) * max(rows_held, batch_size(values))
-    weights = 8 * max(MOST_KEPT, 3 * values * batch_size(values)) if selective else 0
-    return values * (block + 20 + 2 * item_size) + decoding + weights
+    weights = 8 * max(MOST_KEPT, 12 * values) if selective else 0
+    return values * (8 * rows_held + 48 + 2 * item_size) + decoding + weights
 
 
 def thread_count(asked: int | None, bytes_each: int) -> int:

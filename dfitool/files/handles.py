@@ -5,6 +5,7 @@ import resource
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from typing import Any, Self, TypeVar, cast
 
 from dfitool.arrays import Array
@@ -23,7 +24,8 @@ class Handles:
     def __init__(self, share_of_limit: float = 0.25) -> None:
         limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         self._room = int(share_of_limit * (limit if 0 < limit < 4096 else 4096))
-        self._descriptors: dict[str, int] = {}
+        #: For each file that stays open: its descriptor, and `read_at` for it.
+        self.kept: dict[str, tuple[int, Callable[[int, Array], None]]] = {}
         self._shared: dict[object, Any] = {}
         self._closing = ExitStack()
         self._lock = threading.Lock()
@@ -32,13 +34,13 @@ class Handles:
     def read_at(self, path: str, offset: int, out: Array) -> None:
         """Fill a contiguous array from a file."""
         try:
-            if (descriptor := self._descriptors.get(path)) is not None:
-                _fill(descriptor, offset, out, path)
+            if path in self.kept:
+                _fill(self.kept[path][0], offset, out, path)
                 return
             descriptor = os.open(path, os.O_RDONLY)
             with self._lock:
-                if is_kept := len(self._descriptors) < self._room and path not in self._descriptors:
-                    self._descriptors[path] = descriptor
+                if is_kept := len(self.kept) < self._room and path not in self.kept:
+                    self.kept[path] = descriptor, partial(self.read_at, path)
             try:
                 _fill(descriptor, offset, out, path)
             finally:
@@ -60,8 +62,8 @@ class Handles:
 
     def __exit__(self, *exception: object) -> None:
         self._closing.close()
-        while self._descriptors:
-            os.close(self._descriptors.popitem()[1])
+        while self.kept:
+            os.close(self.kept.popitem()[1][0])
 
 
 def _fill(descriptor: int, offset: int, out: Any, path: str) -> None:

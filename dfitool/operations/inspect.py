@@ -13,6 +13,7 @@ from dfitool.errors import DfiError
 from dfitool.files.paths import Files
 from dfitool.filters.weights import Weights, weights_for
 from dfitool.formats.table import read_headers
+from dfitool.kernel.weighted_sum import kernel_in_use
 from dfitool.operations.steps.inputs import Inputs, settings_for
 from dfitool.operations.steps.selection import asked_fields, check_none_lacking, selective_fields
 from dfitool.operations.steps.window import checked_states, valid_instant, window_finder
@@ -73,6 +74,7 @@ def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
         **_times(series),
         "window": window,
         "variables": variables,
+        "kernel": kernel_in_use(),
         "problems": list(dict.fromkeys(problems)),
     }
 

@@ -98,7 +98,8 @@ class Sphere:
         return np.where(self._orders_and_degrees[0] % 2, -1.0, 1.0) * math.sqrt(4 * math.pi)
 
     def _to_ducc(self, coefficients: Floats) -> Any:
-        return ((coefficients[:, 0] + 1j * coefficients[:, 1]) * self._ducc_factors)[np.newaxis]
+        pairs = np.ascontiguousarray(coefficients, np.float64).view(np.complex128)
+        return pairs.T * self._ducc_factors
 
 
 def _ducc() -> Any:

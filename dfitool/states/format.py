@@ -63,8 +63,4 @@ class Writer(ABC):
 
     def write(self, piece: Piece) -> None:
         self.tallies[piece.name].add(piece.tally)
-        if piece.stored is not None:
-            self.store(piece)
-
-    def write_ahead(self, piece: Piece) -> None:  # noqa: B027
-        """In a forked worker: store the values at once if any process may, leaving the tally."""
+        self.store(piece)

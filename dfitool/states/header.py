@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +28,11 @@ class Grain(NamedTuple):
     shape: Shape  # at one time
     times: int = 1
     is_decoded_whole: bool = False  # so that a part of it costs as much as all
+
+
+@lru_cache(maxsize=256)
+def _axis_among(dimensions: tuple[str, ...], wanted: tuple[str, ...]) -> int | None:
+    return next((axis for axis, name in enumerate(dimensions) if name in wanted), None)
 
 
 @plain_class
@@ -76,8 +81,7 @@ class Header(ABC):
         return str(self.attributes.get(KIND_ATTRIBUTE, "state"))
 
     def time_axis(self, name: str) -> int | None:
-        dimensions = self.variables[name].dimensions
-        return next((i for i, dim in enumerate(dimensions) if dim in self.time.dimensions), None)
+        return _axis_among(self.variables[name].dimensions, self.time.dimensions)
 
     def state_shape(self, name: str) -> Shape:
         """A variable's shape at one time."""

@@ -33,7 +33,7 @@ class Piece:
     name: str
     record: int
     box: Box
-    stored: Any  # the values, or what the encoder's `pack` made of them; None once written
+    stored: Any  # the values, or what the encoder's `pack` made of them
     tally: Tally
 
 

@@ -5,50 +5,17 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats, Shape, box_shape, boxes, fit_shape, whole
+from dfitool.arrays import Array, Box, Floats, Shape, boxes, fit_shape, whole
 from dfitool.files.handles import Handles
+from dfitool.kernel.stretch import Encoding, Stretch, plain_stretch
+from dfitool.kernel.weighted_sum import decode
+from dfitool.states.region import Region, Run
 
 #: A compressed block larger than this many bytes is decoded as a stream, once for each box.
 LARGEST_HELD_BLOCK = 2**24
 MOST_HELD_BLOCKS = 256
 
 _BLOCK_VALUES = 2**20
-
-
-class Encoding(NamedTuple):
-    missing: tuple[Any, ...] = ()  # stored values that stand for no value, besides NaN
-    scale: float = 1.0
-    offset: float = 0.0
-    unsigned: bool = False
-    valid_range: tuple[float, float] | None = None  # physical; reported on, never applied
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether stored reals can be summed as they are, once missing values are NaN."""
-        return self.scale == 1 and self.offset == 0 and self.valid_range is None
-
-    def decode(self, stored: Array, out: Floats | None = None) -> Floats:
-        """Physical values in float64, with NaN where they are missing."""
-        values = np.empty(stored.shape) if out is None else out
-        with np.errstate(invalid="ignore"):
-            np.copyto(values, _as_unsigned(stored) if self.unsigned else stored)
-        if self.scale != 1 or self.offset != 0:
-            values *= self.scale
-            values += self.offset
-        for sentinel in self.missing:
-            np.copyto(values, np.nan, where=stored == sentinel)
-        return values
-
-    def blank_missing(self, stored: Array) -> None:
-        """Set missing reals to NaN in place."""
-        if stored.max() < min(self.missing, default=np.inf):
-            return  # one quick pass rules out the usual, huge, fill values
-        for sentinel in self.missing:
-            np.copyto(stored, np.nan, where=stored == sentinel)
-
-
-def _as_unsigned(stored: Array) -> Array:
-    return stored.view(stored.dtype.str.replace("i", "u"))
 
 
 class Source(Protocol):
@@ -60,9 +27,14 @@ class Source(Protocol):
         """Fill `out`. If parts of it were never written, return a mask of them."""
 
 
-class Shortcut(Protocol):
-    def read(self, start: int, out: Array, handles: Handles) -> bool:
-        """Fill a flat array from a state's value number `start` on, if that takes one read."""
+class Blocks(Protocol):
+    """One state as equal blocks, each of which holds its values in order. The quick way to read."""
+
+    @property
+    def block(self) -> Shape: ...
+
+    def stretch(self, run: Run, encoding: Encoding, handles: Handles) -> Stretch | None:
+        """None if it takes the source, as for a block that was never written."""
 
 
 class FieldReader(NamedTuple):
@@ -71,7 +43,7 @@ class FieldReader(NamedTuple):
     shape: Shape  # at one time
     time_axis: int | None
     record: int
-    shortcut: Shortcut | None = None
+    blocks: Blocks | None = None
 
     def boxes(self) -> Iterator[Box]:
         """Boxes that cover the field, each small enough to hold."""
@@ -86,12 +58,22 @@ class FieldReader(NamedTuple):
         gaps = self.source.read(with_time, out[(slice(None),) * axis + (np.newaxis,)], handles)
         return None if gaps is None else gaps.squeeze(axis)
 
+    def stretches(self, region: Region, handles: Handles) -> list[Stretch]:
+        """The region's values in order, with as little done to them as can be."""
+        if (blocks := self.blocks) and (runs := region.runs(blocks.block)):
+            found = [blocks.stretch(run, self.encoding, handles) for run in runs]
+            if all(found):
+                return found  # type: ignore[return-value]
+        stored = np.empty(region.shape, self.source.dtype)
+        if (gaps := self.read_stored(region.box, stored, handles)) is None:
+            return [plain_stretch(stored, self.encoding)]
+        places = np.flatnonzero(gaps)
+        return [plain_stretch(stored, self.encoding).missing_at(places)]
+
     def read(self, handles: Handles, box: Box | None = None) -> Floats:
         """Physical values in float64, with NaN where they are missing."""
-        box = whole(self.shape) if box is None else box
-        stored = np.empty(box_shape(box), self.source.dtype)
-        gaps = self.read_stored(box, stored, handles) if stored.size else None
-        values = self.encoding.decode(stored)
-        if gaps is not None:
-            values[gaps] = np.nan
+        region = Region(whole(self.shape) if box is None else box, self.shape)
+        values = np.empty(region.shape)
+        if region.size:
+            decode(self.stretches(region, handles), values.reshape(-1))
         return values

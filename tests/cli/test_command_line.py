@@ -38,6 +38,7 @@ LAYERS = [
     "schemes",
     "spectral",
     "files",
+    "kernel",
     "states",
     "formats",
     "engine",

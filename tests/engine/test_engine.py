@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from kits import KITS, SHAPE
 from numpy.testing import assert_allclose, assert_array_equal
-from support import DFITOOL, TIMES, WINDOW, filtered, noise, read, series, wait_until
+from support import DFITOOL, TIMES, UNITS, WINDOW, filtered, noise, read, series, wait_until, write
 
 from dfitool.engine import cluster, tiling
 from dfitool.formats.netcdf import locate
 from dfitool.formats.netcdf.header import HeaderReader
+from dfitool.formats.table import read_headers
 from dfitool.states.format import Writer
 
 FILTER = f"filter {WINDOW} -O -o out.nc"
@@ -32,7 +34,7 @@ def test_common_storage_takes_the_fast_path(options, source):
     assert type(locate.locate(header, ["z"])["z"]).__name__ == source
 
 
-def test_threads_and_forked_workers_give_the_same_bits(cli):
+def test_any_number_of_threads_gives_the_same_bits(cli):
     values = noise(7, 10, 250_000).astype("f4")
     values[2, 5, 77] = np.nan
     series("run.nc", values, storage={"zlib": True, "complevel": 1, "chunksizes": (1, 1, 50_000)})
@@ -60,8 +62,30 @@ def test_running_reads_each_state_once(cli, monkeypatch):
     monkeypatch.setattr(
         os, "preadv", lambda *arguments: sizes.append(done := preadv(*arguments)) or done
     )
+    monkeypatch.setattr("dfitool.kernel.weighted_sum.compiled", None)  # its reads are not seen
     cli(f"{FILTER} run.nc --running")
     assert sum(sizes) == values.nbytes
+
+
+@pytest.mark.parametrize("variant", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_files_of_one_structure_are_parsed_once_and_refused_as_ever(cli, variant):
+    values = noise(7, 60, 5)
+
+    def state(k, units="K", x=0.0):
+        fields = {f"f{n}": ("time x", values[k, [n]], {"units": units}) for n in range(60)}
+        time = ("time", TIMES[[k]], {"units": UNITS})
+        write(f"s{k}.nc", {"time": time, "x": ("x", x + np.arange(5)), **fields}, format=variant)
+        return f"s{k}.nc"
+
+    headers = read_headers(list(map(state, range(7))))
+    assert [bool(header.known) for header in headers] == [False] + [True] * 6
+    cli(f"{FILTER} s?.nc")
+    assert_allclose([read("out.nc", f"f{n}")[0] for n in range(60)], filtered(values), atol=1e-14)
+    for change, said in (({"units": "m"}, "units"), ({"x": 1.0}, "coordinate x")):
+        state(5, **change)
+        assert said in cli.error(f"{FILTER} s?.nc")
+    os.truncate(state(5), os.path.getsize("s5.nc") - 8)
+    assert "s5.nc is truncated" in cli.error(f"{FILTER} s?.nc")
 
 
 def test_a_chunk_larger_than_a_tile(cli, monkeypatch):
@@ -142,6 +166,13 @@ def test_a_cluster_gives_the_same_bits_though_a_worker_is_killed(cli, monkeypatc
         cli(f"{line} --scheduler {address}")
         assert_array_equal(read("out.nc"), result)
     assert [worker.poll() is None for worker in workers] == [False, True]
+    for name, kit in KITS.items():
+        Path(name).mkdir()
+        for k, time in enumerate(TIMES):
+            kit.write(f"{name}/{k}", time, *noise(2, *SHAPE, seed=k))
+        cli(f"filter {WINDOW} {name} -O -o here")
+        cli(f"filter {WINDOW} {name} -O -o there --scheduler {address}")
+        assert_array_equal(kit.read("there", kit.field), kit.read("here", kit.field))
 
 
 def test_a_bad_scheduler_address(cli):

@@ -25,7 +25,7 @@ def limited(kind, limit):
 
 @pytest.fixture(scope="module")
 def long_job(tmp_path_factory):
-    """Large enough for workers of their own, and slow to compress."""
+    """Slow to compress."""
     values = np.broadcast_to(noise(1, 300_000).astype("f4"), (60, 300_000))
     path = series(tmp_path_factory.mktemp("long") / "run.nc", values, 600.0 * np.arange(60))
     return [*FILTER, path, "--running", "--deflate", "9", "--threads", "2"]
@@ -34,32 +34,21 @@ def long_job(tmp_path_factory):
 def begun(command):
     Path("out.nc").write_text("old")
     process = psutil.Popen(command, stderr=subprocess.PIPE, text=True)
-    wait_until(lambda: len(process.children()) == 2)
+    wait_until(lambda: leftovers() and process.num_threads() > 2)
     return process
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_signals(cli, long_job, number):
     process = begun(long_job)
-    workers = process.children()
     process.send_signal(number)
     assert "Traceback" not in process.communicate()[1]
     assert process.returncode == -number
     assert Path("out.nc").read_text() == "old"
-    wait_until(
-        lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers)
-    )
     if number == signal.SIGKILL:
         assert leftovers()
         cli("weights --set TSTEP=600 -o weights.nc")  # the next writer clears up
     assert not leftovers()
-
-
-def test_a_worker_that_dies(long_job):
-    process = begun(long_job)
-    process.children()[0].kill()
-    assert "worker process died" in process.communicate()[1]
-    assert (process.returncode, Path("out.nc").read_text(), leftovers()) == (1, "old", [])
 
 
 @pytest.mark.parametrize("more", ["--format classic", "--format netcdf4", "--deflate 1"])

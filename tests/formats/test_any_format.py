@@ -132,3 +132,13 @@ def test_fields_that_are_spread_over_several_files(cli, kit):
     message = cli.error(f"{FILTER} a b")
     assert f"variable {kit.other}" in message
     assert "a/5" in message
+
+
+def test_numpy_stands_in_for_the_compiled_kernel(cli, kit, monkeypatch):
+    write_run(kit)
+    cli(f"{FILTER} run")
+    expected = kit.read("out", kit.field)
+    monkeypatch.setattr("dfitool.kernel.weighted_sum.compiled", None)
+    cli(f"{FILTER} run")
+    assert_array_equal(kit.read("out", kit.field), expected)
+    assert "Kernel: NumPy" in cli("inspect run").stdout

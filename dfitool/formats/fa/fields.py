@@ -21,7 +21,7 @@ from dfitool.formats.records.packing import (
     Span,
     Spectral,
 )
-from dfitool.states.source import Encoding
+from dfitool.kernel.stretch import Encoding
 
 UNPACKED, UNPACKED_M_OUTER, SINGLE, OLD, FIRST_GRIB2 = 0, -1, -2, 2, 100
 
@@ -91,7 +91,7 @@ class FieldArticle(NamedTuple):
         numbers.fill(numbers.span.size, 4)
         if not (self.truncation and n_outer):
             return numbers
-        return Spectral(arrangement(self.truncation, None, n_outer), numbers, np.empty(0), 0)
+        return Spectral(arrangement(self.truncation, None, n_outer), numbers, None, 0)
 
     def _old(self, span: Span) -> Packing:
         """Integers from the least value to the greatest, in a message of GRIB 0."""
@@ -118,7 +118,7 @@ class FieldArticle(NamedTuple):
         skipped = 7 + 4 * order.exact_count if self.truncation.m is None else 0  # GRIB's own copy
         packed = numbers._replace(start=numbers.start + skipped, size=order.packed_count)
         packed.fill(exact.start, _PADDING)
-        return Spectral(order, packed, exact.stretch(0, exact.size).decode(), power)
+        return Spectral(order, packed, exact, power)
 
     def _grib2(self, span: Span, packing: int) -> Packing:
         sections = grib2.sections_of(span)

@@ -16,7 +16,7 @@ from dfitool.formats.records.arrangement import Truncation
 from dfitool.formats.records.grib2 import signed
 from dfitool.formats.records.header import naming
 from dfitool.formats.records.packing import BadRecordError, Decoded, Numbers, Packing, Span, masked
-from dfitool.states.source import Encoding
+from dfitool.kernel.stretch import Encoding
 
 _LEAST_BITS = 24
 _TOLERANCE = 2e-6  # of a field's largest value

@@ -84,7 +84,10 @@ def write_attributes(
             log.warning("The attribute %s has a user-defined type, and is left out.", name)
         else:
             _set(dataset, item, name, value)
-    library.nc_enddef(dataset._grpid)
+
+
+def end_definitions(dataset: Dataset) -> None:
+    _c_library().nc_enddef(dataset._grpid)
 
 
 def is_string(item: Dataset, name: str) -> bool:

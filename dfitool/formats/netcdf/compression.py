@@ -12,18 +12,11 @@ from dfitool.arrays import Array, Box, Shape, boxes, whole
 DAMAGE: tuple[Any, ...] = (deflate.DeflateError, isal_zlib.error, EOFError)
 
 _STREAM_BYTES = 2**20
-_PLACE_VALUES = {n: np.array([256**place for place in range(n)], f"u{n}") for n in (1, 2, 4, 8)}
 
 
 def byte_planes(values: Array) -> Array:
     """A view whose first index picks one byte of every value. Shuffling stores these in turn."""
     return np.moveaxis(values[..., np.newaxis].view(np.uint8), -1, 0)
-
-
-def unshuffle(data: Array, out: Array) -> None:
-    """Into a flat array. Adding the bytes by their place values takes one call, not one a plane."""
-    words = out.view(f"<u{out.itemsize}")
-    np.einsum("p,pi->i", _PLACE_VALUES[out.itemsize], data.reshape(out.itemsize, -1), out=words)
 
 
 def inflate(compressed: Array, size: int) -> Array:

@@ -1,6 +1,5 @@
 """Creating an output's groups, dimensions, variables and attributes."""
 
-import math
 import time
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -14,6 +13,7 @@ from dfitool.formats.netcdf import VARIANTS, library
 from dfitool.formats.netcdf.attributes import (
     OF_THE_VALUES,
     WIDE_FORMATS,
+    end_definitions,
     is_string,
     read_attributes,
     storable,
@@ -29,7 +29,6 @@ from dfitool.states.output import Output
 from dfitool.states.variables import COMPLEX_PARTS, group_of, short
 from dfitool.version import __version__
 
-_PADDING = "dfitool_padding"
 _TIME_COVERAGE = ("time_coverage_start", "time_coverage_end", "time_coverage_duration")
 
 
@@ -83,21 +82,9 @@ def define(
         )
         write_attributes(dataset, copy, inherited, group, inherited)
     _define_dimensions(dataset, output, definitions)
-
-    # A classic header that grows moves every fixed variable, so room for it is claimed first.
-    is_padded = dataset.disk_format == "NETCDF3" and any(
-        defined.time_axis is None and math.prod(defined.variable.shape) > 2**16
-        for defined in definitions.values()
-    )
-    if is_padded:
-        room = sum(
-            256 + 2 * len(repr(defined.variable.attributes)) for defined in definitions.values()
-        )
-        dataset.setncattr(_PADDING, " " * room)
     for defined in definitions.values():
         _define_variable(dataset, defined, handles)
-        if _PADDING in dataset.ncattrs():
-            dataset.delncattr(_PADDING)
+    end_definitions(dataset)
     dataset.set_auto_maskandscale(False)
     dataset.set_auto_chartostring(False)
 

@@ -3,24 +3,28 @@
 import math
 import re
 import shutil
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import field
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
+
+import numpy as np
 
 from dfitool import crashes
 from dfitool.arrays import Array, whole
 from dfitool.errors import DfiError, byte_size, printable
+from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp, first_bytes
 from dfitool.formats.netcdf import CLASSIC_MARKS, classic, failures, hdf5, library, variant_name
 from dfitool.formats.netcdf.attributes import read_attributes
-from dfitool.formats.netcdf.locate import NetcdfHeader
+from dfitool.formats.netcdf.locate import NetcdfHeader, by_library, locate
 from dfitool.formats.netcdf.packing import with_fill
 from dfitool.formats.netcdf.time_finder import TimeFinder
+from dfitool.formats.netcdf.twins import Twin
 from dfitool.formats.netcdf.variable import describe
-from dfitool.plain_class import plain_class
 from dfitool.states.roles import Use
 from dfitool.states.roles.conventions import assign_roles
+from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable
 
 T = TypeVar("T")
@@ -37,24 +41,29 @@ _GLOBAL_GRID_ATTRIBUTES = re.compile(
 _TILE_IN_NAME = re.compile(r"[._]tile(\d+)\b")  # all that FV3's restarts say of their tile
 
 
-@plain_class
 class HeaderReader:
-    """Reads headers, sharing what repeats, so that a long series costs little memory."""
+    """Reads headers, sharing what repeats, so that a long series costs little time and memory."""
 
-    time_variable: str | None = None
-    _seen: dict[Hashable, Any] = field(default_factory=dict)
+    def __init__(self, time_variable: str | None = None) -> None:
+        self._time_variable = time_variable
+        self._seen: dict[Hashable, Any] = {}
+        self._twin: Twin | None = None
 
     def read(self, path: Path) -> list[NetcdfHeader]:
         stamp = file_stamp(path)
         with library.reading(path):
-            extents = None
-            if first_bytes(path).startswith(CLASSIC_MARKS):
-                extents = classic.read_extents(path)
-                extents = self._shared(tuple(extents.items()), extents)
-            else:
+            if not (is_classic := first_bytes(path).startswith(CLASSIC_MARKS)):
                 failures.check_not_being_written(path)
-            with library.LOCK, crashes.patience_for(stamp[2]), library.glance(path) as dataset:
-                return [self._describe(dataset, path, stamp, extents)]
+            with crashes.patience_for(stamp[2]):
+                is_twin = self._twin and self._twin.matches(path, stamp[2])
+                crashes.note_reading(path)
+                if self._twin and is_twin:
+                    return [self._taken_from(self._twin, path, stamp)]
+                extents = classic.read_extents(path) if is_classic else None
+                extents = extents and self._shared(tuple(extents.items()), extents)
+                with library.LOCK, library.glance(path) as dataset:
+                    self._twin = Twin(self._describe(dataset, path, stamp, extents), stamp[2])
+        return [self._twin.header]
 
     def _shared(self, key: Hashable, value: T) -> T:
         shared: T = self._seen.setdefault(key, value)
@@ -80,48 +89,74 @@ class HeaderReader:
             hdf5.check_strings(path, strings)
         attributes = read_attributes(dataset)
         attributes = self._shared(("attributes", repr(attributes)), attributes)
-        sizes = {name: len(dimension) for name, dimension in dimensions.items()}
+        structure = NetcdfHeader(
+            path=path,
+            stamps={path: stamp},
+            format=variant_name(dataset.data_model) or "",
+            dimensions={name: len(dimension) for name, dimension in dimensions.items()},
+            unlimited=frozenset(unlimited),
+            variables=variables,
+            attributes=attributes,
+            time=TimeAxis(None, ()),
+            roles={},
+            digests={},
+            domain={},
+            extents=extents,
+        )
 
         def read(variable: Variable) -> Array:
-            if (count := math.prod(variable.shape)) > _MOST_TIME_VALUES:
-                raise DfiError(f"{printable(path)} declares {count} times in {variable.name}.")
             with library.reading(path, variable.name):
                 return library.read_box(dataset[variable.name], whole(variable.shape))
 
-        def read_time(variable: Variable) -> Array:
-            if extents is not None:
-                return read(variable)
-            with hdf5.opened(path) as file:
-                written = hdf5.written_parts(hdf5.open_dataset(file, variable))
-            return with_fill(variable, read(variable), written.gaps(whole(variable.shape)))
+        return self._completed(structure, read)
 
-        finder = TimeFinder(variables, attributes, read_time, printable(path))
-        time = finder.axis(self.time_variable, unlimited)
-        records = sizes[time.dimensions[0]] if time.dimensions else 1
-        key = "roles", listed, id(attributes), time.dimensions, time.names
+    def _taken_from(self, twin: Twin, path: Path, stamp: tuple[int, ...]) -> NetcdfHeader:
+        structure = replace(twin.header, path=path, stamps={path: stamp}, known=twin.sources)
+
+        def read(variable: Variable) -> Array:
+            source = locate(structure, [variable.name])[variable.name]
+            source.read(
+                whole(variable.shape), values := np.empty(variable.shape, source.dtype), handles
+            )
+            return values.astype(variable.dtype)
+
+        with Handles() as handles:
+            return self._completed(structure, read)
+
+    def _completed(self, header: NetcdfHeader, read: Callable[[Variable], Array]) -> NetcdfHeader:
+        """With all that depends on values: the times, the roles and the digests."""
+        variables, attributes = header.variables, header.attributes
+
+        def read_time(variable: Variable) -> Array:
+            if (count := math.prod(variable.shape)) > _MOST_TIME_VALUES:
+                raise DfiError(f"{header.name} declares {count} times in {variable.name}.")
+            parsed = self._twin.header if self._twin and header.known else header
+            written = by_library(parsed, variable.name).written
+            gaps = written.gaps(whole(variable.shape)) if written else None
+            return with_fill(variable, read(variable), gaps)
+
+        finder = TimeFinder(variables, attributes, read_time, header.name)
+        time = finder.axis(
+            self._time_variable, [d for d in header.dimensions if d in header.unlimited]
+        )
+        records = header.dimensions[time.dimensions[0]] if time.dimensions else 1
+        key = "roles", id(variables), id(attributes), time.dimensions, time.names
         if key not in self._seen:
             self._seen[key] = assign_roles(variables, attributes, time, records)
         roles = self._seen[key]
         digests = {
-            name: hash(read(variable).tobytes())
+            name: hash(read(variable).astype(variable.dtype).tobytes())
             for name, variable in variables.items()
             if roles[name].use is Use.GRID
             and variable.is_numeric
             and math.prod(variable.shape) <= _DIGESTED_VALUES
         }
-        return NetcdfHeader(
-            path=path,
-            stamps={path: stamp},
-            format=variant_name(dataset.data_model) or "",
-            dimensions=sizes,
-            unlimited=frozenset(unlimited),
-            variables=variables,
-            attributes=attributes,
+        return replace(
+            header,
             time=time,
             roles=roles,
             digests=self._shared(("digests", *digests.items()), digests),
-            domain=_declared_domain(path, listed, attributes),
-            extents=extents,
+            domain=_declared_domain(header.path, variables.values(), attributes),
         )
 
 

@@ -69,10 +69,17 @@ def open_dataset(path: Path, mode: Any = "r", **options: Any) -> Dataset:
         return _raw(name, mode, **options)
 
 
-def _raw(name: str, mode: Any = "r", **options: Any) -> Dataset:
+class DefinedAtOnce(netCDF4.Dataset):
+    """It stays in define mode. Each time that a classic file leaves it, it is laid out anew."""
+
+    def _enddef(self) -> None:
+        pass
+
+
+def _raw(name: str, mode: Any = "r", opener: Any = netCDF4.Dataset, **options: Any) -> Dataset:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        dataset = netCDF4.Dataset(name, mode, **options)
+        dataset = opener(name, mode, **options)
     for warning in caught:
         if skipped := re.search(r"variable '(.*)' has unsupported", str(warning.message)):
             log.warning("%s has a type that cannot be read, and is left out.", skipped[1])

@@ -3,7 +3,8 @@
 import logging
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import field
 from functools import lru_cache
 from typing import Any
 
@@ -16,7 +17,7 @@ from dfitool.formats.netcdf import HDF5_MARK, hdf5
 from dfitool.formats.netcdf.classic import Extent
 from dfitool.formats.netcdf.library import read_variable
 from dfitool.formats.netcdf.packing import encoding_of, with_fill
-from dfitool.formats.netcdf.sources import Chunked, Flat, Library, stretches_of
+from dfitool.formats.netcdf.sources import Chunked, Flat, Library, blocks_of
 from dfitool.formats.netcdf.variable import NetcdfVariable
 from dfitool.plain_class import plain_class
 from dfitool.states.header import Grain, Header
@@ -35,6 +36,7 @@ class NetcdfHeader(Header):
     variables: Mapping[str, NetcdfVariable]
     unlimited: frozenset[str]
     extents: Mapping[str, Extent] | None  # for a classic file
+    known: Mapping[str, Flat | Chunked] = field(default_factory=dict)  # those of its twin
 
     def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:
         sources = locate(self, names)
@@ -42,8 +44,8 @@ class NetcdfHeader(Header):
         def reader(name: str, record: int) -> FieldReader:
             source, shape, axis = sources[name], self.state_shape(name), self.time_axis(name)
             encoding = encoding_of(self.variables[name], self.name)
-            stretches = stretches_of(source, shape, axis, record)
-            return FieldReader(source, encoding, shape, axis, record, stretches)
+            blocks = blocks_of(source, shape, axis, record)
+            return FieldReader(source, encoding, shape, axis, record, blocks)
 
         return reader
 
@@ -64,19 +66,26 @@ class NetcdfHeader(Header):
         )
 
 
-def locate(header: NetcdfHeader, names: Iterable[str]) -> dict[str, Source]:
-    variables = [header.variables[name] for name in names]
-    if header.extents is not None:
-        return {variable.name: _classic(header, variable) for variable in variables}
-    # HDF5 versions disagree on offsets after a user block.
-    has_offsets = first_bytes(header.path).startswith(HDF5_MARK)
-    sources = {}
+def locate(header: NetcdfHeader, names: Collection[str]) -> dict[str, Source]:
+    direct = direct_sources(header, names)
+    return {name: direct.get(name) or by_library(header, name) for name in names}
+
+
+def direct_sources(header: NetcdfHeader, names: Collection[str]) -> dict[str, Flat | Chunked]:
+    """Of those that can be read without the library."""
+    if header.known:
+        path = _absolute(header)
+        return {name: header.known[name].moved_to(path) for name in names if name in header.known}
+    variables = [v for name in names if (v := header.variables[name]).dtype.kind in "fiuS"]
+    if (extents := header.extents) is not None:
+        return {
+            v.name: _classic(header, v, extents[v.name]) for v in variables if v.name in extents
+        }
+    if not first_bytes(header.path).startswith(HDF5_MARK):
+        return {}  # HDF5 versions disagree on offsets after a user block
     with hdf5.opened(header.path) as file:
-        for variable in variables:
-            dataset = hdf5.open_dataset(file, variable)
-            direct = _dataset_source(header, variable, dataset) if has_offsets else None
-            sources[variable.name] = direct or _library(header, variable, dataset)
-    return sources
+        found = {v.name: _dataset_source(header, v, hdf5.open_dataset(file, v)) for v in variables}
+    return {name: source for name, source in found.items() if source}
 
 
 @lru_cache(maxsize=64)
@@ -85,29 +94,25 @@ def by_library(header: NetcdfHeader, name: str) -> Library:
     if header.extents is not None:
         return Library(_absolute(header), variable.dtype, name, None)
     with hdf5.opened(header.path) as file:
-        return _library(header, variable, hdf5.open_dataset(file, variable))
+        dataset = hdf5.open_dataset(file, variable)
+        if dataset.get_create_plist().get_layout() == hdf5.VIRTUAL:
+            log.warning(
+                "%s is a virtual dataset: what its source files lack cannot be told from data.",
+                name,
+            )
+        return Library(_absolute(header), variable.dtype, name, hdf5.written_parts(dataset))
 
 
-def _library(header: NetcdfHeader, variable: NetcdfVariable, dataset: Any) -> Library:
-    if dataset.get_create_plist().get_layout() == hdf5.VIRTUAL:
-        log.warning(
-            "%s is a virtual dataset: what its source files lack cannot be told from data.",
-            variable.name,
-        )
-    return Library(_absolute(header), variable.dtype, variable.name, hdf5.written_parts(dataset))
-
-
-def _classic(header: NetcdfHeader, variable: NetcdfVariable) -> Source:
-    extent = (header.extents or {}).get(variable.name)
-    if extent is None:
-        return by_library(header, variable.name)
+def _classic(header: NetcdfHeader, variable: NetcdfVariable, extent: Extent) -> Flat:
     strides = c_strides(variable.shape, variable.dtype.itemsize)
     if extent.record_stride is not None:
         strides = (extent.record_stride, *strides[1:])
     return Flat(_absolute(header), variable.dtype.newbyteorder(">"), extent.offset, strides)
 
 
-def _dataset_source(header: NetcdfHeader, variable: NetcdfVariable, dataset: Any) -> Source | None:
+def _dataset_source(
+    header: NetcdfHeader, variable: NetcdfVariable, dataset: Any
+) -> Flat | Chunked | None:
     dtype, properties = dataset.dtype, dataset.get_create_plist()
     if dtype.newbyteorder("=") != variable.dtype or len(dataset.shape) != len(variable.shape):
         return None
@@ -122,7 +127,7 @@ def _dataset_source(header: NetcdfHeader, variable: NetcdfVariable, dataset: Any
 
 def _chunked(
     header: NetcdfHeader, variable: NetcdfVariable, dataset: Any, properties: Any
-) -> Source | None:
+) -> Chunked | None:
     chunk = properties.get_chunk()
     pipeline = [properties.get_filter(i)[0] for i in range(properties.get_nfilters())]
     grid = tuple(-(-size // part) for size, part in zip(variable.shape, chunk, strict=True))

@@ -10,6 +10,7 @@ from dfitool.arrays import Array
 from dfitool.files import atomic
 from dfitool.files.paths import PathLike
 from dfitool.formats.netcdf import creating, library, output_file
+from dfitool.formats.netcdf.attributes import end_definitions
 
 
 class NewFile:
@@ -42,5 +43,6 @@ def new_file(
         dataset = library.open_dataset(partial, "w", format="NETCDF4_CLASSIC")
         with library.closed_on_failure(dataset):
             creating.set_global_attributes(dataset, attributes, command, {"Conventions": "CF-1.8"})
+            end_definitions(dataset)
             yield NewFile(dataset)
         library.close(dataset)

@@ -39,7 +39,9 @@ class NetcdfWriter(Writer):
             self.output.target, sum(map(self._least_bytes, self._definitions.values()))
         )
         with Handles() as handles, writing(self.output.target, self.partial):
-            dataset = library.open_dataset(self.partial, "w", format=self._format)
+            dataset = library.open_dataset(
+                self.partial, "w", opener=library.DefinedAtOnce, format=self._format
+            )
             with library.closed_on_failure(dataset):
                 self._fill_in(dataset, handles)
                 self._sink = self._choose_sink(dataset)
@@ -70,11 +72,6 @@ class NetcdfWriter(Writer):
     def store(self, piece: Piece) -> None:
         with writing(self.output.target, self.partial):
             self._sink.write(self._definitions[piece.name], piece)
-
-    def write_ahead(self, piece: Piece) -> None:
-        if isinstance(self._sink, sinks.ClassicSink):
-            self.store(piece)
-            piece.stored = None
 
     def _least_bytes(self, defined: Definition) -> int:
         is_compressed = "complevel" in defined.variable.filters and "NETCDF4" in self._format

@@ -1,14 +1,14 @@
 """The encoding that a variable's attributes declare."""
 
-from functools import lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import netCDF4
 import numpy as np
 
 from dfitool.arrays import Array
 from dfitool.errors import DfiError
-from dfitool.states.source import Encoding
+from dfitool.kernel.stretch import Encoding
 from dfitool.states.variables import Variable
 
 PACKING_ATTRIBUTES = ("scale_factor", "add_offset", "_Unsigned")
@@ -33,9 +33,17 @@ def with_fill(variable: Variable, stored: Array, gaps: Array | None) -> Array:
     return np.where(gaps, fill, stored).astype(stored.dtype)
 
 
-@lru_cache(maxsize=1024)
+_ENCODINGS: WeakKeyDictionary[Variable, Encoding] = WeakKeyDictionary()
+
+
 def encoding_of(variable: Variable, source: str) -> Encoding:
-    """`source` names the file, for errors."""
+    """`source` names the file, for errors. The files of a series share their variables."""
+    if (encoding := _ENCODINGS.get(variable)) is None:
+        encoding = _ENCODINGS[variable] = _declared(variable, source)
+    return encoding
+
+
+def _declared(variable: Variable, source: str) -> Encoding:
     scale = numbers(variable, "scale_factor", source) or [1.0]
     offset = numbers(variable, "add_offset", source) or [0.0]
     if len(scale) > 1 or len(offset) > 1 or not np.isfinite([*scale, *offset]).all():

@@ -23,7 +23,7 @@ _PLAIN_DEFLATE: tuple[set[str], ...] = (
     {"zlib", "complevel", "shuffle"},
     set(),
 )
-
+_MANY_VARIABLES = 50  # for each write, the library looks at them all
 
 Form: TypeAlias = tuple[np.dtype[Any], Callable[[Array, Box], Any] | None]
 
@@ -108,8 +108,11 @@ class ChunkSink:
     def suits(computed: Mapping[str, Definition]) -> bool:
         filters = [set(defined.variable.filters) for defined in computed.values()]
         is_plain = all(used in _PLAIN_DEFLATE for used in filters)
+        is_worthwhile = any(filters) or len(computed) > _MANY_VARIABLES
         return (
-            any(filters) and is_plain and not any(p.variable.is_compound for p in computed.values())
+            is_worthwhile
+            and is_plain
+            and not any(p.variable.is_compound for p in computed.values())
         )
 
     def __init__(self, path: Path, computed: Mapping[str, Definition]) -> None:

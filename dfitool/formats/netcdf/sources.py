@@ -3,20 +3,22 @@
 import itertools
 import math
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Shape, c_strides, inserted, is_stretch, removed
+from dfitool.arrays import Array, Box, Shape, c_strides, inserted, overlaps, removed
 from dfitool.errors import DfiError, printable
 from dfitool.files.handles import Handles
 from dfitool.files.strided import gather
 from dfitool.formats.netcdf import compression
 from dfitool.formats.netcdf.hdf5 import Written
 from dfitool.formats.netcdf.library import read_variable
+from dfitool.kernel.stretch import Encoding, InFile, Stretch, plain_stretch
 from dfitool.plain_class import plain_class
+from dfitool.states.region import Run
 from dfitool.states.source import LARGEST_HELD_BLOCK, MOST_HELD_BLOCKS, Source
 
 
@@ -28,6 +30,9 @@ class Flat:
     dtype: np.dtype[Any]
     offset: int
     strides: tuple[int, ...]
+
+    def moved_to(self, path: str) -> "Flat":
+        return Flat(path, self.dtype, self.offset, self.strides)
 
     def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
         gather(
@@ -68,13 +73,16 @@ class Chunked:
     deflated: bool
     shuffled: bool
 
+    def moved_to(self, path: str) -> "Chunked":
+        return Chunked(path, *[*vars(self).values()][1:])
+
     def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
         gaps = None
         read_at = partial(handles.read_at, self.path)
-        overlaps = (
-            _overlaps(part.start, part.stop, n) for part, n in zip(box, self.chunk, strict=True)
+        along = (
+            overlaps(part.start, part.stop, n) for part, n in zip(box, self.chunk, strict=True)
         )
-        for overlap in itertools.product(*overlaps):
+        for overlap in itertools.product(*along):
             index, inside, target = zip(*overlap, strict=True)
             offset, size = self.table[index].tolist()
             if not size:
@@ -91,19 +99,6 @@ class Chunked:
                     raise self._damaged() from error
         return gaps
 
-    def inflate_whole(self, offset: int, size: int, out: Array, handles: Handles) -> None:
-        """One chunk into a flat array of its size."""
-        compressed = np.empty(size, np.uint8)
-        handles.read_at(self.path, offset, compressed)
-        try:
-            data = compression.inflate(compressed, out.nbytes)
-        except compression.DAMAGE as error:
-            raise self._damaged() from error
-        if self.shuffled:
-            compression.unshuffle(data, out)
-        else:
-            out.view(np.uint8)[:] = data
-
     def _damaged(self) -> DfiError:
         return DfiError(
             f"{printable(self.path)} is damaged: a compressed chunk of {self.name} cannot be read. "
@@ -114,7 +109,7 @@ class Chunked:
         values = math.prod(self.chunk)
         planes = compression.byte_planes(out) if self.shuffled else out[np.newaxis]
         if values * out.itemsize <= LARGEST_HELD_BLOCK:
-            data = self._held_chunk(offset, size, out.size < values, handles)
+            data = self.held_chunk(offset, size, out.size < values, handles)
             stored = data.view(planes.dtype).reshape(len(planes), *self.chunk)
             for plane, stored_plane in zip(planes, stored, strict=True):
                 plane[...] = stored_plane[inside]
@@ -125,7 +120,7 @@ class Chunked:
             gather(stream.read_at, number * values + _place(inside, strides), strides, plane)
         stream.verify()
 
-    def _held_chunk(self, offset: int, size: int, is_partial: bool, handles: Handles) -> Array:
+    def held_chunk(self, offset: int, size: int, is_partial: bool, handles: Handles) -> Array:
         """A chunk that is only partly wanted may span times, so it is kept for the next state."""
         kept: dict[tuple[str, int], Array] = vars(handles.per_thread).setdefault("chunks", {})
         if (data := kept.get((self.path, offset))) is not None:
@@ -138,7 +133,10 @@ class Chunked:
             del kept[next(iter(kept))]
         compressed = np.empty(size, np.uint8)
         handles.read_at(self.path, offset, compressed)
-        data = compression.inflate(compressed, inflated_size)
+        try:
+            data = compression.inflate(compressed, inflated_size)
+        except compression.DAMAGE as error:
+            raise self._damaged() from error
         if is_partial:
             kept[self.path, offset] = data
         return data
@@ -148,61 +146,51 @@ def _place(box: Box, strides: Sequence[int]) -> int:
     return sum([part.start * stride for part, stride in zip(box, strides, strict=True)])
 
 
-@lru_cache(maxsize=4096)
-def _overlaps(start: int, stop: int, chunk: int) -> list[tuple[int, slice, slice]]:
-    """Along one axis: each chunk's index, the part of it wanted, and where that part goes."""
-    overlaps = []
-    for index in range(start // chunk, (stop - 1) // chunk + 1):
-        origin = index * chunk
-        low, high = max(start, origin), min(stop, origin + chunk)
-        overlaps.append(
-            (index, slice(low - origin, high - origin), slice(low - start, high - start))
-        )
-    return overlaps
-
-
-class Stretches(NamedTuple):
-    """The quickest read: one system call for a tile that is one stretch of bytes in its file.
-
-    Nearly all model output has one for the whole state, or a chunk for each level.
-    """
+class StateBlocks(NamedTuple):
+    """The chunks of one state, or all of it as one."""
 
     source: Flat | Chunked
-    length: int  # values in each stretch
+    block: Shape
     places: Array | list[tuple[int, int]]  # each one's offset and size in bytes
-    deflated: bool
+    number: tuple[str, int, bool]  # the kind, the bits, and whether they are big-endian
 
-    def read(self, start: int, out: Array, handles: Handles) -> bool:
-        index, within = divmod(start, self.length)
-        offset, size = self.places[index]
-        if within + len(out) > self.length or not size:
-            return False
-        if not self.deflated:
-            handles.read_at(self.source.path, offset + within * out.itemsize, out)
-        elif len(out) == self.length and isinstance(self.source, Chunked):
-            self.source.inflate_whole(offset, size, out, handles)
-        else:
-            return False
-        return True
+    def stretch(self, run: Run, encoding: Encoding, handles: Handles) -> Stretch | None:
+        source, (offset, size), (kind, bits, big_endian) = (
+            self.source,
+            self.places[run.block],
+            self.number,
+        )
+        if not size:
+            return None
+        if isinstance(source, Chunked) and source.deflated:
+            data = source.held_chunk(offset, size, run.size < math.prod(self.block), handles)
+            first_bit = run.first * bits
+            return Stretch(
+                data, run.size, kind, bits, big_endian, encoding, first_bit, source.shuffled
+            )
+        offset += run.first * bits // 8
+        if opened := handles.kept.get(source.path):
+            return Stretch(
+                InFile(opened[0], offset, opened[1]), run.size, kind, bits, big_endian, encoding
+            )
+        handles.read_at(source.path, offset, stored := np.empty(run.size, source.dtype))
+        return plain_stretch(stored, encoding)
 
 
-def stretches_of(
+def blocks_of(
     source: Source, shape: Shape, time_axis: int | None, record: int
-) -> Stretches | None:
+) -> StateBlocks | None:
     """`shape` is that of one state."""
+    dtype = source.dtype
+    number = dtype.kind, 8 * dtype.itemsize, dtype.str[0] == ">"
     if isinstance(source, Flat):
-        if removed(source.strides, time_axis) != c_strides(shape, source.dtype.itemsize):
+        if removed(source.strides, time_axis) != c_strides(shape, dtype.itemsize):
             return None
         offset = source.offset + (0 if time_axis is None else record * source.strides[time_axis])
-        return Stretches(source, math.prod(shape), [(offset, 1)], deflated=False)
-    if not isinstance(source, Chunked):
+        return StateBlocks(source, shape, [(offset, 1)], number)
+    if not isinstance(source, Chunked) or (time_axis is not None and source.chunk[time_axis] > 1):
         return None
-    chunk = removed(source.chunk, time_axis)
-    length = math.prod(chunk)
-    divides = all(size % part == 0 for size, part in zip(shape, chunk, strict=True))
-    if length != math.prod(source.chunk) or not divides or not is_stretch(chunk, shape):
+    if source.deflated and math.prod(source.chunk) * dtype.itemsize > LARGEST_HELD_BLOCK:
         return None
-    if source.deflated and length * source.dtype.itemsize > LARGEST_HELD_BLOCK:
-        return None
-    table = source.table[inserted([slice(None)] * len(shape), time_axis, record)]
-    return Stretches(source, length, table.reshape(-1, 2), source.deflated)
+    table = source.table[inserted([slice(None)] * len(shape), time_axis, record)].reshape(-1, 2)
+    return StateBlocks(source, removed(source.chunk, time_axis), table, number)

@@ -1,7 +1,7 @@
 """Which variables tell a file's valid times, and what they say."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,12 @@ class _Clock(NamedTuple):
     dimension: str | None
 
 
+@lru_cache(maxsize=4)
+def _dates_and_leads(variables: tuple[Variable, ...]) -> tuple[list[Variable], list[Variable]]:
+    dates = [v for v in variables if is_dated(v) or is_text_time(v)]
+    return dates, list(filter(_is_lead, variables))
+
+
 class TimeFinder:
     """`read` gives a variable's stored values. `chosen` is the user's ``--time-variable``."""
 
@@ -39,8 +45,7 @@ class TimeFinder:
     ) -> None:
         self._variables, self._read, self._source = variables, read, source
         self._global_attributes = global_attributes
-        self._dates = [v for v in variables.values() if is_dated(v) or is_text_time(v)]
-        self._leads = [v for v in variables.values() if _is_lead(v)]
+        self._dates, self._leads = _dates_and_leads(tuple(variables.values()))
 
     def axis(self, chosen: str | None, unlimited: list[str]) -> TimeAxis:
         """A time that cannot be read is no error yet, since ``--in-order`` needs none."""

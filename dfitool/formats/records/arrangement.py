@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfitool.arrays import Array, Floats
+from dfitool.plain_class import plain_class
 from dfitool.spectral.bifourier import elliptic_truncation
 
 
@@ -55,7 +56,8 @@ class Subset(NamedTuple):
         return np.asarray(inside | (self.with_axes & ((m == 0) | (n == 0))))
 
 
-class Arrangement(NamedTuple):
+@plain_class
+class Arrangement:
     slots: Array  # for each value, its place among the packed numbers
     packed_count: int
     exact_places: Array  # the values that are not packed
@@ -63,6 +65,13 @@ class Arrangement(NamedTuple):
     exact_count: int
     classes: Array  # for each value, its place in the next
     log_laplacians: Floats  # ln(n(n+1)), or ln(m² + n²), rising
+
+
+@lru_cache(maxsize=8)
+def factors_of(order: Arrangement, power: float) -> Floats:
+    """For each class, what undoes a power of the Laplacian."""
+    with np.errstate(over="ignore"):
+        return np.exp(-power * order.log_laplacians)
 
 
 @lru_cache(maxsize=2)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from dfitool.formats.records.arrangement import Subset, Truncation, arrangement
 from dfitool.formats.records.packing import BadRecordError, Numbers, Packing, Span, Spectral, masked
-from dfitool.states.source import Encoding
+from dfitool.kernel.stretch import Encoding
 
 _SUBSET_SHAPES = {77: "rectangle", 88: "ellipse", 99: "diamond"}
 _PRECISIONS = {1: 32, 2: 64}
@@ -84,4 +84,4 @@ def own_packing(
     exact = Numbers(span, start, order.exact_count, "f", _PRECISIONS[described[34]], scale)
     # ecCodes leaves off a last byte that is not full, and reads on into the end of the message.
     packed = numbers._replace(start=exact.end, size=order.packed_count).fill(end + 1, 8)
-    return Spectral(order, packed, exact.stretch(0, exact.size).decode(), signed(power, 32) / 1e6)
+    return Spectral(order, packed, exact, signed(power, 32) / 1e6)

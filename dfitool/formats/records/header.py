@@ -15,10 +15,12 @@ from dfitool.arrays import Array, Box, Shape, box_shape, fit_shape
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.formats.records.packing import BadRecordError, Packing
+from dfitool.kernel.stretch import Encoding, Stretch
+from dfitool.kernel.weighted_sum import decode
 from dfitool.plain_class import plain_class
 from dfitool.states.header import Grain, Header
-from dfitool.states.source import Encoding, FieldReader
-from dfitool.states.stretch import Stretch
+from dfitool.states.region import Run
+from dfitool.states.source import FieldReader
 from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable
 
@@ -70,16 +72,15 @@ class Records:
     level: Shape
     dtype: np.dtype[Any] = np.dtype("f8")
 
-    def stretches(self, first: int, size: int, handles: Handles) -> list[Stretch]:
-        """Of the values from `first` on, in the flattened field."""
-        length, found = math.prod(self.level), []
-        for index in range(first // length, -(-(first + size) // length)):
-            low, high = max(first - index * length, 0), min(first + size - index * length, length)
-            record = self.records[index]
-            crashes.note_reading(record.path)
-            with naming(record):
-                found.append(record.packing(handles).stretch(low, high - low))
-        return found
+    @property
+    def block(self) -> Shape:
+        return (1,) * (len(self.leading) - 1) + self.level
+
+    def stretch(self, run: Run, encoding: Encoding, handles: Handles) -> Stretch:
+        record = self.records[run.block]
+        crashes.note_reading(record.path)
+        with naming(record):
+            return record.packing(handles).stretch(run.first, run.size)
 
     def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
         outer, (rows, *rest) = box[: len(self.leading)], box[len(self.leading) :]
@@ -88,9 +89,9 @@ class Records:
             index = np.ravel_multi_index(
                 [p.start + i for p, i in zip(outer, place, strict=True)], self.leading
             )
-            first = (int(index) * self.level[0] + rows.start) * width
-            (stretch,) = self.stretches(first, (rows.stop - rows.start) * width, handles)
-            out[place] = stretch.decode().reshape(-1, *self.level[1:])[:, *rest]
+            run = Run(int(index), rows.start * width, (rows.stop - rows.start) * width)
+            decode([self.stretch(run, Encoding(), handles)], values := np.empty(run.size))
+            out[place] = values.reshape(-1, *self.level[1:])[:, *rest]
         return None
 
 
@@ -141,7 +142,9 @@ class RecordHeader(Header):
         def reader(name: str, record: int) -> FieldReader:
             clock = Known(TIME.dtype, partial(np.array, self.time.instants))
             source = clock if name == TIME.name else self.known.get(name) or self.records_of(name)
-            return FieldReader(source, Encoding(), self.state_shape(name), self.time_axis(name), 0)
+            blocks = source if isinstance(source, Records) else None
+            shape, axis = self.state_shape(name), self.time_axis(name)
+            return FieldReader(source, Encoding(), shape, axis, 0, blocks)
 
         return reader
 

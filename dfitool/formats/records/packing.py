@@ -7,9 +7,9 @@ import numpy as np
 
 from dfitool.arrays import Array, Floats
 from dfitool.files.handles import Handles
-from dfitool.formats.records.arrangement import Arrangement
-from dfitool.states.source import Encoding
-from dfitool.states.stretch import Stretch, plain_stretch
+from dfitool.formats.records.arrangement import Arrangement, factors_of
+from dfitool.kernel.stretch import Encoding, Stretch, plain_stretch
+from dfitool.kernel.weighted_sum import decode
 
 _READ_WHOLE = 2**21  # bytes
 
@@ -91,7 +91,7 @@ class Numbers(NamedTuple):
         data = self.span.read(self.start + skipped, self.start + -(-high * bits // 8))
         first_bit = (first * bits if picks is None else 0) - 8 * skipped
         return Stretch(
-            data, size, self.kind, bits, self.big_endian, self.encoding, first_bit, picks
+            data, size, self.kind, bits, self.big_endian, self.encoding, first_bit, picks=picks
         )
 
 
@@ -109,9 +109,8 @@ class Masked(NamedTuple):
         present = np.unpackbits(self.bitmap[first // 8 : -(-(first + size) // 8)])
         picks = np.cumsum(present, dtype=np.int32)[first % 8 :][:size]
         picks += int(np.bitwise_count(self.bitmap[: first // 8]).sum()) - 1
-        missing = np.flatnonzero(present[first % 8 :][:size] == 0).astype(np.int32)
-        stretch = self.numbers.stretch(0, size, picks.clip(min=0))
-        return stretch._replace(patch_places=missing, patch_values=np.full(len(missing), np.nan))
+        missing = np.flatnonzero(present[first % 8 :][:size] == 0)
+        return self.numbers.stretch(0, size, picks.clip(min=0)).missing_at(missing)
 
 
 def masked(numbers: Numbers, bitmap: Array, points: int) -> Masked:
@@ -125,21 +124,27 @@ class Spectral(NamedTuple):
 
     arrangement: Arrangement
     packed: Numbers
-    exact: Floats
+    exact: Numbers | None
     power: float
 
     def stretch(self, first: int, size: int) -> Stretch:
         arrangement, part = self.arrangement, slice(first, first + size)
-        low, high = np.searchsorted(arrangement.exact_places, (first, first + size))
-        with np.errstate(over="ignore"):
-            factors = np.exp(-self.power * arrangement.log_laplacians) if self.power else None
+        low, high = 0, len(arrangement.exact_places)
+        if size < len(arrangement.slots):
+            low, high = np.searchsorted(
+                arrangement.exact_places, np.array([first, first + size], "i4")
+            )
+        factors = factors_of(arrangement, self.power) if self.power else None
         if factors is not None and not 0 < factors[-1] < np.inf:
             raise BadRecordError(f"is damaged: its Laplacian has the power {self.power:g}")
+        exact = np.zeros(arrangement.exact_count + 1)  # the last stands for what is always zero
+        if self.exact:
+            decode([self.exact.stretch(0, self.exact.size)], exact[:-1])
         return self.packed.stretch(0, size, arrangement.slots[part])._replace(
             classes=arrangement.classes[part] if self.power else None,
             factors=factors,
             patch_places=arrangement.exact_places[low:high] - np.int32(first),
-            patch_values=np.append(self.exact, 0.0)[arrangement.exact_slots[low:high]],
+            patch_values=exact.take(arrangement.exact_slots[low:high]),
         )
 
 

@@ -1,0 +1,365 @@
+/* Decodes stretches and adds them up, without the interpreter lock.
+ *
+ * stretch.py defines the arithmetic, and this must equal it to the bit: hence -ffp-contract=off.
+ * Each step runs over a block that stays in the first cache, in a loop that compilers vectorise.
+ */
+#define Py_LIMITED_API 0x030B0000
+#include <Python.h>
+
+#include <errno.h>
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+#include <unistd.h>
+
+#define INLINE static inline __attribute__((always_inline))
+#define EACH(i, count) for (Py_ssize_t i = 0; i < (count); i++)
+
+enum { BLOCK = 512, READ_BYTES = 1 << 17, IS_BIG = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ };
+enum { DATA, PICKS, CLASSES, FACTORS, PATCH_PLACES, PATCH_VALUES, WEIGHTS, KEEP, VIEWS };
+enum { DONE, UNREADABLE, OUTSIDE };
+
+/* One stretch, with where it goes. */
+typedef struct {
+    Py_buffer view[VIEWS];
+    Py_ssize_t size, place, missing_count;
+    long long first_bit, file_offset;
+    int descriptor, kind, bits, big_endian, shuffled;
+    double scale, offset, low, high, weight, *missing;
+} Job;
+
+#define COUNT(job, which, type) ((job)->view[which].len / (Py_ssize_t)sizeof(type))
+
+/* ---- Bytes to numbers ---- */
+
+#define SAME(word) (word)
+#define CONVERT(type, word_type, swap)                                                             \
+    EACH(i, count) {                                                                               \
+        word_type word;                                                                            \
+        type number;                                                                               \
+        memcpy(&word, bytes + i * sizeof word, sizeof word);                                       \
+        word = swap(word);                                                                         \
+        memcpy(&number, &word, sizeof word);                                                       \
+        out[i] = (double)number;                                                                   \
+    }
+#define CASE(kind, type, bits)                                                                     \
+    case kind * bits + kind:                                                                       \
+        if (is_swapped) CONVERT(type, uint##bits##_t, __builtin_bswap##bits)                       \
+        else CONVERT(type, uint##bits##_t, SAME)                                                   \
+        break;
+#define __builtin_bswap8 SAME
+
+INLINE void convert(const Job *job, const uint8_t *restrict bytes, Py_ssize_t count,
+                    double *restrict out) {
+    int is_swapped = job->big_endian != IS_BIG;
+    switch (job->kind * job->bits + job->kind) {
+        CASE('f', float, 32) CASE('f', double, 64)
+        CASE('i', int8_t, 8) CASE('i', int16_t, 16) CASE('i', int32_t, 32) CASE('i', int64_t, 64)
+        CASE('u', uint8_t, 8) CASE('u', uint16_t, 16) CASE('u', uint32_t, 32) CASE('u', uint64_t, 64)
+    }
+}
+
+/* Brings the bytes of picked or shuffled numbers together. `width` is a constant in each copy. */
+INLINE void collect(const Job *job, int width, Py_ssize_t first, const int32_t *picks,
+                    Py_ssize_t count, uint8_t *restrict out) {
+    const uint8_t *restrict data = job->view[DATA].buf;
+    Py_ssize_t plane = job->view[DATA].len / width;
+    if (picks)
+        EACH(i, count) memcpy(out + i * width, data + (first + picks[i]) * width, width);
+    else
+        EACH(i, count) EACH(byte, width) out[i * width + byte] = data[byte * plane + first + i];
+}
+
+INLINE uint64_t word_at(const uint8_t *bytes) {
+    uint64_t word;
+    memcpy(&word, bytes, 8);
+    return IS_BIG ? word : __builtin_bswap64(word);
+}
+
+/* Integers of any width. Those far from the end of the data take one load each. */
+INLINE void unpack(const Job *job, long long first, const int32_t *picks, Py_ssize_t count,
+                   long long end, double *restrict out) {
+    const uint8_t *data = job->view[DATA].buf;
+    long long bits = job->bits, length = job->view[DATA].len;
+    if (bits <= 25 && end / 8 + 8 <= length && length < 1 << 28) {
+        /* Only the loads stay scalar, so they have a loop of their own. */
+        uint32_t starts[BLOCK], words[BLOCK], width = bits, origin = first;
+        EACH(i, count) starts[i] = origin + (picks ? (uint32_t)picks[i] : (uint32_t)i) * width;
+#pragma GCC unroll 4
+        EACH(i, count) memcpy(&words[i], data + starts[i] / 8, 4);
+        EACH(i, count) {
+            uint32_t word = IS_BIG ? words[i] : __builtin_bswap32(words[i]);
+            out[i] = (int32_t)(word << starts[i] % 8 >> (32 - width));
+        }
+        return;
+    }
+    if (bits <= 57 && end / 8 + 8 <= length) {
+        EACH(i, count) {
+            uint64_t bit = first + (picks ? picks[i] : i) * bits;
+            out[i] = (double)(int64_t)(word_at(data + bit / 8) << bit % 8 >> (64 - bits));
+        }
+        return;
+    }
+    EACH(i, count) {
+        long long bit = first + (picks ? picks[i] : i) * bits, left = length - bit / 8;
+        uint8_t bytes[9] = {0};
+        memcpy(bytes, data + bit / 8, left < 9 ? left : 9);
+        out[i] = (double)((word_at(bytes) << bit % 8 | bytes[8] >> (8 - bit % 8)) >> (64 - bits));
+    }
+}
+
+INLINE void extremes(const int32_t *indices, Py_ssize_t count, int32_t *least, int32_t *most) {
+    int32_t low = INT32_MAX, high = INT32_MIN;
+    EACH(i, count) {
+        low = indices[i] < low ? indices[i] : low;
+        high = indices[i] > high ? indices[i] : high;
+    }
+    *least = low, *most = high;
+}
+
+INLINE int is_whole_bytes(const Job *job) {
+    int bits = job->bits;
+    return (bits == 8 || bits == 16 || bits == 32 || bits == 64) && job->first_bit % bits == 0;
+}
+
+INLINE int numbers_in_memory(const Job *job, Py_ssize_t start, Py_ssize_t count, double *out) {
+    if (!job->bits) {
+        EACH(i, count) out[i] = 0;
+        return DONE;
+    }
+    const int32_t *picks = job->view[PICKS].obj ? (int32_t *)job->view[PICKS].buf + start : NULL;
+    int32_t least = 0, most = (int32_t)count - 1;
+    if (picks) extremes(picks, count, &least, &most);
+    long long bits = job->bits, first = job->first_bit + (picks ? 0 : start * bits);
+    long long end = first + (most + 1LL) * bits;
+    if (first + least * bits < 0 || end > 8LL * job->view[DATA].len) return OUTSIDE;
+    uint8_t together[BLOCK * 8];
+    if (!is_whole_bytes(job)) {
+        unpack(job, first, picks, count, end, out);
+    } else if (picks || job->shuffled) {
+        if (bits == 8) collect(job, 1, first / 8, picks, count, together);
+        if (bits == 16) collect(job, 2, first / 16, picks, count, together);
+        if (bits == 32) collect(job, 4, first / 32, picks, count, together);
+        if (bits == 64) collect(job, 8, first / 64, picks, count, together);
+        convert(job, together, count, out);
+    } else {
+        convert(job, (uint8_t *)job->view[DATA].buf + first / 8, count, out);
+    }
+    return DONE;
+}
+
+/* `buffer` holds the file's bytes from one block to the next. */
+INLINE int numbers_in_file(const Job *job, Py_ssize_t start, Py_ssize_t count, uint8_t *buffer,
+                           double *out) {
+    Py_ssize_t width = job->bits / 8, at = start * width, left = job->size * width - at;
+    Py_ssize_t wanted = at % READ_BYTES ? 0 : left < READ_BYTES ? left : READ_BYTES;
+    for (Py_ssize_t done = 0, more; done < wanted; done += more > 0 ? more : 0) {
+        more = pread(job->descriptor, buffer + done, wanted - done, job->file_offset + at + done);
+        if (!more || (more < 0 && errno != EINTR)) return UNREADABLE;
+    }
+    convert(job, buffer + at % READ_BYTES, count, out);
+    return DONE;
+}
+
+/* ---- Numbers to values, and values to the sum ---- */
+
+INLINE int to_values(const Job *job, Py_ssize_t start, Py_ssize_t count, Py_ssize_t *patch,
+                     double *restrict values) {
+    EACH(k, job->missing_count) {
+        double mark = job->missing[k];
+        EACH(i, count) values[i] = values[i] == mark ? (double)NAN : values[i];
+    }
+    double scale = job->scale, offset = job->offset;
+    if (scale != 1 || offset != 0) EACH(i, count) values[i] = values[i] * scale + offset;
+    if (job->view[FACTORS].obj) {
+        const int32_t *classes = (int32_t *)job->view[CLASSES].buf + start;
+        const double *restrict factors = job->view[FACTORS].buf;
+        int32_t least, most;
+        extremes(classes, count, &least, &most);
+        if (least < 0 || most >= COUNT(job, FACTORS, double)) return OUTSIDE;
+        EACH(i, count) values[i] *= factors[classes[i]];
+    }
+    const int32_t *places = job->view[PATCH_PLACES].buf;
+    for (; *patch < COUNT(job, PATCH_PLACES, int32_t) && places[*patch] < start + count; ++*patch) {
+        if (places[*patch] < start) return OUTSIDE;
+        values[places[*patch] - start] = ((double *)job->view[PATCH_VALUES].buf)[*patch];
+    }
+    return DONE;
+}
+
+INLINE void add_block(const Job *job, Py_ssize_t place, Py_ssize_t count,
+                      const double *restrict values, double *restrict total) {
+    Py_ssize_t period = COUNT(job, WEIGHTS, double);
+    double weight = job->weight;
+    if (!period) EACH(i, count) total[place + i] += weight * values[i];
+    for (Py_ssize_t done = 0, run; period && done < count; done += run) {
+        Py_ssize_t phase = (place + done) % period;
+        const double *restrict weights = (double *)job->view[WEIGHTS].buf + phase;
+        run = count - done < period - phase ? count - done : period - phase;
+        EACH(i, run) total[place + done + i] += weights[i] * values[done + i];
+    }
+}
+
+INLINE int run(const Job *job, double *total, uint8_t *buffer, Py_ssize_t *out_of_range) {
+    double block[BLOCK], low = job->low, high = job->high;
+    for (Py_ssize_t start = 0, patch = 0; start < job->size; start += BLOCK) {
+        Py_ssize_t count = job->size - start < BLOCK ? job->size - start : BLOCK, outside = 0;
+        Py_ssize_t place = job->place + start;
+        double *values = job->view[KEEP].obj ? (double *)job->view[KEEP].buf + place : block;
+        int status = job->descriptor < 0 ? numbers_in_memory(job, start, count, values)
+                                         : numbers_in_file(job, start, count, buffer, values);
+        if (status || (status = to_values(job, start, count, &patch, values))) return status;
+        if (low > -INFINITY || high < INFINITY)
+            EACH(i, count) outside += (values[i] < low) | (values[i] > high);
+        *out_of_range += outside;
+        if (total) add_block(job, place, count, values, total);
+    }
+    return DONE;
+}
+
+static int run_baseline(const Job *job, double *total, uint8_t *buffer, Py_ssize_t *out_of_range) {
+    return run(job, total, buffer, out_of_range);
+}
+
+#ifdef __x86_64__
+#define HAS_AVX2 (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
+__attribute__((target("avx2,bmi2")))
+#else
+#define HAS_AVX2 0
+#endif
+static int run_avx2(const Job *job, double *total, uint8_t *buffer, Py_ssize_t *out_of_range) {
+    return run(job, total, buffer, out_of_range);
+}
+
+/* ---- From Python. Like CPython's own, these return 0 with an exception set. ---- */
+
+static int refuse(void) {
+    PyErr_SetString(PyExc_ValueError, "a stretch does not fit its arrays");
+    return 0;
+}
+
+static int read_encoding(Job *job, PyObject *encoding) {
+    PyObject *missing, *range;
+    int is_unsigned;
+    if (!PyArg_ParseTuple(encoding, "O!ddpO", &PyTuple_Type, &missing, &job->scale, &job->offset,
+                          &is_unsigned, &range))
+        return 0;
+    job->low = -INFINITY, job->high = INFINITY;
+    if (range != Py_None && !PyArg_ParseTuple(range, "dd", &job->low, &job->high)) return 0;
+    job->kind = is_unsigned && job->kind == 'i' ? 'u' : job->kind;
+    job->missing_count = PyTuple_Size(missing);
+    if (!(job->missing = PyMem_Calloc(job->missing_count, sizeof(double)))) return !!PyErr_NoMemory();
+    EACH(k, job->missing_count) {
+        double mark = PyFloat_AsDouble(PyTuple_GetItem(missing, k));
+        job->missing[k] = is_unsigned && mark < 0 ? mark + ldexp(1, job->bits) : mark;
+    }
+    return !PyErr_Occurred();
+}
+
+static int is_sound(const Job *job, Py_ssize_t room) {
+    int is_plain = is_whole_bytes(job), has_picks = job->view[PICKS].obj != NULL;
+    int is_known = job->kind == 'f' ? !job->bits || (is_plain && job->bits >= 32)
+                 : job->kind == 'i' ? is_plain
+                                    : job->kind == 'u' && 0 <= job->bits && job->bits <= 64;
+    return is_known && 0 <= job->size && job->size <= room - job->place
+        && (!(job->shuffled || job->descriptor >= 0) || (is_plain && !has_picks))
+        && (!has_picks || COUNT(job, PICKS, int32_t) == job->size)
+        && (!job->view[FACTORS].obj || COUNT(job, CLASSES, int32_t) == job->size)
+        && (!job->view[KEEP].obj || COUNT(job, KEEP, double) == room)
+        && COUNT(job, PATCH_PLACES, int32_t) == COUNT(job, PATCH_VALUES, double);
+}
+
+static int read_job(Job *job, PyObject *stretch, PyObject *weight, PyObject *keep, Py_ssize_t room) {
+    PyObject *arrays[VIEWS] = {[WEIGHTS] = weight, [KEEP] = keep}, *encoding, *unused;
+    if (!PyArg_ParseTuple(stretch, "OnCipOLpOOOOO", &arrays[DATA], &job->size, &job->kind,
+                          &job->bits, &job->big_endian, &encoding, &job->first_bit, &job->shuffled,
+                          &arrays[PICKS], &arrays[CLASSES], &arrays[FACTORS], &arrays[PATCH_PLACES],
+                          &arrays[PATCH_VALUES])
+        || !read_encoding(job, encoding))
+        return 0;
+    job->descriptor = -1;
+    if (PyTuple_Check(arrays[DATA])) {
+        if (!PyArg_ParseTuple(arrays[DATA], "iLO", &job->descriptor, &job->file_offset, &unused))
+            return 0;
+        arrays[DATA] = Py_None;
+    }
+    if (PyFloat_Check(weight)) job->weight = PyFloat_AsDouble(weight), arrays[WEIGHTS] = Py_None;
+    EACH(k, VIEWS) {
+        int flags = k == KEEP ? PyBUF_WRITABLE : PyBUF_SIMPLE;
+        if (arrays[k] != Py_None && PyObject_GetBuffer(arrays[k], &job->view[k], flags)) return 0;
+    }
+    return is_sound(job, room) || refuse();
+}
+
+typedef struct {
+    Job *items;
+    Py_ssize_t count;
+} Jobs;
+
+static int read_jobs(Jobs *jobs, PyObject *states, Py_ssize_t size) {
+    PyObject *stretches, *weight, *keep;
+    Py_ssize_t most = 0;
+    EACH(k, PyList_Size(states)) {
+        if (!PyArg_ParseTuple(PyList_GetItem(states, k), "O!OO", &PyList_Type, &stretches, &weight, &keep))
+            return 0;
+        most += PyList_Size(stretches);
+    }
+    if (!(jobs->items = PyMem_Calloc(most, sizeof(Job)))) return !!PyErr_NoMemory();
+    EACH(k, PyList_Size(states)) {
+        PyArg_ParseTuple(PyList_GetItem(states, k), "OOO", &stretches, &weight, &keep);
+        Py_ssize_t place = 0;
+        EACH(j, PyList_Size(stretches)) {
+            Job *job = &jobs->items[jobs->count++];
+            job->place = place;
+            if (!read_job(job, PyList_GetItem(stretches, j), weight, keep, size)) return 0;
+            place += job->size;
+        }
+        if (place != size) return refuse();
+    }
+    return 1;
+}
+
+static PyObject *run_jobs(Jobs jobs, double *total, int may_use_avx2) {
+    Py_ssize_t out_of_range = 0;
+    int status = DONE;
+    uint8_t *buffer = PyMem_Malloc(READ_BYTES);
+    if (!buffer) return PyErr_NoMemory();
+    Py_BEGIN_ALLOW_THREADS
+    for (Job *job = jobs.items; !status && job < jobs.items + jobs.count; job++)
+        status = (may_use_avx2 && HAS_AVX2 ? run_avx2 : run_baseline)(job, total, buffer, &out_of_range);
+    Py_END_ALLOW_THREADS
+    PyMem_Free(buffer);
+    if (status == UNREADABLE) PyErr_SetString(PyExc_OSError, "an input could not be read");
+    if (status == OUTSIDE) refuse();
+    return status ? NULL : PyLong_FromSsize_t(out_of_range);
+}
+
+static PyObject *accumulate(PyObject *module, PyObject *arguments) {
+    PyObject *total, *states, *result = NULL;
+    Py_buffer sums = {0};
+    Py_ssize_t size;
+    Jobs jobs = {0};
+    int may_use_avx2 = 1;
+    if (PyArg_ParseTuple(arguments, "OnO!|p", &total, &size, &PyList_Type, &states, &may_use_avx2)
+        && (total == Py_None
+            || (!PyObject_GetBuffer(total, &sums, PyBUF_WRITABLE) && (sums.len / 8 == size || refuse())))
+        && read_jobs(&jobs, states, size))
+        result = run_jobs(jobs, sums.buf, may_use_avx2);
+    EACH(j, jobs.count) {
+        EACH(k, VIEWS) PyBuffer_Release(&jobs.items[j].view[k]);
+        PyMem_Free(jobs.items[j].missing);
+    }
+    PyMem_Free(jobs.items);
+    PyBuffer_Release(&sums);
+    return result;
+}
+
+static PyObject *instructions(PyObject *module, PyObject *unused) {
+    return PyUnicode_FromString(HAS_AVX2 ? "AVX2" : "baseline");
+}
+
+static PyMethodDef methods[] = {
+    {"accumulate", accumulate, METH_VARARGS}, {"instructions", instructions, METH_NOARGS}, {0}};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "compiled", .m_methods = methods};
+
+PyMODINIT_FUNC PyInit_compiled(void) { return PyModuleDef_Init(&definition); }
