@@ -73,7 +73,8 @@ class Geometry:
         )
 
     def mean_absolute(self, values: Floats) -> float:
-        grid = np.abs(self.basis.to_grid(values))
+        grid = np.asarray(self.basis.to_grid(values))
+        grid = np.asarray(np.abs(grid, out=None if isinstance(self.basis, Grid) else grid))
         if np.isfinite(whole := np.vdot(self.grid_areas, grid)):
             return float(whole)
         present = np.isfinite(grid)

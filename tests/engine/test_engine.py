@@ -166,6 +166,8 @@ def test_a_cluster_gives_the_same_bits_though_a_worker_is_killed(cli, monkeypatc
         cli(f"{line} --scheduler {address}")
         assert_array_equal(read("out.nc"), result)
     assert [worker.poll() is None for worker in workers] == [False, True]
+    cli(f"{lines[1]} --scheduler {address} --format classic")
+    assert_array_equal(read("out.nc"), expected[1])
     for name, kit in KITS.items():
         Path(name).mkdir()
         for k, time in enumerate(TIMES):

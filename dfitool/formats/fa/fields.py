@@ -139,7 +139,7 @@ class FieldArticle(NamedTuple):
 def unpacked_article(
     truncation: Truncation | None, n_outer: bool, index: int, values: Floats
 ) -> Array:
-    """The words of a field. `index` is always 0, since an article has one level."""
+    """The bytes of a field. `index` is always 0, since an article has one level."""
     count = truncation.size(n_outer) if truncation else len(values)
     words = np.empty(2 + count, ">f8")
     words.view(">i8")[:2] = UNPACKED if n_outer else UNPACKED_M_OUTER, bool(truncation)
@@ -152,4 +152,4 @@ def unpacked_article(
         first = values[0]
         words[2:][order.slots] = values
         words[2] = first  # where the imaginary parts that have no place of their own went
-    return words
+    return words.view(np.uint8)  # or pickling would put the words into our byte order

@@ -92,7 +92,8 @@ class ClassicSink:
             raise ValueError("a piece of a classic file is one stretch of values")
         stride = extent.record_stride or item_size * int(np.prod(shape))
         offset = extent.offset + piece.record * stride + start * item_size
-        data = np.ascontiguousarray(piece.stored).reshape(-1).view(np.uint8).data
+        # A piece that was pickled on its way here has lost its byte order.
+        data = np.ascontiguousarray(piece.stored, self.form(defined)[0]).reshape(-1).view(np.uint8).data
         while data:
             done = os.pwrite(self._descriptor, data, offset)
             data, offset = data[done:], offset + done
