@@ -10,6 +10,9 @@ sh "$(dirname "$0")/demo.sh" "$scratch/demo" >/dev/null 2>&1
 cp "$scratch/demo/noise.png" "$out/noise.png"
 
 cd "$scratch"
+dfitool example increment case -q
+dfitool forecast -n case/fort.4 case/analysis.nc --steps 72 -o raw.nc -q
+dfitool tune -n case/fort.4 raw.nc -v z -O --plot "$out/tune.png" >/dev/null
 dfitool example storm . -q
 dfitool weights -n fort.4 -O --plot "$out/weights.png" >/dev/null
 dfitool forecast -n fort.4 analysis.nc --steps 288 -o storm.nc -q

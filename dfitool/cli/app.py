@@ -13,6 +13,8 @@ _SUMMARIES = {
     "filter": "Filter one window of stored states.",
     "idfi": "Write the incremental state, g + F(a) - F(g).",
     "run": "Run a whole scheme, with your model or the built-in one.",
+    "tune": "Say which filter to use, from an uninitialised forecast.",
+    "diff": "Compare two states, field by field.",
     "noise": "Measure spin-up noise, and compare runs.",
     "spectrum": "Show power by period and wavelength, with the cut-off.",
     "jc": "Compute the Jc penalty of 4D-Var and its gradient.",

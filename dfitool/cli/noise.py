@@ -11,6 +11,8 @@ from dfitool.cli.session import Session, with_session
 from dfitool.cli.tables import bold, duration, table
 from dfitool.errors import number, printable
 
+_MOST_ROWS = 20
+
 
 def _points(
     ctx: click.Context, param: click.Parameter, given: tuple[str, ...]
@@ -48,6 +50,9 @@ def _points(
 @click.option(
     "--balance", metavar="VAR", help="The mass divergence on levels, for the balance ratio Br."
 )
+@click.option(
+    "--balance-from-wind", is_flag=True, help="Br from the winds of a limited area's FA files."
+)
 @options.plot_option
 @options.report_option
 @options.series_options
@@ -59,6 +64,7 @@ def command(
     compare: list[tuple[str, str]],
     points: list[tuple[float, float]],
     balance: str | None,
+    balance_from_wind: bool,
     output: str | None,
 ) -> None:
     """Show the tendencies of a run against time, the periods of its noise, and a filter for them.
@@ -69,13 +75,15 @@ def command(
     """
     from dfitool.operations.noise import noise
 
+    if balance and balance_from_wind:
+        raise click.UsageError("Give --balance or --balance-from-wind, not both.")
     others: dict[str, list[str]] = {}
     for name, more in compare:
         others.setdefault(name, []).append(more)
     first = label or Path(files[0]).stem.strip("*?@-") or "run"
     runs = {first + (" (first)" if first in others else ""): list(files), **others}
     session.check_targets(output)
-    report = noise(session.inputs, runs, points, balance)
+    report = noise(session.inputs, runs, points, balance, balance_from_wind)
     session.report(report, lambda: "\n\n".join(_sections(report["runs"])), output)
 
 
@@ -88,14 +96,37 @@ def _by_step(title: str, columns: dict[str, tuple[float, list[Any]]], first: int
     lines = [
         (f"{seconds / 3600:.2f}", *map(row.get, columns)) for seconds, row in sorted(rows.items())
     ]
+    if (every := -(-len(lines) // _MOST_ROWS)) > 1:
+        title, lines = f"{title} (one row in {every}; --json has all)", lines[::every]
     return f"{bold(title)}\n{table(('Hours', *map(printable, columns)), lines)}"
+
+
+def _summary(runs: list[dict[str, Any]], name: str) -> Iterator[str]:
+    fields = {run["label"]: run["variables"][name] for run in runs if name in run["variables"]}
+    for key, what in (("mean_abs_tendency", "mean noise"), ("rms_tendency", "RMS noise")):
+        known = {label: [v for v in field[key] if v is not None] for label, field in fields.items()}
+        if means := {label: sum(values) / len(values) for label, values in known.items() if values}:
+            quietest = min(means.values())
+            for label, mean in means.items():
+                ratio = (
+                    f"{mean / quietest:.1f} times the quietest"
+                    if mean > quietest > 0
+                    else "the quietest" * (mean == quietest)
+                )
+                units = f"{fields[label]['units']} per hour".strip()
+                yield printable(f"{label}: {what} of {name} {mean:.4g} {units}, {ratio}").rstrip(
+                    ", "
+                )
+            return
 
 
 def _sections(runs: list[dict[str, Any]]) -> Iterator[str]:
     def heading(run: dict[str, Any], text: str) -> str:
         return f"{run['label']} {text}" if len(runs) > 1 else text
 
-    for name in dict.fromkeys(name for run in runs for name in run["variables"]):
+    names = dict.fromkeys(name for run in runs for name in run["variables"])
+    yield "\n".join(line for name in names for line in _summary(runs, name))
+    for name in names:
         present = [(run, run["variables"][name]) for run in runs if name in run["variables"]]
         units = present[0][1]["units"] or "its units"
         columns = {
@@ -117,6 +148,7 @@ def _sections(runs: list[dict[str, Any]]) -> Iterator[str]:
     }:
         yield _by_step("Balance ratio, %", ratios, first=0)
     yield from map(_periods, runs)
+    yield "`dfitool tune` advises for your own scheme, and among more filters."
 
 
 def _periods(run: dict[str, Any]) -> str:
@@ -131,8 +163,10 @@ def _periods(run: dict[str, Any]) -> str:
         )
     if advice := run["advice"]:
         lines.append(
-            f"TAUS={number(advice['TAUS'])} with NSTDFI={advice['NSTDFI']} would cut them to "
-            f"{advice['ripple']:.0%} or less, for NTPDFI=4 and a step of "
+            f"TAUS={number(advice['TAUS'])} with NSTDFI={advice['NSTDFI']} would cut the noise to "
+            f"{advice['ripple']:.0%} or less in one pass, for NTPDFI=4 and a step of "
             f"{number(advice['RTDFI'])} s."
         )
+    else:
+        lines.append(run["verdict"])
     return "\n".join(lines)

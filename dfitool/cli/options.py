@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
+from dfitool.config.keys import KEYS
 from dfitool.formats.netcdf import VARIANTS, variant_name
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,6 +53,13 @@ def _names(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -
     if given and not names:  # most likely an unset shell variable; all fields would be a guess
         raise click.BadParameter("it names no variable.")
     return names
+
+
+class FiniteRange(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not abs(converted := super().convert(value, param, ctx)) < float("inf"):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return converted
 
 
 class _FileFormat(click.Choice[str]):
@@ -105,7 +113,8 @@ settings_options = together(
         multiple=True,
         metavar="KEY=VALUE",
         callback=pairs,
-        help="Override a namelist key, or give TSTEP.",
+        help=f"Override a key: {', '.join(n for n in KEYS if KEYS[n].group != 'NAMLAM')}, or one "
+        "of the built-in model's. Times are seconds, or as 90min and 3h.",
     ),
     click.option(
         "--filter",

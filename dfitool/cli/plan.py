@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from dfitool.config.settings import Settings
 
 
-@click.command("plan")
+@click.command("plan", context_settings={"allow_extra_args": True})
 @options.settings_options
 @click.option(
     "--format",

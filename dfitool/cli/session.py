@@ -88,10 +88,14 @@ class Session:
             plots.draw(report, self.plot, self.overwrite)
 
     def report(
-        self, report: Mapping[str, Any], text: Callable[[], str], output: str | None = None
+        self,
+        report: Mapping[str, Any],
+        text: Callable[[], str],
+        output: str | None = None,
+        drawn: object = None,
     ) -> None:
         self.check_targets(output)
-        self.draw(report)
+        self.draw(report if drawn is None else drawn)
         if output is not None:
             from dfitool.files import atomic
 
@@ -183,6 +187,9 @@ def with_session(function: Callable[..., None]) -> Callable[..., None]:
         if values.count("-") > 1:
             raise click.UsageError("Standard input can be read only once, but - was given twice.")
         context = click.get_current_context()
+        if context.args:
+            name = printable(context.args[0])
+            raise click.UsageError(f"Unexpected argument {name}. For a namelist, write -n {name}")
         session = Session(
             {name: parameters.pop(name) for name in _SHARED if name in parameters}, context.obj
         )

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dfitool.operations.weights import WeightsReport
 
 
-@click.command("weights")
+@click.command("weights", context_settings={"allow_extra_args": True})
 @options.settings_options
 @click.option(
     "--format",
@@ -98,13 +98,19 @@ def _filters(report: "WeightsReport") -> list[str]:
                 f"Ripple {weights.ripple:.4g}: the largest response at periods up to "
                 f"{duration(settings.stop_band_period)}"
             )
-        if settings.scheme == 7 and len(report.distinct()) == 1:
-            lines.append("NEDFI=7 filters twice, so its response is the square of that below")
         if weights.valid_offset != half_steps * weights.dt:
             lines.append(f"Valid {weights.valid_offset:.1f} s after the first state")
-        kept = [(duration(period), weights.response(period)) for period in report.periods()]
-        rows = [(period, f"{gain:.4f}", f"{1 - gain:.1%}") for period, gain in kept]
-        parts += ["\n".join(lines), table(("Period", "Response", "Damping"), rows)]
+        rows = [
+            (
+                duration(p),
+                f"{weights.response(p):.4f}",
+                f"{1 - weights.response(p):.1%}",
+                f"{report.whole_response(p):.4f}",
+            )
+            for p in report.periods()
+        ]
+        headings = "Period", "Response", "Damping", f"Response of NEDFI={settings.scheme}"
+        parts += ["\n".join(lines), table(headings, rows)]
         if direction == "forward" and (cutoffs := report.cutoff_periods()):
             at_limit = 2 * weights.dt * (1 + 1e-9)
             scales = [

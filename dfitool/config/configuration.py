@@ -1,6 +1,7 @@
 """What the user asked for, before any default is filled in."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,13 +9,16 @@ from typing import TypeVar, cast
 
 from dfitool.config.entries import Entry
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
-from dfitool.config.keys import KEYS, Value
+from dfitool.config.keys import KEYS, SECONDS, Value
 from dfitool.config.literals import BadValueError, parse_value
 from dfitool.config.namelist import read_entries
 from dfitool.errors import DfiError, did_you_mean, printable, raise_if_any
 from dfitool.text import read_text, source_name
 
 T = TypeVar("T", bool, int, float)
+
+_UNITS = {"s": 1, "min": 60, "h": 3600}
+_DURATION = re.compile(rf"([0-9]+\.?[0-9]*|\.[0-9]+) ?({'|'.join(_UNITS)})")
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,8 @@ def _override(name: str, text: str) -> Entry:
     if name not in KEYS:
         hint = did_you_mean(name, KEYS) or " The keys are those of NAMDFI and NAMINI, and TSTEP."
         return Entry(None, "--set", f"{said}: there is no such key.{hint}")
+    if KEYS[name].rule is SECONDS and (duration := _DURATION.fullmatch(text.strip().lower())):
+        text = repr(float(duration[1]) * _UNITS[duration[2]])
     try:
         return Entry(parse_value(text.strip().rstrip(",; "), KEYS[name]), "--set")
     except BadValueError as reason:

@@ -24,7 +24,7 @@ def _between(low: float, high: float) -> Rule:
     return Rule(lambda value: low <= value <= high, f"from {low} to {high}")
 
 
-_SECONDS = Rule(lambda value: 1e-6 <= value <= 1e12, "a positive number of seconds, 1e-6 to 1e12")
+SECONDS = Rule(lambda value: 1e-6 <= value <= 1e12, "a positive number of seconds, 1e-6 to 1e12")
 _POSITIVE = Rule(lambda value: value > 0, "positive")
 _NOT_NEGATIVE = Rule(lambda value: value >= 0, "zero or more")
 
@@ -33,12 +33,12 @@ NORM_KINDS = ("VOR", "DIV", "T", "Q", "LNSP")
 KEYS = {
     "NEDFI": Key("NAMDFI", int, _between(0, 7)),
     "NTPDFI": Key("NAMDFI", int, Rule(lambda value: value in (1, 2, 4, 5), "1, 2, 4 or 5")),
-    "RTDFI": Key("NAMDFI", float, _SECONDS),
-    "RTDFIA": Key("NAMDFI", float, _SECONDS),
+    "RTDFI": Key("NAMDFI", float, SECONDS),
+    "RTDFIA": Key("NAMDFI", float, SECONDS),
     "NSTDFI": Key("NAMDFI", int, _between(1, MAX_HALF_STEPS)),
     "NSTDFIA": Key("NAMDFI", int, _between(1, MAX_HALF_STEPS)),
-    "TAUS": Key("NAMDFI", float, _SECONDS),
-    "TAUC": Key("NAMDFI", float, _SECONDS),
+    "TAUS": Key("NAMDFI", float, SECONDS),
+    "TAUC": Key("NAMDFI", float, SECONDS),
     "RDFIS": Key("NAMDFI", float, _NOT_NEGATIVE),
     "LADIFH": Key("NAMDFI", bool),
     "NOFFSETDFI": Key("NAMDFI", int, _NOT_NEGATIVE),
@@ -46,9 +46,9 @@ KEYS = {
     "LDFI": Key("NAMINI", bool),
     "LBIAS": Key("NAMINI", bool),
     "LINCR": Key("NAMINI", bool),
-    "TSTEP": Key("NAMRIP", float, _SECONDS),
+    "TSTEP": Key("NAMRIP", float, SECONDS),
     "ALPHAG": Key("NAMVAR", float, _NOT_NEGATIVE),
-    "RMCUFI": Key("NAMMCUF", float, _SECONDS, is_array=True),
+    "RMCUFI": Key("NAMMCUF", float, SECONDS, is_array=True),
     "NCUFOR": Key("NAMMCUF", int, _between(1, 20)),
     "LPC_FULL": Key("NAMLAM", bool),
     "NSITER": Key("NAMLAM", int, _between(1, 10)),
@@ -59,7 +59,7 @@ KEYS = {
     "LSLHD": Key("NAMLAM", bool),
     "SLHDKMAX": Key("NAMLAM", float, _between(0, 6)),
     "SLHDA0": Key("NAMLAM", float, _NOT_NEGATIVE),
-    "HDTIME": Key("NAMLAM", float, _SECONDS),
+    "HDTIME": Key("NAMLAM", float, SECONDS),
     "NBZONE": Key("NAMLAM", int, _POSITIVE),
     "RDRAG": Key("NAMLAM", float, _NOT_NEGATIVE),
     "QSAT": Key("NAMLAM", float, _POSITIVE),

@@ -64,6 +64,24 @@ class Geometry:
         weights = np.where(present, self.norm_weights, 0.0)
         return np.asarray(weights / weights.sum())
 
+    def _uniform(self) -> Floats:
+        """The field that is 1 everywhere."""
+        if isinstance(self.basis, Grid):
+            return np.ones(self.norm_weights.shape)
+        one, basis = np.zeros(self.norm_weights.shape), self.basis
+        one[0 if isinstance(basis, Sphere) else basis.m + basis.n == 0, 0] = 1
+        return one
+
+    def mean(self, values: Floats) -> float:
+        return float(np.sum(self.present_weights(values) * self._uniform() * np.nan_to_num(values)))
+
+    def variance(self, values: Floats) -> float:
+        """About the area mean; 0 if that is all but the rounding of the mean."""
+        variance = self.mean_square(
+            np.asarray(values - (mean := self.mean(values)) * self._uniform())
+        )
+        return 0.0 if variance < (1e-14 * mean) ** 2 else variance
+
     def mean_square(self, values: Floats) -> float:
         """The area mean of f²; for spectral fields by Parseval's theorem."""
         if np.isfinite(whole := np.vdot(self.norm_weights * values, values)):

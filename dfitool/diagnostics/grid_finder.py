@@ -159,6 +159,13 @@ class _GridFinder:
                 for v in (rows, columns)
             )
             return dy, dx
+        if {"DX", "DY"} <= set(stated := self.header.attributes) and stated.get("MAP_PROJ") != 6:
+            return float(stated["DY"]), float(stated["DX"])  # WRF's, unless they are of degrees
+        if positions is None and rows and columns and _are_rotated(rows, columns):
+            latitudes, longitudes = np.meshgrid(
+                self._read(rows), self._read(columns), indexing="ij"
+            )
+            positions = latitudes, longitudes
         if positions is None:
             return None
         vectors = areas.unit_vectors(*positions)
@@ -167,6 +174,10 @@ class _GridFinder:
             for axis in (0, 1)
         )
         return dy, dx
+
+
+def _are_rotated(rows: Variable, columns: Variable) -> bool:
+    return all(axis.text("units").startswith("degree") for axis in (rows, columns))
 
 
 def _points_round_the_globe(latitudes: Floats, longitudes: Floats) -> int:

@@ -19,7 +19,7 @@ from dfitool.config.configuration import Configuration, Lookup
 from dfitool.config.filter_names import QUICK_START
 from dfitool.config.settings import Sampling, Settings, resolve
 from dfitool.errors import DfiError, did_you_mean, number, raise_if_any
-from dfitool.filters.weights import weights_for
+from dfitool.filters.weights import warn_if_weak, weights_for
 from dfitool.kernel.stretch import plain_stretch
 from dfitool.kernel.weighted_sum import WeightedSum
 from dfitool.spectral.sphere import Sphere, truncation_of
@@ -97,7 +97,8 @@ def sub_windows(settings: Settings, states: int, parts: int) -> SubWindows:
             f"Jc needs {offset + 2 * half_steps * parts + 1} states for NOFFSETDFI={offset}, "
             f"NSTDFI={half_steps} and {parts} sub-window(s){evenly}. The trajectory has {states}."
         )
-    weights = weights_for(settings, Sampling(step, half_steps)).values
+    warn_if_weak(settings, own := weights_for(settings, Sampling(step, half_steps)))
+    weights = own.values
     return SubWindows(range(offset, offset + 2 * half_steps * parts, 2 * half_steps), weights)
 
 

@@ -42,24 +42,31 @@ def interval_maxima(
             "so the lack of an alert means little. Store every model step.",
             number(step),
         )
-    high_pass, logarithms = HighPass(order, cutoff), _log_pressures(field)
-    first = next(logarithms)
-    current, largest = 1, np.zeros_like(first)
+    high_pass, logarithms = HighPass(order, cutoff), log_pressures(field)
+    first = latest = next(logarithms)
+    current, largest = 1, np.full_like(first, np.nan)
     for index, values in enumerate(logarithms, start=1):
         # An interval holds its end but not its start. The slack allows for a rounded step.
         belongs_to = math.ceil(index * step / interval * (1 - 1e-5))
         if belongs_to > current:
             yield current, largest
-            current, largest = belongs_to, np.zeros_like(first)
-        largest = np.maximum(largest, np.abs(high_pass.step(values - first)))
+            current, largest = belongs_to, np.full_like(first, np.nan)
+        # A missing value would stay in the filter's memory, so the one before stands in for it.
+        is_missing = np.isnan(values)
+        first, latest = (
+            np.where(np.isnan(first), values, first),
+            np.where(is_missing, latest, values),
+        )
+        passed = np.abs(high_pass.step(np.nan_to_num(latest - first)))
+        largest = np.fmax(largest, np.where(is_missing, np.nan, passed))
     yield current, largest
 
 
-def _log_pressures(field: FieldSeries) -> Iterator[Floats]:
+def log_pressures(field: FieldSeries) -> Iterator[Floats]:
     level, is_pressure = field.levels()[0], None
     for index in range(len(field)):
         values = field.geometry.basis.to_grid(field.level(index, level))
-        if is_pressure is None:
+        if is_pressure is None and not np.isnan(values).all():
             is_large = bool(np.any(np.abs(values) > _LARGEST_LOGARITHM))
             # ln p_s is often stored with the units of p_s, so the size of the values decides.
             if is_large and field.units.lower() not in (*_PRESSURE_UNITS, ""):

@@ -1,18 +1,13 @@
-"""The periods that dominate the noise, and the filter that would remove them."""
+"""The periods that dominate a tendency."""
 
-import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from dfitool.diagnostics.field_series import FieldSeries
-from dfitool.diagnostics.power import power_spectrum, segment_length, stored_signals
-from dfitool.filters.design import dolph_half_steps
+from dfitool.diagnostics.power import power_spectra, segment_length, stored_signals, swings
 
-#: Anything slower is taken for weather.
-_LONGEST_NOISE = 6 * 3600.0
-ADVISED_RIPPLE = 0.05
+_LONGEST_SHOWN = 6 * 3600.0
 
 _SMALLEST_SHARE = 0.1
 _FEWEST_STATES = 6
@@ -26,7 +21,7 @@ class Peak(NamedTuple):
 
 def longest_period(states: int, step: float) -> float:
     """A period is told from a trend only if the series holds it about twice."""
-    return min(_LONGEST_NOISE, (segment_length(states) - 1) * step / 1.8)
+    return min(_LONGEST_SHOWN, (segment_length(states) - 1) * step / 1.8)
 
 
 def dominant_periods(field: FieldSeries, step: float) -> list[Peak]:
@@ -34,7 +29,7 @@ def dominant_periods(field: FieldSeries, step: float) -> list[Peak]:
     if len(field) < _FEWEST_STATES:
         return []
     one_bin = np.zeros(field.geometry.norm_weights.shape, dtype=np.intp)
-    coarse = power_spectrum(stored_signals(field, one_bin), len(field), 1, of_tendency=True)[:, 0]
+    coarse = power_spectra(stored_signals(field, one_bin), len(field), 1, swings)[0][:, 0]
     size = len(coarse) - 1
     coarse[1:-1] /= 2
     # The padded spectrum fixes the whole autocovariance, which gives it at any frequency.
@@ -50,13 +45,3 @@ def dominant_periods(field: FieldSeries, step: float) -> list[Peak]:
         if share >= _SMALLEST_SHARE and period <= longest_period(len(field), step):
             peaks.append(Peak(float(period), float(share)))
     return sorted(peaks, key=lambda peak: -peak.share)[:3]
-
-
-def advised_filter(peaks: Iterable[Peak], step: float) -> tuple[float, int] | None:
-    """TAUS and NSTDFI of a Dolph-Chebyshev filter whose stop band holds all the peaks."""
-    longest = max((peak.period for peak in peaks), default=None)
-    if longest is None:
-        return None
-    unit = 900 if longest > 1800 else 60
-    stop_band_period = float(unit * math.ceil(max(1.1 * longest, 3 * step) / unit))
-    return stop_band_period, dolph_half_steps(step, stop_band_period, ADVISED_RIPPLE)

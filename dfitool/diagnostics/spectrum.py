@@ -1,7 +1,7 @@
 """Power against frequency and wavenumber."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,108 +9,114 @@ import numpy as np
 
 from dfitool.arrays import Array, Box, Floats
 from dfitool.diagnostics.field_series import FieldSeries
-from dfitool.diagnostics.geometry import Grid
-from dfitool.diagnostics.power import Signals, power_spectrum, signals_at_once, stored_signals
-from dfitool.errors import DfiError
-from dfitool.spectral.sphere import EARTH_RADIUS, Sphere
+from dfitool.diagnostics.power import (
+    Signals,
+    changes,
+    departures,
+    power_spectra,
+    seen_as,
+    signals_at_once,
+    stored_signals,
+)
+from dfitool.diagnostics.waves import UnknownWavesError, Waves
 
-_MOST_BINS = 256
+_REFINEMENT = 4
+_WORK = 1e10  # multiplications, for sharpening
 
 
 class Spectrum(NamedTuple):
     frequencies: Floats  # cycles per second
     wavenumbers: Floats  # radians per metre
     power: Floats  # by frequency and wavenumber; it adds up to the mean variance in time
+    changes: Floats  # the same of the change over one step, on frequencies of its own
+    step: float
+    states: int
 
 
-class _Waves(NamedTuple):
-    wavenumbers: Floats  # of each coefficient
-    weights: Floats
-    bin_width: float
-    transform: Callable[[Floats], Floats] | None = None  # None if they are what is stored
+class Lines(NamedTuple):
+    """A spectrum without the blur that a short run gives it."""
+
+    frequencies: Floats
+    tendency: Floats  # mean square, per hour, by frequency and wavenumber
+    variance: Floats  # the part of each wave's variance that shows within the run
 
 
-def space_time_spectrum(field: FieldSeries, step: float) -> Spectrum:
-    waves = _waves(field)
-    wavenumbers = np.broadcast_to(waves.wavenumbers, waves.weights.shape)
-    width = waves.bin_width * max(1, math.ceil(wavenumbers.max() / waves.bin_width / _MOST_BINS))
-    _, bins = np.unique(np.round(wavenumbers / width), return_inverse=True)
-    centres = np.bincount(bins.ravel(), wavenumbers.ravel()) / np.bincount(bins.ravel())
-    if waves.transform is None:
-        parts = stored_signals(field, bins.reshape(wavenumbers.shape))
+def space_time_spectrum(
+    field: FieldSeries, step: float, waves: Waves | None, most_levels: int | None = None
+) -> Spectrum:
+    """Without `waves` there is one bin, and points that have a missing value are left out."""
+    levels = field.levels()
+    if most_levels and len(levels) > most_levels:
+        levels = [levels[k] for k in np.linspace(0, len(levels) - 1, most_levels).astype(int)]
+    one_bin = np.zeros(field.geometry.norm_weights.shape, np.intp), np.zeros(1)
+    bins, centres = waves.bins() if waves else one_bin
+    if waves and waves.transform:
+        parts = _transformed_signals(
+            field, levels, waves.transform, waves.weights.ravel(), bins.ravel()
+        )
     else:
-        parts = _transformed_signals(field, waves.transform, waves.weights.ravel(), bins.ravel())
-    power = power_spectrum(map(partial(_complete, field), parts), len(field), len(centres))
-    return Spectrum(np.linspace(0, 0.5 / step, len(power)), centres, power)
+        parts = stored_signals(field, bins, levels if len(levels) < field.level_count else ())
+    parts = map(partial(_complete, field), parts) if waves else parts
+    power, of_changes = power_spectra(parts, len(field), len(centres), departures, changes)
+    frequencies = np.linspace(0, 0.5 / step, len(power))
+    return Spectrum(frequencies, centres, power, of_changes, step, len(field))
+
+
+def sharpened(spectrum: Spectrum) -> Lines:
+    """By the deconvolution of Richardson and Lucy.
+
+    A window smears a slow wave over all periods down to half the run, where a filter would remove
+    it. The smear is known, and power is never negative, so most of it can be undone.
+    """
+    seen = spectrum.changes
+    size = min(_REFINEMENT * len(seen), max(512, len(seen)))
+    angles = math.pi * np.maximum(np.linspace(0, 1, size), 1e-3 / size)
+    phases = seen_as(angles, spectrum.states, changes)
+    visible = seen_as(angles, spectrum.states, departures).sum(axis=(0, 1)) / phases.sum(
+        axis=(0, 1)
+    )
+    # A standing wave's smear depends on its phase, which takes a whole cycle to tell.
+    is_slow = angles * len(seen) < math.tau
+    blur = np.concatenate(np.where(is_slow, phases.mean(axis=0), phases), axis=1)
+    blur /= blur.sum(axis=0)
+    sharp = np.ones((2 * size, 1)) * seen.sum(axis=0) / size
+    floor = 1e-30 * seen.sum(axis=0) + 1e-300  # subnormal numbers would slow it down
+    for _ in range(int(np.clip(_WORK / (4 * size * seen.size), 30, 500))):
+        sharp = np.maximum(sharp * (blur.T @ (seen / (blur @ sharp + floor))), floor) * seen.any(
+            axis=0
+        )
+    sharp = sharp[:size] + sharp[size:]
+    return Lines(
+        angles / (2 * math.pi * spectrum.step),
+        sharp * (3600 / spectrum.step) ** 2,
+        sharp * visible[:, np.newaxis],
+    )
 
 
 def _complete(field: FieldSeries, signals: Signals) -> Signals:
     def read(index: int) -> Floats:
         values = signals.read(index)
         if np.isnan(values).any():
-            raise DfiError(f"{field.name} has missing values, and a spectrum needs whole fields.")
+            raise UnknownWavesError(
+                f"{field.name} has missing values, and a spectrum needs whole fields."
+            )
         return values
 
     return signals._replace(read=read)
 
 
 def _transformed_signals(
-    field: FieldSeries, transform: Callable[[Floats], Floats], weights: Floats, bins: Array
+    field: FieldSeries,
+    levels: Sequence[Box],
+    transform: Callable[[Floats], Floats],
+    weights: Floats,
+    bins: Array,
 ) -> Iterator[Signals]:
     def read(level: Box, part: slice, index: int) -> Floats:
         return transform(field.level(index, level)).ravel()[part].copy()
 
     width = signals_at_once(len(field))
-    for level in field.levels():
+    for level in levels:
         for start in range(0, len(bins), width):
             part = slice(start, start + width)
-            yield Signals(partial(read, level, part), weights[part] / field.level_count, bins[part])
-
-
-def _waves(field: FieldSeries) -> _Waves:
-    basis = field.geometry.basis
-    if not isinstance(basis, Grid):
-        width = (
-            1 / EARTH_RADIUS
-            if isinstance(basis, Sphere)
-            else 2 * math.pi / max(basis.domain_lengths())
-        )
-        return _Waves(basis.wavenumbers()[:, np.newaxis], basis.norm_weights(), width)
-    if basis.ring_points and basis.positions:
-        latitudes, areas, columns = basis.positions[0][:, 0], basis.shares[:, 0], basis.ring_points
-        sphere = Sphere(min((2 * len(latitudes) - 1) // 3, (columns - 1) // 2))
-
-        def analyse(values: Floats) -> Floats:
-            return sphere.from_rings(values[:, :columns], latitudes, areas)
-
-        return _Waves(
-            sphere.wavenumbers()[:, np.newaxis], sphere.norm_weights(), 1 / EARTH_RADIUS, analyse
-        )
-    if basis.spacing is None:
-        raise DfiError(
-            f"{field.first.header.name}: {field.name} is not spectral, "
-            "and not on rows and columns "
-            "with coordinates in metres or degrees, so its wavenumbers are unknown."
-        )
-    lengths = [
-        size * spacing for size, spacing in zip(basis.shares.shape, basis.spacing, strict=True)
-    ]
-    along_y, along_x = (
-        math.pi * np.arange(n) / length
-        for n, length in zip(basis.shares.shape, lengths, strict=True)
-    )
-    weights = np.outer(np.where(along_y > 0, 2.0, 1.0), np.where(along_x > 0, 2.0, 1.0))
-    return _Waves(
-        np.hypot.outer(along_y, along_x), weights, math.pi / max(lengths), _cosine_transform
-    )
-
-
-def _cosine_transform(values: Floats) -> Floats:
-    """A region is not periodic, but together with its mirror image it is."""
-    for _ in "yx":
-        size = len(values)
-        mirrored = np.fft.rfft(np.concatenate([values, values[::-1]]), axis=0, norm="forward")[
-            :size
-        ]
-        values = (mirrored.T * np.exp(-0.5j * math.pi * np.arange(size) / size)).real
-    return values
+            yield Signals(partial(read, level, part), weights[part] / len(levels), bins[part])

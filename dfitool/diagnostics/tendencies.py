@@ -1,4 +1,4 @@
-"""Spin-up seen in tendencies, at points, and in the balance ratio."""
+"""Spin-up seen in tendencies and at points."""
 
 import logging
 import math
@@ -101,26 +101,3 @@ def _locate(field: FieldSeries, y: float, x: float) -> tuple[str, tuple[int, ...
     if not is_index:
         raise DfiError(f"{said} is not on the grid of {field.name}, which has {extent}.")
     return f"row {y:g}, column {x:g}", (int(y), int(x))
-
-
-def balance_ratio(field: FieldSeries) -> Floats:
-    """Br = 100·Σ_points |Σ_levels D| / Σ_points Σ_levels |D| (Lynch and Huang 1992).
-
-    The field is D = ∇·(Δp V). Points are weighted by their area.
-    """
-    geometry, columns = field.geometry, field.columns()
-    if len(columns[0]) == 1:
-        log.warning("%s has one level, so its balance ratio is 100 whatever the flow.", field.name)
-    ratios = np.full(len(field), np.nan)
-    for index in range(len(field)):
-        net = gross = 0.0
-        for column in columns:
-            total, absolute = np.zeros((2, *geometry.grid_areas.shape))
-            for level in column:
-                divergence = geometry.basis.to_grid(field.level(index, level))
-                total, absolute = total + divergence, absolute + np.abs(divergence)
-            net += float(np.nansum(geometry.grid_areas * np.abs(total)))
-            gross += float(np.nansum(geometry.grid_areas * absolute))
-        if gross:
-            ratios[index] = 100 * net / gross
-    return ratios

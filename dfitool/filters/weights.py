@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.arrays import Array, Floats
 from dfitool.config.configuration import Configuration
 from dfitool.config.filter_names import DOLPH, QUICK_START
 from dfitool.config.keys import MAX_HALF_STEPS
@@ -87,8 +87,12 @@ def selective_form(weights: Weights) -> LowPass | None:
     return weights._low_pass
 
 
+def is_weak(weights: Weights) -> bool:
+    return (weights.ripple or 0) > _USELESS_RIPPLE
+
+
 def warn_if_weak(settings: Settings, weights: Weights) -> None:
-    if weights.ripple is not None and weights.ripple > _USELESS_RIPPLE:
+    if weights.ripple and is_weak(weights):
         log.warning(
             "This filter hardly filters: its ripple is %.3f, so waves of periods up to TAUS=%s s "
             "keep up to %.1f%% of their amplitude. `dfitool weights --ripple 0.1` finds an NSTDFI "
@@ -104,3 +108,14 @@ def is_centred(weights: Weights) -> bool:
 def nearest_position(weights: Weights) -> int:
     """The state of a window that is closest to its valid time."""
     return min(max(round(weights.valid_offset / weights.dt), 0), len(weights.values) - 1)
+
+
+def responses(weights: Weights, frequencies: Floats, wavenumbers: Floats) -> Array:
+    """H by frequency, in Hz, and by wavenumber. It is real, with its sign, for a centred filter."""
+    table = weights.values[:, np.newaxis]
+    if low_pass := weights._low_pass:
+        table = low_pass.unscaled(low_pass.cutoffs(wavenumbers), slice(None))
+        table = table / table.sum(axis=0)
+    lags = np.arange(len(table)) * weights.dt - weights.valid_offset
+    phases = 2 * math.pi * np.outer(frequencies, lags)
+    return np.asarray((np.cos(phases) if is_centred(weights) else np.exp(1j * phases)) @ table)

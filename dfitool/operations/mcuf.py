@@ -28,7 +28,8 @@ def mcuf(
         keys.problems.append(f"--threshold must be a positive number, not {threshold}.")
     keys.check()
     trajectory = read_trajectory(inputs, inputs.series(files, KINDS))
-    covered = (len(trajectory.states) - 1) * trajectory.step * (1 + 1e-5)
+    trajectory.warn_if_shorter_than(interval, "the coupling interval RMCUFI")
+    covered = trajectory.length * (1 + 1e-5)
 
     def end_of(number: int) -> str:
         return trajectory.series.format(trajectory.states[0].instant + number * interval)

@@ -6,11 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from dfitool import progress
-from dfitool.config.settings import has_step, resolve
+from dfitool.arrays import Floats
+from dfitool.config.settings import resolve
 from dfitool.diagnostics import periods
+from dfitool.diagnostics.advice import Aim
+from dfitool.diagnostics.balance import balance_from_winds, balance_ratio, wind_names
 from dfitool.diagnostics.field_series import FieldSeries
-from dfitool.diagnostics.periods import Peak
-from dfitool.diagnostics.tendencies import balance_ratio, point_series, tendencies
+from dfitool.diagnostics.tendencies import point_series, tendencies
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.files.paths import Files
@@ -18,12 +20,17 @@ from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.trajectory import (
     KINDS,
+    LONGEST_ASSUMED_STEP,
     Trajectory,
     json_numbers,
     read_trajectory,
     with_levels,
 )
+from dfitool.operations.tune import FASTEST_WEATHER, judged, separated
 from dfitool.states.likeness import same_units
+
+_AIM = Aim(noise_left=0.05, weather_lost=0.1)
+_LEVELS_FOR_ADVICE = 3
 
 
 def noise(
@@ -31,11 +38,9 @@ def noise(
     runs: Mapping[str, Files],
     points: Sequence[tuple[float, float]] = (),
     balance: str | None = None,
+    balance_from_wind: bool = False,
 ) -> dict[str, Any]:
     """The report that ``--json`` prints. `runs` are keyed by their labels."""
-    model_step = (
-        resolve(inputs.configuration).forward.step if has_step(inputs.configuration) else None
-    )
     reports = []
     for label, files in runs.items():
         series = inputs.series(files, KINDS)
@@ -45,12 +50,40 @@ def noise(
                 [header], replace(inputs.options, variables=[balance], exclude=())
             )
             divergence = dict([*with_levels(header, names, [balance]).items()][:1])
+        winds = wind_names(header) if balance_from_wind else []
         trajectory = read_trajectory(
-            inputs, series, also=[n for v in divergence.values() for n in v]
+            inputs, series, also=[*winds, *(n for v in divergence.values() for n in v)]
         )
-        reports.append({"label": label, **_one_run(trajectory, points, divergence, model_step)})
+        report = {"label": label, **_one_run(trajectory, points)}
+        with Handles() as handles:
+            for name, levels in divergence.items():
+                field = FieldSeries(trajectory.states, name, levels, handles)
+                report["balance"] = _balance(name, report["times"], balance_ratio(field))
+            if winds:
+                ratios = balance_from_winds(trajectory.states, handles)
+                report["balance"] = _balance("wind", report["times"], ratios)
+        reports.append(report | _advice(inputs, trajectory))
     _check_units(reports)
     return {"runs": reports}
+
+
+def _balance(name: str, times: list[str], ratios: Floats) -> dict[str, Any]:
+    return {"variable": name, "times": times, "ratio": json_numbers(ratios)}
+
+
+def _advice(inputs: Inputs, run: Trajectory) -> dict[str, Any]:
+    """`tune`'s, for one pass of a Dolph-Chebyshev filter."""
+    step = resolve(
+        inputs.configuration, min(run.step, LONGEST_ASSUMED_STEP), provisional=True
+    ).forward.step
+    settings = resolve(None, step, default_scheme=6, provisional=True)
+    fields, why_not = separated(run, None, FASTEST_WEATHER, _LEVELS_FOR_ADVICE)
+    text, _, chosen = judged(run, fields, why_not, settings, _AIM, None)
+    if chosen is None or chosen.noise_left > _AIM.noise_left:
+        other = "No plain filter removes the noise in one pass and spares the weather."
+        return {"advice": None, "verdict": other if chosen else text}
+    keys = {key: chosen.keys[key] for key in ("TAUS", "NSTDFI", "RTDFI")}
+    return {"advice": keys | {"ripple": _AIM.noise_left}, "verdict": text}
 
 
 def _check_units(reports: Sequence[Mapping[str, Any]]) -> None:
@@ -64,22 +97,15 @@ def _check_units(reports: Sequence[Mapping[str, Any]]) -> None:
                 )
 
 
-def _one_run(
-    trajectory: Trajectory,
-    points: Sequence[tuple[float, float]],
-    divergence: Mapping[str, Sequence[str]],
-    model_step: float | None,
-) -> dict[str, Any]:
+def _one_run(trajectory: Trajectory, points: Sequence[tuple[float, float]]) -> dict[str, Any]:
     times = [trajectory.time(index) for index in range(len(trajectory.states))]
     report: dict[str, Any] = {"step": trajectory.step, "times": times, "variables": {}}
-    all_peaks: list[Peak] = []
     with Handles() as handles, progress.track("Measuring noise", len(trajectory.fields)) as advance:
         for name in trajectory.fields:
             field = trajectory.field(name, handles)
             series = point_series(field, points)
             mean_absolute, rms = tendencies(field, trajectory.step, advance)
             peaks = periods.dominant_periods(field, trajectory.step)
-            all_peaks += peaks if field.geometry.axes else []  # a domain mean is no wave
             report["variables"][name] = {
                 "units": field.units,
                 "times": times[1:],
@@ -90,16 +116,5 @@ def _one_run(
                     {"label": label, "values": json_numbers(values)} for label, values in series
                 ],
             }
-        for name, levels in divergence.items():
-            ratios = balance_ratio(FieldSeries(trajectory.states, name, levels, handles))
-            report["balance"] = {"variable": name, "times": times, "ratio": json_numbers(ratios)}
     report["longest_period"] = periods.longest_period(len(times), trajectory.step)
-    step = model_step or trajectory.step
-    advice = periods.advised_filter(all_peaks, step)
-    report["advice"] = advice and {
-        "TAUS": advice[0],
-        "NSTDFI": advice[1],
-        "RTDFI": step,
-        "ripple": periods.ADVISED_RIPPLE,
-    }
     return report

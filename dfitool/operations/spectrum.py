@@ -7,26 +7,31 @@ import numpy as np
 
 from dfitool.config.filter_names import DOLPH
 from dfitool.config.settings import resolve
-from dfitool.diagnostics.spectrum import space_time_spectrum
+from dfitool.diagnostics.spectrum import sharpened, space_time_spectrum
+from dfitool.diagnostics.waves import waves_of
 from dfitool.files.handles import Handles
 from dfitool.files.paths import Files
-from dfitool.filters.response import sampled_amplitude
-from dfitool.filters.weights import selective_form, weights_for
+from dfitool.filters.weights import responses, selective_form, warn_if_weak, weights_for
 from dfitool.operations.steps.inputs import Inputs
-from dfitool.operations.steps.trajectory import KINDS, json_numbers, only_field, read_trajectory
-
-#: Stored output is often far coarser than the step that a filter would run at.
-_LONGEST_ASSUMED_STEP = 1800.0
+from dfitool.operations.steps.trajectory import (
+    KINDS,
+    LONGEST_ASSUMED_STEP,
+    json_numbers,
+    only_field,
+    read_trajectory,
+)
 
 
 def spectrum(inputs: Inputs, files: Files) -> dict[str, Any]:
     """The report that ``--json`` prints."""
     trajectory = read_trajectory(inputs, inputs.series(files, KINDS), fewest=4)
-    settings = resolve(inputs.configuration, min(trajectory.step, _LONGEST_ASSUMED_STEP))
+    settings = resolve(inputs.configuration, min(trajectory.step, LONGEST_ASSUMED_STEP))
     weights = weights_for(settings, settings.forward)
     with Handles() as handles:
         field = trajectory.field(only_field(trajectory), handles)
-        frequencies, wavenumbers, power = space_time_spectrum(field, trajectory.step)
+        found = space_time_spectrum(field, trajectory.step, waves_of(field))
+    frequencies, wavenumbers, power = found[:3]
+    warn_if_weak(settings, weights)
 
     key = "TAUS" if settings.filter_name == DOLPH else "TAUC"
     cutoffs = np.full(
@@ -34,12 +39,12 @@ def spectrum(inputs: Inputs, files: Files) -> dict[str, Any]:
     )
     if low_pass := selective_form(weights):
         cutoffs = 2 * math.pi * weights.dt / low_pass.cutoffs(wavenumbers)
-    angles = 2 * math.pi * weights.dt * frequencies
-    responses = [
-        np.interp(angles, *sampled_amplitude(weights.at_wavenumber(k)))
-        for k in (wavenumbers if low_pass else [0.0])
-    ]
-    kept = (power * np.transpose(responses) ** 2).sum(axis=0)
+    trajectory.warn_if_shorter_than(float(cutoffs.max()), f"the filter's cut-off, {key}")
+    lines = sharpened(found)
+    passed = (lines.variance * np.abs(responses(weights, lines.frequencies, wavenumbers)) ** 2).sum(
+        0
+    )
+    kept = power.sum(axis=0) * passed / np.maximum(lines.variance.sum(axis=0), 1e-300)
     return {
         "variable": field.name,
         "units": field.units,

@@ -18,6 +18,7 @@ from dfitool.filters.weights import (
     warn_if_weak,
     weights_for,
 )
+from dfitool.schemes.catalogue import scheme_for
 
 _HOURS_SHOWN = (0.25, 0.5, 1, 2, 3, 6, 12, 24)
 _KILOMETRES_SHOWN = (10_000, 3000, 1000, 300, 100, 30, 10)
@@ -44,6 +45,14 @@ class WeightsReport:
         periods = {3600.0 * hours for hours in _HOURS_SHOWN} | {self.settings.stop_band_period}
         return sorted(period for period in periods if period >= 2 * self.forward.dt)
 
+    def passes(self) -> list[Weights]:
+        """The filters that a wave meets in the whole scheme."""
+        is_twice = scheme_for(self.settings).passes == 2
+        return [self.forward, *[self.backward or self.forward] * is_twice]
+
+    def whole_response(self, period: float) -> float:
+        return math.prod(weights.response(period) for weights in self.passes())
+
     def cutoff_periods(self, wavelengths: list[float] | None = None) -> dict[float, float]:
         """For scale-selective weights, the cut-off period at some wavelengths in metres."""
         if (low_pass := selective_form(self.forward)) is None:
@@ -69,6 +78,14 @@ class WeightsReport:
             "filter": self.settings.filter_name,
             "forward": described(self.forward),
             "backward": described(self.backward) if self.backward else None,
+            "responses": [
+                {
+                    "period": p,
+                    "one_pass": self.forward.response(p),
+                    "scheme": self.whole_response(p),
+                }
+                for p in self.periods()
+            ],
             "cutoffs": [{"wavelength": w, "period": p} for w, p in self.cutoff_periods().items()],
         }
 

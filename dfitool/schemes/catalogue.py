@@ -82,6 +82,11 @@ class Scheme(NamedTuple):
         return sum(leg.steps for leg in self.legs)
 
     @property
+    def passes(self) -> int:
+        """How often a wave of a linear model meets the filter."""
+        return 1 + any(leg.start in [s.name for s in self.stages] for leg in self.legs)
+
+    @property
     def terms(self) -> tuple[StateName, ...]:
         return (self.base, *(self.correction or ()))
 

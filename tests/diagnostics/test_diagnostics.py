@@ -2,14 +2,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 import scipy.signal
 from numpy.testing import assert_allclose
 from support import TESTDATA, TIMES, bifourier, bifourier_grid, needs, noise, read, series
+from tiny_fa import wavenumbers, write_fa
 
+import dfitool
 from dfitool.diagnostics import power
-from dfitool.spectral.bifourier import elliptic_truncation
+from dfitool.spectral.bifourier import BiFourier, elliptic_truncation
 
 M, N = elliptic_truncation(3, 2)
 LONG = 600.0 * np.arange(73)
@@ -146,10 +149,12 @@ def test_the_rms_needs_no_transform(cli, monkeypatch):
 
 def test_the_advised_filter_removes_the_dominant_periods(cli):
     waves = [
-        np.cos(2 * np.pi * LONG[:, None] / period + noise(50, seed=period)) * period
+        np.cos(2 * np.pi * (LONG[:, None] / period + np.arange(50) / 50)) * period
         for period in (5400, 2400)
     ]
-    series("run.nc", 1.3 * waves[0] + waves[1] + 9 * LONG[:, None], LONG)
+    values = (1.3 * waves[0] + waves[1] + 9 * LONG[:, None])[:, None].repeat(2, axis=1)
+    metres = {axis: (axis, 5e4 * np.arange(n), {"units": "m"}) for axis, n in (("y", 2), ("x", 50))}
+    series("run.nc", values, LONG, more=metres)
     (run,) = cli.json("noise run.nc")["runs"]
     periods = [peak["period"] for peak in run["variables"]["z"]["dominant_periods"]]
     assert periods == [pytest.approx(5400, rel=0.01), pytest.approx(2400, rel=0.01)]
@@ -158,8 +163,9 @@ def test_the_advised_filter_removes_the_dominant_periods(cli):
             **run["advice"]
         )
     )
-    left = read("out.nc") - 9 * read("out.nc", "time")[:, None]
+    left = read("out.nc") - 9 * read("out.nc", "time")[:, None, None]
     assert np.abs(left).max() < 0.05 * (1.3 * 5400 + 2400)
+    assert 4000 < run["advice"]["TAUS"] < 7000
 
 
 def test_balance_ratio_and_comparison(cli):
@@ -299,3 +305,111 @@ def test_a_missing_extra_gives_the_install_command(cli, monkeypatch):
     assert cli.error("weights --set TSTEP=600 --plot p.png").endswith(
         "pip install 'dfitool[plot]'\n"
     )
+
+
+def travelling(path, waves, times=LONG):
+    """Waves of amplitude 1 on 2000 km, each a wavenumber and a period."""
+    values = np.zeros((len(times), 12, 4))
+    for m, period in waves:
+        phase = 2 * np.pi * times[:, np.newaxis] / period
+        values[:, m, ::2] += np.hstack([np.cos(phase), -np.sin(phase)]) / 2
+    bifourier(path, values, range(12), [0] * 12, times)
+
+
+@pytest.mark.parametrize(
+    ("period", "keys"), [(172800, ""), (21600, ""), (7200, "--set NTPDFI=2 --set RDFIS=20")]
+)
+def test_spectrum_tells_the_share_that_is_removed_and_the_speed(cli, period, keys):
+    travelling("run.nc", [(8, period)], LONG[:37] if period > 1e5 else LONG)
+    overrides = dict(item.split("=") for item in f"TSTEP=600 {keys}".split() if "=" in item)
+    weights = dfitool.compute_weights(dfitool.configure(overrides=overrides))
+    kept = weights.at_wavenumber(2 * np.pi / 250e3) @ np.cos(
+        2 * np.pi * 600 * np.arange(-9, 10) / period
+    )
+    found = cli.json(f"spectrum run.nc -v z {keys}")
+    assert sum(found["variance_kept"]) / sum(found["variance"]) == pytest.approx(kept**2, abs=0.015)
+    if keys:
+        *_, speed, _, _, removed = cli(f"spectrum run.nc -v z {keys}").stdout.split()
+        assert (int(speed), float(removed[:-1])) == pytest.approx((35, 100 - 100 * kept**2), abs=2)
+
+
+def test_a_rotated_pole_has_a_spectrum(cli):
+    axes = {a: (a, 0.1 * np.arange(8), {"units": "degrees", "axis": a.upper()}) for a in "yx"}
+    series("run.nc", noise(7, 8, 8), more=axes)
+    assert cli.json("spectrum run.nc")["wavenumbers"][1] == pytest.approx(np.pi / 89e3, rel=0.2)
+
+
+@pytest.mark.parametrize("gap", [0, 2])
+def test_mcuf_sees_on_after_a_missing_value(cli, gap):
+    values = np.full((73, 2, 2), 11.5)
+    values[50, 1, 1], values[gap, 1, 1] = 11.52, np.nan
+    series("run.nc", values, LONG)
+    assert [one["alert"] for one in cli.json("mcuf run.nc")["intervals"]][:3] == [
+        False,
+        False,
+        True,
+    ]
+
+
+def test_mcuf_leaves_out_the_extension_zone(cli):
+    m, n = elliptic_truncation(15, 15)
+    spike = np.exp(-np.add.outer(*[(np.arange(32) - 27.5) ** 2] * 2) / 4)
+    values = np.zeros((73, len(m), 4))
+    values[40] = 0.02 * BiFourier(m, n, (32, 32), None).from_grid(spike)
+    bifourier("run.nc", values, m, n, LONG)
+    for points, is_alert in ((0, True), (10, False)):
+        with netCDF4.Dataset("run.nc", "a") as file:
+            file["z"].extension_zone_points = points
+        assert bool(cli.json("mcuf run.nc -v z")["restarts"]) == is_alert
+
+
+def test_the_balance_ratio_is_weighted_by_area(cli):
+    values = np.ones((7, 2, 1, 2)) * [[[1, 1]], [[1, -1]]]
+    series(
+        "run.nc", values, attributes={"cell_measures": "area: a"}, more={"a": ("y x", [[1.0, 4]])}
+    )
+    assert cli.json("noise run.nc --balance z")["runs"][0]["balance"]["ratio"][0] == pytest.approx(
+        20
+    )
+
+
+def test_the_balance_ratio_from_winds(cli):
+    m, n = wavenumbers(9).T
+
+    def wave(size, mean=0.0):
+        return np.outer(size / 2 * ((m == 1) & (n == 0)) + mean * (m + n == 0), [1, 0, 0, 0])
+
+    winds = {
+        f"S00{k}WIND.{c}.PHYS": wave((c == "U") * u) for k, u in ((1, 9), (2, -4)) for c in "UV"
+    }
+    for time in (0, 600):
+        write_fa(f"s{time}", time, winds | {"SURFPRESSION": wave(0, np.log(9e4))}, 9, 2500)
+    upper = 101325 / 8 + 9e4 / 4  # the thickness of the first layer
+    fluxes = np.array([9 * upper, -4 * (9e4 - upper)])
+    ratios = cli.json("noise s0 s600 --balance-from-wind")["runs"][0]["balance"]["ratio"]
+    assert_allclose(ratios, 100 * abs(fluxes.sum()) / np.abs(fluxes).sum())
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        *(
+            (f"{c} --set TSTEP=60", "Store every step")
+            for c in ("noise", "spectrum", "tune", "mcuf")
+        ),
+        ("spectrum", "longer run"),
+        ("mcuf", "longer run"),
+        *((f"{c} --set NSTDFI=1", "hardly filters") for c in ("spectrum", "jc")),
+    ],
+)
+def test_doubtful_answers_bring_a_warning(cli, line, said):
+    travelling("run.nc", [(1, 3000)], LONG[:9])
+    assert said in cli(f"{line} run.nc -v z -q").stderr
+
+
+def test_noise_leads_with_a_summary_and_thins_its_tables(cli):
+    for name, slope in (("one", 6), ("two", 2)):
+        series(f"{name}.nc", slope * LONG[:, None] / 3600 * np.ones(3), LONG)
+    lines = cli("noise one.nc --compare two=two.nc").stdout.splitlines()
+    assert lines[0] == "one: mean noise of z 6 per hour, 3.0 times the quietest"
+    assert 20 < len(lines) < 40

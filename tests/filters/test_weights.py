@@ -170,3 +170,10 @@ def test_backward_weights_of_a_scheme_without_any():
     assert len(compute_weights(configuration).values) == 19
     with pytest.raises(DfiError, match="RTDFIA"):
         compute_weights(configuration, backward=True)
+
+
+def test_durations_the_whole_scheme_and_a_namelist_without_its_flag(cli):
+    report = cli.json("weights --set TSTEP=10min --set TAUS=1.5h")
+    assert (report["settings"]["RTDFI"], report["settings"]["TAUS"]) == (600, 5400)
+    assert all(r["scheme"] == pytest.approx(r["one_pass"] ** 2) for r in report["responses"])
+    assert "-n fort.4" in cli("weights fort.4", status=2).stderr

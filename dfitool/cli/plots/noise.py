@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfitool.cli.plots.figure import line_style, literal, panels
+from dfitool.cli.plots.figure import line_style, literal, panels, plain_log_ticks
 from dfitool.errors import DfiError
 
 _MOST_PANELS = 60
@@ -43,7 +43,11 @@ def draw(report: dict[str, Any], target: str, overwrite: bool) -> None:
                 ylabel=literal(panel.units),
             )
             axes.ticklabel_format(axis="y", useOffset=False)
-            if panel.is_tendency:
+            known = [value for _, values in curves for value in values if value is not None]
+            if panel.is_tendency and 0 < 8 * min(known) < max(known):
+                axes.set_yscale("log")  # or the quiet runs would all lie on the axis
+                plain_log_ticks(axes.yaxis)
+            elif panel.is_tendency:
                 axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
             axes.legend(fontsize="small")
         for unused in grid.flat[len(lines) :]:

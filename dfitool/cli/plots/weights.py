@@ -21,7 +21,14 @@ def draw(report: WeightsReport, target: str, overwrite: bool) -> None:
             axes[0].plot(
                 hours, weights.values, marker=marker, markersize=3, label=label, **line_style(index)
             )
-            _response(axes[1], weights, settings.stop_band_period, direction, index)
+            label = (
+                direction if weights.ripple is None else f"{direction}: ripple {weights.ripple:.3g}"
+            )
+            _response(axes[1], [weights], settings.stop_band_period, label, index)
+        if len(passes := report.passes()) > 1:
+            _response(
+                axes[1], passes, settings.stop_band_period, f"all of NEDFI={settings.scheme}", 2
+            )
         axes[0].axhline(0, color=GREY, linewidth=0.8)
         axes[0].set(
             title=f"Weights ({settings.filter_name})",
@@ -44,13 +51,12 @@ def draw(report: WeightsReport, target: str, overwrite: bool) -> None:
 
 
 def _response(
-    panel: Any, weights: Weights, stop_band_period: float, direction: str, style: int
+    panel: Any, passes: list[Weights], stop_band_period: float, label: str, style: int
 ) -> None:
-    angles, amplitudes = sampled_amplitude(weights.values)
-    longest = 10 * max(stop_band_period, len(weights.values) * weights.dt)
-    periods = np.geomspace(2 * weights.dt, longest, 3000)
-    kept = np.interp(2 * math.pi * weights.dt / periods, angles, amplitudes)
-    label = direction if weights.ripple is None else f"{direction}: ripple {weights.ripple:.3g}"
+    step = max(weights.dt for weights in passes)
+    periods = np.geomspace(2 * step, 10 * max(stop_band_period, len(passes[0].values) * step), 3000)
+    each = [np.interp(2 * math.pi * w.dt / periods, *sampled_amplitude(w.values)) for w in passes]
+    kept = np.prod(each, axis=0)
     panel.plot(periods / 3600, kept, label=label, **line_style(style))
 
 

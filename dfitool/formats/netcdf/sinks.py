@@ -93,7 +93,12 @@ class ClassicSink:
         stride = extent.record_stride or item_size * int(np.prod(shape))
         offset = extent.offset + piece.record * stride + start * item_size
         # A piece that was pickled on its way here has lost its byte order.
-        data = np.ascontiguousarray(piece.stored, self.form(defined)[0]).reshape(-1).view(np.uint8).data
+        data = (
+            np.ascontiguousarray(piece.stored, self.form(defined)[0])
+            .reshape(-1)
+            .view(np.uint8)
+            .data
+        )
         while data:
             done = os.pwrite(self._descriptor, data, offset)
             data, offset = data[done:], offset + done

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from dfitool.arrays import Floats
+from dfitool.config.settings import has_step, model_step
 from dfitool.diagnostics.field_series import FieldSeries
-from dfitool.errors import DfiError, listing
+from dfitool.errors import DfiError, listing, number
 from dfitool.files.handles import Handles
 from dfitool.operations.steps.inputs import Inputs, settings_for
 from dfitool.operations.steps.selection import select_fields
@@ -25,6 +26,8 @@ log = logging.getLogger(__name__)
 
 #: Increments are as fit for a diagnosis as states are.
 KINDS = ("state", "increment")
+#: Stored output is often far coarser than the step that a filter would run at.
+LONGEST_ASSUMED_STEP = 1800.0
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,22 @@ class Trajectory:
     states: Sequence[State]
     fields: Mapping[str, Sequence[str]]  # each with its variables
     step: float
+    is_coarse: bool  # whether the model makes steps that are not stored
 
     def field(self, name: str, handles: Handles) -> FieldSeries:
         return FieldSeries(self.states, name, self.fields[name], handles)
+
+    @property
+    def length(self) -> float:
+        return (len(self.states) - 1) * self.step
+
+    def warn_if_shorter_than(self, period: float, what: str) -> None:
+        if self.length < period * (1 - 1e-5):
+            log.warning(
+                "%s lasts %s s, which is less than %s, %.0f s. Such periods cannot be measured in "
+                "it: use a longer run.",
+                *(self.series.label, number(self.length), what, period),
+            )
 
     def time(self, steps: float) -> str:
         """The time some steps after the first state."""
@@ -68,9 +84,19 @@ def read_trajectory(
     states = checked_states(series.moments, series.first, list(dict.fromkeys([*fields, *also])))
     header = series.first.header
     note_stretching(header)
-    return Trajectory(
-        series, states, with_levels(header, fields, inputs.options.variables), spacing.step
-    )
+    own_step = model_step(inputs.configuration) if has_step(inputs.configuration) else None
+    if is_coarse := spacing.step > 1.5 * (own_step or LONGEST_ASSUMED_STEP):
+        log.warning(
+            "The states of %s are %s s apart, %s. Waves of periods under twice that pass for "
+            "slower ones, and tendencies come out too small. Store every step.",
+            series.label,
+            number(spacing.step),
+            f"and the model's step is {number(own_step)} s"
+            if own_step
+            else "more than a model's step",
+        )
+    named = with_levels(header, fields, inputs.options.variables)
+    return Trajectory(series, states, named, spacing.step, is_coarse)
 
 
 def with_levels(header: Header, names: Sequence[str], asked: Sequence[str]) -> dict[str, list[str]]:
