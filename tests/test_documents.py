@@ -62,7 +62,8 @@ def test_every_option_and_key_is_documented():
     assert [
         names for names in options if names[0][0] == "-" and not any(n in manual for n in names)
     ] == []
-    assert [key for key in KEYS if key.removeprefix("QNORM_ADJUST") not in manual] == []
+    stems = {re.sub(r"QNORM_ADJUST|\(.*|YEAR|MONTH|DAY|HOUR|MINUTE|SECOND$", "", k) for k in KEYS}
+    assert [key for key in stems if key not in manual and key.lower() not in manual] == []
 
 
 def test_the_example_namelists(cli):

@@ -61,7 +61,9 @@ def command(
                 "The guess itself is needed beside its filtered state: give --guess FILE."
             )
         session.check_targets(output, details["increment"])
-        result = idfi_from_filtered(filtered_analysis, filtered_guess, guess, output, **details)
+        result = idfi_from_filtered(
+            filtered_analysis, filtered_guess, guess, output, session.configuration, **details
+        )
     else:
         raise click.UsageError(
             "Give either --analysis-run and --guess-run, "

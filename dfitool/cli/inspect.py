@@ -15,6 +15,7 @@ from dfitool.errors import listing, number, printable
 @options.files_argument
 @options.settings_options
 @options.variables_options
+@options.selective_option
 @options.reading_options
 @click.option("-O", "--overwrite", is_flag=True, hidden=True)  # scripts give it to every command
 @options.printing_options

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
-from dfitool.config.keys import KEYS
+from dfitool.config.keys import KEYS, WRF_KEYS
 from dfitool.formats.netcdf import VARIANTS, variant_name
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -21,6 +21,8 @@ class _FileName(click.Path):
 
 #: Whether a file can be read is for the reader to say, with exit status 1.
 PATH = _FileName(readable=False)
+
+_OWN_KEYS = [name for name, key in KEYS.items() if name not in WRF_KEYS and key.group != "NAMLAM"]
 
 FILES_HELP = (
     "FILES is a NetCDF, FA or GRIB file, a directory, a quoted glob, @list.txt, "
@@ -113,8 +115,8 @@ settings_options = together(
         multiple=True,
         metavar="KEY=VALUE",
         callback=pairs,
-        help=f"Override a key: {', '.join(n for n in KEYS if KEYS[n].group != 'NAMLAM')}, or one "
-        "of the built-in model's. Times are seconds, or as 90min and 3h.",
+        help=f"Override a key: {', '.join(_OWN_KEYS)}, "
+        "or one of WRF's or the built-in model's. Times are seconds, or as 90min and 3h.",
     ),
     click.option(
         "--filter",
@@ -123,6 +125,14 @@ settings_options = together(
         metavar="NAME",
         help=f"Overrides NTPDFI: {', '.join(FILTER_NAMES)}.",
     ),
+    click.option(
+        "--domain", type=click.IntRange(1), metavar="N", help="The nest, in WRF's namelist."
+    ),
+)
+selective_option = click.option(
+    "--selective-on-grids",
+    is_flag=True,
+    help="Apply RDFIS to fields on a regular regional grid too.",
 )
 variables_options = together(
     names_option("-v", "--variables", help="Only these fields; shell patterns serve too."),
@@ -157,6 +167,7 @@ engine_options = together(
     variables_options,
     names_option("--non-negative", help="Clip these grid-point fields at zero."),
     click.option("--refuse-missing", is_flag=True, help="Fail if the result has a missing value."),
+    selective_option,
     format_options,
     click.option(
         "--threads",

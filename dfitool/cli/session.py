@@ -28,7 +28,7 @@ log = logging.getLogger("dfitool")
 _SHARED = (
     *("namelist", "overrides", "filter_name", "overwrite", "as_json", "quiet"),
     *("variables", "exclude", "non_negative", "refuse_missing", "in_order", "time_variable"),
-    *("format", "deflate", "threads", "scheduler", "plot"),
+    *("format", "deflate", "threads", "scheduler", "plot", "domain", "selective_on_grids"),
 )
 
 
@@ -48,7 +48,10 @@ class Session:
 
         overrides = {key.strip().upper(): value for key, value in self.given["overrides"]}
         return configure(
-            *self.given["namelist"], overrides=overrides, filter_name=self.given["filter_name"]
+            *self.given["namelist"],
+            overrides=overrides,
+            filter_name=self.given["filter_name"],
+            domain=self.given["domain"],
         )
 
     @property

@@ -46,6 +46,7 @@ _SHOWN = ("NTPDFI", "NSTDFI", "TAUS", "TAUC", "RDFIS")
     metavar="FRACTION",
     help="How much of the weather may go.",
 )
+@options.selective_option
 @options.plot_option
 @options.output_option("Write the advice as a namelist, to give after your own with a second -n.")
 @options.series_options

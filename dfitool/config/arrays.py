@@ -1,4 +1,4 @@
-"""Which of an assignment's values goes to the first element of an array."""
+"""Which of an assignment's values goes to one element of an array."""
 
 import re
 
@@ -17,9 +17,9 @@ _DISPUTED = re.compile(r"[=,;][ \t]*+!|\n[ \t]*+[,;]")
 _FARTHEST = 100
 
 
-def first_element(assignment: Assignment) -> str | None:
-    """The literal that element 1 gets, or None if it keeps the value that it had."""
-    ahead = _values_before_first(assignment.subscript)
+def element_of(assignment: Assignment, element: int) -> str | None:
+    """The literal that an element gets, or None if it keeps the value that it had."""
+    ahead = _values_before(element, assignment.subscript)
     if ahead is None:
         return None
     for count, (gap, word) in enumerate(assignment.words()):
@@ -39,16 +39,19 @@ def first_element(assignment: Assignment) -> str | None:
     return None
 
 
-def _values_before_first(subscript: str) -> int | None:
-    """How many values go to other elements first. None if the section leaves out element 1."""
+def _values_before(element: int, subscript: str) -> int | None:
+    """How many values go to other elements first. None if the section leaves out this one."""
     section = _SECTION.fullmatch(subscript or "(:)")
     if not section or subscript in ("()", "( )"):
         raise BadValueError("has a subscript that is neither an index nor a section such as (1:2)")
     start, stop, stride = (int(part or 1) for part in section.groups())
     if min(start, stop) < 1 or not stride:
         raise BadValueError("has a subscript out of range: elements count from 1")
-    if start == 1:
+    if start == element:
         return 0
+    if element > 1:
+        is_inside = stride > 0 and start < element and (not section[2] or element <= stop)
+        return (element - start) // stride if is_inside and not (element - start) % stride else None
     if stride > 0 or stop > 1 or (start - 1) % stride:
         return None
     if not section[2] or start > _FARTHEST:

@@ -9,9 +9,9 @@ from typing import TypeVar, cast
 
 from dfitool.config.entries import Entry
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
-from dfitool.config.keys import KEYS, SECONDS, Value
+from dfitool.config.keys import KEYS, SECONDS, WRF_KEYS, Value
 from dfitool.config.literals import BadValueError, parse_value
-from dfitool.config.namelist import read_entries
+from dfitool.config.namelist import IS_WRF, read_entries
 from dfitool.errors import DfiError, did_you_mean, printable, raise_if_any
 from dfitool.text import read_text, source_name
 
@@ -31,16 +31,18 @@ class Configuration:
     _entries: Mapping[str, Entry] = field(default_factory=dict)
     _filter_name: str | None = None
     _paths: tuple[Path, ...] = ()
+    _is_filter_chosen: bool = False  # by --filter
 
 
 def configure(
     *namelists: str | os.PathLike[str],
     overrides: Mapping[str, Value | str] | None = None,
     filter_name: str | None = None,
+    domain: int | None = None,
 ) -> Configuration:
     """Read namelist files in order, later ones overriding earlier ones.
 
-    `overrides` and `filter_name` are the command line's ``--set`` and ``--filter``.
+    The keywords are the command line's ``--set``, ``--filter`` and ``--domain``.
     """
     entries: dict[str, Entry] = {}
     for path in namelists:
@@ -53,7 +55,17 @@ def configure(
         if filter_name not in FILTER_NAMES:
             raise DfiError(f"No filter is called {filter_name}. Choose: {', '.join(FILTER_NAMES)}.")
     paths = tuple(Path(path) for path in namelists if path != "-")
-    return Configuration(entries | overriding, filter_name, paths)
+    entries, is_chosen = entries | overriding, filter_name is not None
+    if IS_WRF in entries or "DFI_OPT" in entries:
+        from dfitool.config.wrf import translated
+
+        entries, filter_name = translated(entries, 1 if domain is None else domain, filter_name)
+        entries[IS_WRF] = Entry(True, "")
+    elif idle := [name for name in overriding if name in WRF_KEYS] + ["--domain"] * (
+        domain is not None
+    ):
+        raise DfiError(f"{idle[0]} is WRF's, and needs its namelist or --set dfi_opt.")
+    return Configuration(entries, filter_name, paths, is_chosen)
 
 
 def _override(name: str, text: str) -> Entry:
@@ -79,6 +91,14 @@ def namelist_paths(configuration: Configuration) -> tuple[Path, ...]:
     return configuration._paths
 
 
+def keeps_hydrometeors(configuration: Configuration | None) -> bool | None:
+    """WRF's dfi_savehydmeteors, which was once dfi_radar; None without WRF's namelist."""
+    keys = Lookup(configuration)
+    is_on = keys.get("DFI_SAVEHYDMETEORS", keys.get("DFI_RADAR", 0))
+    keys.check()
+    return bool(is_on) if keys.has(IS_WRF) else None
+
+
 class Lookup:
     """Reads keys from a configuration, noting where each value came from and what was wrong."""
 
@@ -86,6 +106,7 @@ class Lookup:
         configuration = configuration or Configuration()
         self._entries = configuration._entries
         self.filter_name = configuration._filter_name
+        self.is_filter_chosen = configuration._is_filter_chosen
         self.origins: dict[str, str] = {}
         self.problems: list[str] = []
 

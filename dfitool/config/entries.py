@@ -5,7 +5,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from dfitool.config import scanner
-from dfitool.config.arrays import MISSES_FIRST, first_element
+from dfitool.config.arrays import MISSES_FIRST, element_of
 from dfitool.config.keys import CLOSED_GROUPS, Key, Value
 from dfitool.config.literals import BadValueError, is_null, is_number, parse_value
 from dfitool.config.scanner import Assignment, Group
@@ -25,12 +25,13 @@ class Entry(NamedTuple):
 
 def read_entry(group: Group, spelling: str, key: Key, source: str) -> tuple[Entry | None, bool]:
     """The last value given, as Fortran takes it, and whether it replaces a different one."""
+    spelling = spelling.partition("(")[0]
     if group.name not in CLOSED_GROUPS and (
         position := scanner.joined_to_a_number(group, spelling)
     ):
         place = f"{source}, line {group.line_at(position)}"
         return Entry(None, place, f"{place}: {spelling} needs a comma before it."), False
-    unless = MISSES_FIRST if key.is_array else ""
+    unless = MISSES_FIRST if key.is_array and key.element == 1 else ""
     assignments = scanner.last_assignments(group, spelling, _MOST_ASSIGNMENTS, unless)
     outcomes = _outcomes(assignments[::-1], key)
     if last := next(outcomes, None):
@@ -65,7 +66,7 @@ def _outcomes(assignments: list[Assignment], key: Key) -> Iterator[tuple[Assignm
         try:
             if assignment.subscript and not key.is_array:
                 raise BadValueError("has a subscript, but is not an array")
-            literal = first_element(assignment) if key.is_array else _written(assignment)
+            literal = element_of(assignment, key.element) if key.is_array else _written(assignment)
             if literal is not None:
                 yield assignment, parse_value(literal, key)
         except BadValueError as reason:

@@ -17,7 +17,8 @@ class Key(NamedTuple):
     group: str
     kind: type[Value]
     rule: Rule | None = None
-    is_array: bool = False  # in the model; we use its first element
+    is_array: bool = False  # in the model; we use one element
+    element: int = 1
 
 
 def _between(low: float, high: float) -> Rule:
@@ -65,6 +66,35 @@ KEYS = {
     "QSAT": Key("NAMLAM", float, _POSITIVE),
     "RLATENT": Key("NAMLAM", float, _NOT_NEGATIVE),
 }
+
+DATE_PARTS = ("YEAR", "MONTH", "DAY", "HOUR", "MINUTE", "SECOND")
+MOST_DOMAINS = 21
+
+WRF_KEYS = {
+    "DFI_OPT": Key("DFI_CONTROL", int, _between(0, 3)),
+    "DFI_NFILTER": Key("DFI_CONTROL", int, _between(0, 8)),
+    "DFI_CUTOFF_SECONDS": Key("DFI_CONTROL", float, SECONDS),
+    "DFI_SAVEHYDMETEORS": Key("DFI_CONTROL", int, _between(0, 1)),
+    "DFI_RADAR": Key("DFI_CONTROL", int, _between(0, 1)),
+    **{
+        f"DFI_{end}STOP_{part}": Key("DFI_CONTROL", int)
+        for end in ("BCK", "FWD")
+        for part in DATE_PARTS
+    },
+    **{f"START_{part}": Key("TIME_CONTROL", int, is_array=True) for part in DATE_PARTS},
+    "RESTART": Key("TIME_CONTROL", bool),
+    "TIME_STEP": Key("DOMAINS", int, _NOT_NEGATIVE),
+    "TIME_STEP_DFI": Key("DOMAINS", int),
+    "TIME_STEP_FRACT_NUM": Key("DOMAINS", int, _NOT_NEGATIVE),
+    "TIME_STEP_FRACT_DEN": Key("DOMAINS", int, _NOT_NEGATIVE),
+    "MAX_DOM": Key("DOMAINS", int, _between(1, MOST_DOMAINS)),
+    **{
+        f"{name}({domain})": Key("DOMAINS", int, _POSITIVE, True, domain)
+        for name in ("PARENT_ID", "PARENT_TIME_STEP_RATIO")
+        for domain in range(2, MOST_DOMAINS + 1)
+    },
+}
+KEYS |= WRF_KEYS
 
 #: Groups whose every key is known here, so that any other is a mistake.
 CLOSED_GROUPS = ("NAMDFI", "NAMINI", "NAMLAM")

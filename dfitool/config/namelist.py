@@ -15,6 +15,9 @@ from dfitool.errors import DfiError, raise_if_any
 
 log = logging.getLogger(__name__)
 
+#: The name of an entry that marks a namelist as WRF's.
+IS_WRF = "WRF"
+
 
 def read_entries(text: str, source: str) -> dict[str, Entry]:
     """The entries of a namelist text, by key. The model's step is under TSTEP."""
@@ -35,6 +38,8 @@ def read_entries(text: str, source: str) -> dict[str, Entry]:
         for home, spelling in STEP_PLACES if name == "TSTEP" else [(key.group, name)]:
             if spelling in read.get(home, {}):
                 entries.setdefault(name, read[home][spelling])
+    if "DFI_CONTROL" in groups or {"TIME_CONTROL", "DOMAINS"} <= set(groups):
+        entries[IS_WRF] = Entry(True, source)
     return entries
 
 
@@ -89,7 +94,7 @@ def _idle_parts(group: Group, source: str) -> Iterator[str]:
         for assignment in first_assignments(group, name, 1):
             line = group.line_at(assignment.start)
             yield f"{source}, line {line}: {name} is retired and has no effect."
-    for name in keys:
+    for name in (name for name in keys if "(" not in name):
         if empty := line_without_value(group, name):
             yield f"{source}, line {empty}: {name} has no value, so this line has no effect."
 

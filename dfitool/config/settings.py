@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import NamedTuple
 
-from dfitool.config.configuration import Configuration, Lookup
+from dfitool.config.configuration import Configuration, Lookup, keeps_hydrometeors
 from dfitool.config.filter_names import DOLPH, FILTER_OF_NTPDFI, IDEAL_DOLPH, QUICK_START
 from dfitool.config.keys import MAX_HALF_STEPS, NORM_KINDS, Value
 from dfitool.errors import DfiError, number
@@ -53,6 +53,7 @@ class Settings:
     enabled: bool  # LDFI
     write_bias: bool  # LBIAS
     subtract_bias: bool  # LINCR
+    keeps_hydrometeors: bool | None  # None without WRF's namelist
     origins: Mapping[str, str] = field(compare=False)
 
     @property
@@ -126,6 +127,7 @@ def resolve(
         enabled=enabled,
         write_bias=write_bias,
         subtract_bias=subtract_bias,
+        keeps_hydrometeors=keeps_hydrometeors(configuration),
         origins=MappingProxyType(keys.origins),
     )
     keys.check()

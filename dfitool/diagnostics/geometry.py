@@ -18,6 +18,7 @@ class Grid:
     positions: tuple[Floats, Floats] | None = None  # latitude and longitude of each point
     spacing: tuple[float, float] | None = None  # between rows and between columns, in metres
     ring_points: int = 0  # on a global grid, the distinct points round each latitude
+    is_even: bool = False  # whether one spacing fairly stands for all
 
     def norm_weights(self) -> Floats:
         return self.shares

@@ -2,13 +2,17 @@
 
 import logging
 import re
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from dfitool.arrays import Floats
 from dfitool.diagnostics import areas
 from dfitool.diagnostics.geometry import Geometry, Grid
+from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
+from dfitool.spectral.cosines import CosineField
 from dfitool.spectral.sphere import EARTH_RADIUS
 from dfitool.states.layouts import spectral_field
 from dfitool.states.roles.conventions import is_latitude, is_longitude, is_vertical
@@ -29,6 +33,25 @@ def geometry_of(state: State, name: str) -> Geometry:
         return Geometry(layout.axes, layout.basis)
     with Handles() as handles:
         return _GridFinder(state, name, handles).geometry()
+
+
+def cosine_fields(state: State, names: Sequence[str]) -> dict[str, CosineField]:
+    """Those without a horizontal extent are left out. A grid that is not regular is refused."""
+    found, geometries = {}, {}
+    for name in names:
+        key, label = state.header.state_dimensions(name), f"{state.header.name}: {name}"
+        if key not in geometries:
+            geometries[key] = geometry_of(state, name)
+        axes, grid = geometries[key].axes, cast(Grid, geometries[key].basis)
+        if grid.shares.size == 1:
+            continue
+        if grid.spacing is None or grid.ring_points or not grid.is_even:
+            raise DfiError(
+                f"{label} is not on a regular regional grid of known spacing, which "
+                "--selective-on-grids needs. Leave it out with -x, or leave out that flag."
+            )
+        found[name] = CosineField((axes[0], axes[1]), grid.shares.shape, grid.spacing, label)
+    return found
 
 
 class _GridFinder:
@@ -72,7 +95,32 @@ class _GridFinder:
         spacing = (
             self._spacing(horizontal, positions) if len(shape) == 2 and min(shape) > 1 else None
         )
-        return Geometry(axes, Grid(weights / weights.sum(), positions, spacing, ring_points))
+        is_even = spacing is not None and self._is_even(horizontal, positions)
+        return Geometry(
+            axes, Grid(weights / weights.sum(), positions, spacing, ring_points, is_even)
+        )
+
+    def _is_even(
+        self, horizontal: tuple[str, ...], positions: tuple[Floats, Floats] | None
+    ) -> bool:
+        """Its axes have equal steps. On the Earth, a map's scale may change them by half."""
+        axes = [v for d in horizontal if (v := self.header.variables.get(d)) and v.is_coordinate]
+        steps = [
+            np.abs(
+                (np.diff(self._read(v)) + 180) % 360 - 180
+                if is_longitude(v)
+                else np.diff(self._read(v))
+            )
+            for v in axes
+            if v.is_numeric
+        ]
+        if any(np.ptp(own) > 0.02 * own.mean() for own in steps):
+            return False
+        if positions is None or self._stated_spacing():
+            return True
+        vectors = areas.unit_vectors(*positions)
+        lengths = [np.linalg.norm(np.diff(vectors, axis=axis), axis=-1) for axis in (0, 1)]
+        return all(own.max() <= 3 * own.min() for own in lengths)
 
     def _coordinates(self) -> list[Variable]:
         """Descriptions on this field's dimensions, first those that it names."""
@@ -149,6 +197,19 @@ class _GridFinder:
         )
         return np.ones(())
 
+    def _stated_spacing(self) -> tuple[float, float] | None:
+        """WRF's, unless its grid is one of latitudes and longitudes."""
+        stated = self.header.attributes
+        dy, dx = (stated.get(name) for name in ("DY", "DX"))
+        is_known = (
+            isinstance(dy, np.number) and isinstance(dx, np.number) and bool(np.minimum(dy, dx) > 0)
+        )
+        return (
+            (float(stated["DY"]), float(stated["DX"]))
+            if is_known and stated.get("MAP_PROJ") != 6
+            else None
+        )
+
     def _spacing(
         self, horizontal: tuple[str, ...], positions: tuple[Floats, Floats] | None
     ) -> tuple[float, float] | None:
@@ -159,8 +220,8 @@ class _GridFinder:
                 for v in (rows, columns)
             )
             return dy, dx
-        if {"DX", "DY"} <= set(stated := self.header.attributes) and stated.get("MAP_PROJ") != 6:
-            return float(stated["DY"]), float(stated["DX"])  # WRF's, unless they are of degrees
+        if stated := self._stated_spacing():
+            return stated
         if positions is None and rows and columns and _are_rotated(rows, columns):
             latitudes, longitudes = np.meshgrid(
                 self._read(rows), self._read(columns), indexing="ij"

@@ -56,12 +56,11 @@ def separation(run: Spectrum, guess: Spectrum | None, fastest_weather: float) ->
 def _without_ghosts(lines: Lines, run: Spectrum) -> Floats:
     """A strong wave of a cycle or two beats with the slow flow, which shows as periods between.
 
-    What is that faint, and well slower than the wave, cannot be placed. It is put at rest.
+    What is faint, and well slower than all that is strong, cannot be placed. It is put at rest.
     """
     cycles, power = lines.frequencies * run.step * len(run.changes), lines.tendency
-    strongest = cycles[power.argmax(axis=0)]
-    slower = power * (cycles[:, np.newaxis] < 0.75 * strongest)
-    ghosts = slower * ((strongest < 2.6) & (slower.sum(axis=0) < 0.03 * power.sum(axis=0)))
+    onset = cycles[(power.cumsum(axis=0) >= 0.03 * power.sum(axis=0)).argmax(axis=0)]
+    ghosts = power * (cycles[:, np.newaxis] < 0.8 * onset) * (onset < 2.6)
     power = power - ghosts
     power[0] += ghosts.sum(axis=0)
     return np.asarray(power)

@@ -57,6 +57,11 @@ class Sliding(NamedTuple):
     spans: Sequence[Sequence[State]]
     weights: Weights
 
+    def windows(self) -> list[Expression]:
+        size = len(self.weights.values)
+        starts = ((span, k) for span in self.spans for k in range(len(span) - size + 1))
+        return [Filtered(span[k : k + size], self.weights) for span, k in starts]
+
 
 #: A field's expression in each record of an output, or a sliding filter.
 Formula: TypeAlias = Sequence[Expression] | Sliding

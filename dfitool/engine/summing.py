@@ -11,7 +11,7 @@ from dfitool.engine.tasks import Tiles, tasks_for
 from dfitool.engine.threads import sum_in_threads
 from dfitool.engine.tiling import thread_count, tiling_of
 from dfitool.states.format import Writer
-from dfitool.states.layouts import SpectralField
+from dfitool.states.layouts import Scaled
 from dfitool.states.output import Output
 from dfitool.states.pieces import Piece
 from dfitool.states.readers import Readers
@@ -25,13 +25,11 @@ _MOST_SOURCES = 10_000  # (file, field) pairs located at once
 class Summation:
     """All outputs in one pass. `selective` are the fields whose weights depend on the scale."""
 
-    def __init__(
-        self, outputs: Mapping[Output, Formulas], selective: Mapping[str, SpectralField]
-    ) -> None:
+    def __init__(self, outputs: Mapping[Output, Formulas], selective: Mapping[str, Scaled]) -> None:
         self._outputs, self._selective = outputs, selective
         homes = {name: state for output in outputs for name, state in output.computed.items()}
         self.tilings = {
-            name: tiling_of(name, home, self._formulas(name).values(), name in selective)
+            name: tiling_of(name, home, self._formulas(name).values(), selective.get(name))
             for name, home in homes.items()
         }
 

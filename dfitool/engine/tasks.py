@@ -15,7 +15,8 @@ from dfitool.files.handles import Handles
 from dfitool.kernel.stretch import plain_stretch
 from dfitool.kernel.weighted_sum import decode
 from dfitool.plain_class import plain_class
-from dfitool.states.layouts import SpectralField
+from dfitool.spectral.cosines import CosineField
+from dfitool.states.layouts import Scaled
 from dfitool.states.pieces import Encoder, Piece
 from dfitool.states.readers import Readers
 
@@ -78,12 +79,14 @@ def tasks_for(
     formulas: Mapping[Encoder, Formula],
     tiling: Tiling,
     readers: Readers,
-    spectral: SpectralField | None,
+    spectral: Scaled | None,
     remote: bool,
 ) -> Iterator[Task]:
     """One field's share of all outputs, each of which is known by its encoder."""
     places = []
     for encoder, formula in formulas.items():
+        if isinstance(formula, Sliding) and isinstance(spectral, CosineField):
+            formula = formula.windows()  # a window of whole levels is too much to hold
         if not isinstance(formula, Sliding):
             places += [(expression, encoder, record) for record, expression in enumerate(formula)]
             continue

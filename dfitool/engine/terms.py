@@ -7,14 +7,17 @@ from typing import TypeAlias
 import numpy as np
 
 from dfitool.arrays import Array, Box, Floats, Shape
+from dfitool.engine.cosine_sum import CosineSum
 from dfitool.engine.expressions import Difference, Expression, Filtered, InMemory, Stored
 from dfitool.engine.tile_weights import TileWeights
 from dfitool.files.handles import Handles
+from dfitool.filters.ideal import LowPass
 from dfitool.filters.weights import Weights, selective_form
 from dfitool.kernel.stretch import Stretch
 from dfitool.kernel.weighted_sum import WeightedSum
 from dfitool.plain_class import plain_class
-from dfitool.states.layouts import SpectralField
+from dfitool.spectral.cosines import CosineField
+from dfitool.states.layouts import Scaled
 from dfitool.states.pieces import Encoder, Piece
 from dfitool.states.readers import Readers
 from dfitool.states.region import Region
@@ -38,7 +41,7 @@ class Tile(Region):
 class FilterTerm:
     readers: Sequence[FieldReader]
     weights: Weights
-    spectral: SpectralField | None  # given only if the weights depend on the scale
+    spectral: Scaled | None  # given only if the weights depend on the scale
 
     @cached_property
     def _wavenumbers(self) -> Floats | None:
@@ -59,7 +62,23 @@ class FilterTerm:
         memory["weights"] = kept
         return kept
 
+    def _on_grid(self, tile: Tile, low_pass: LowPass, grid: CosineField) -> Floats:
+        """The weights are symmetric, so the states are transformed in pairs."""
+        centre = len(self.readers) // 2
+        origin = self.readers[centre].read(tile.handles, tile.box)
+        total = CosineSum(low_pass, grid, origin)
+        total.add(0, origin)
+        for lag in range(1, centre + 1):
+            pair = WeightedSum(tile.size, 2)
+            for reader in self.readers[centre - lag], self.readers[centre + lag]:
+                pair.add(0.5, reader.stretches(tile, tile.handles))
+            tile.out_of_range += pair.out_of_range
+            total.add(lag, pair.result().reshape(tile.shape), 2)
+        return total.result()
+
     def filtered(self, tile: Tile) -> Floats:
+        if isinstance(self.spectral, CosineField) and (low_pass := selective_form(self.weights)):
+            return self._on_grid(tile, low_pass, self.spectral)
         return self.total(tile, (reader.stretches(tile, tile.handles) for reader in self.readers))
 
     def total(self, tile: Tile, states: Iterable[list[Stretch]]) -> Floats:
@@ -80,7 +99,7 @@ Term: TypeAlias = FilterTerm | Minus | FieldReader | Array
 
 
 def bind(
-    expressions: Sequence[Expression], name: str, readers: Readers, spectral: SpectralField | None
+    expressions: Sequence[Expression], name: str, readers: Readers, spectral: Scaled | None
 ) -> list[Term]:
     """A window that the expressions share stays shared, and so is read once."""
     shared: dict[Expression, FilterTerm] = {}

@@ -12,8 +12,9 @@ from dfitool.arrays import Box, Shape, boxes, fit_shape
 from dfitool.engine.cores import usable_cores
 from dfitool.engine.expressions import Difference, Expression, Formula, Sliding
 from dfitool.engine.tile_weights import MOST_KEPT
+from dfitool.spectral.cosines import CosineField
 from dfitool.states.header import Grain, Header
-from dfitool.states.layouts import SpectralField
+from dfitool.states.layouts import Scaled
 from dfitool.states.series import State
 from dfitool.states.source import LARGEST_HELD_BLOCK, MOST_HELD_BLOCKS
 
@@ -29,13 +30,15 @@ class Tiling(NamedTuple):
     headers: Sequence[Header]  # of the files that are read
     working_bytes: int  # a generous estimate of one thread's memory
 
-    def boxes(self, spectral: SpectralField | None) -> list[Box]:
+    def boxes(self, spectral: Scaled | None) -> list[Box]:
         """Tiles that share scale-selective weights come together."""
         order = (lambda box: box[spectral.axes[0]].start) if spectral else (lambda box: 0)
         return sorted(boxes(self.shape, self.tile), key=order)
 
 
-def tiling_of(name: str, home: State, formulas: Iterable[Formula], selective: bool) -> Tiling:
+def tiling_of(
+    name: str, home: State, formulas: Iterable[Formula], selective: Scaled | None
+) -> Tiling:
     """`home` is a state that has the field."""
     states, window_size, rows_held = [], 0, 0
     for formula in formulas:
@@ -52,7 +55,11 @@ def tiling_of(name: str, home: State, formulas: Iterable[Formula], selective: bo
     grains = list(filter(None, (header.grain(name) for header in by_variable.values())))
     tile = _tile_shape(shape, grains, window_size if selective else 0, rows_held)
     item_size = max(8 if v.is_packed else v.dtype.itemsize for v in by_variable)
-    memory = _working_bytes(math.prod(tile), item_size, grains, selective, rows_held)
+    memory = _working_bytes(math.prod(tile), item_size, grains, bool(selective), rows_held)
+    if isinstance(selective, CosineField):
+        levels = [size if axis in selective.axes else 1 for axis, size in enumerate(shape)]
+        tile = fit_shape(shape, TILE_VALUES, levels)
+        memory = _working_bytes(math.prod(tile), item_size, grains, False, 10)
     return Tiling(shape, tile, headers, memory)
 
 

@@ -68,5 +68,18 @@ def _taper(settings: Settings, sampling: Sampling) -> Floats:
         "hamming": lambda: np.hamming(size),
         "blackman": lambda: np.blackman(size),
         "kaiser": lambda: np.kaiser(size, 1.0),
+        "potter": lambda: _potter(half_steps),
     }
     return np.asarray(tapers[settings.filter_name](), dtype=np.float64)
+
+
+def _potter(half_steps: int) -> Floats:
+    """As WRF has it."""
+    angles = np.linspace(-math.pi / 2, math.pi / 2, 2 * half_steps + 1)
+    taper = 0.35577019 + 2 * np.cos(np.outer(angles, [1, 2, 3])) @ [
+        0.2436983,
+        0.07211497,
+        0.00630165,
+    ]
+    taper[[0, -1]] /= 2
+    return np.asarray(taper)

@@ -75,6 +75,7 @@ def idfi_from_filtered(
     filtered_guess: PathLike,
     guess: PathLike,
     output: PathLike,
+    configuration: Configuration | None = None,
     *,
     analysis: PathLike | None = None,
     increment: PathLike | None = None,
@@ -82,7 +83,7 @@ def idfi_from_filtered(
     options: Options | None = None,
 ) -> Result:
     """Incremental DFI from states that any scheme has filtered. See ``dfitool idfi``."""
-    inputs = Inputs(None, options or Options())
+    inputs = Inputs(configuration, options or Options())
     extras = [
         inputs.extra(filtered_analysis, "--filtered-analysis"),
         inputs.extra(filtered_guess, "--filtered-guess"),

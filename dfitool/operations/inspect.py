@@ -61,7 +61,7 @@ def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
             if not finder.all_starts():
                 finder.starting_at(float(finder.series.instants[0]))
     with noting_refusals():
-        selective_fields(centre, fields, settings)
+        selective_fields(centre, fields, settings, inputs.options)
 
     variables = {}
     for name in centre.header.variables:

@@ -76,7 +76,9 @@ def run(
         provenance.check_same_filter(stored_bias.header, provenance.settings_text(settings), fields)
     check_alike(analysis, filter(None, (first_guess, stored_bias)), fields)
     warn_if_weak(settings, weights)
-    driver = Driver(inputs, settings, fields, selective_fields(analysis, fields, settings), timeout)
+    driver = Driver(
+        inputs, settings, fields, selective_fields(analysis, fields, settings, options), timeout
+    )
     chosen = driver.chosen_model(model, analysis, boundaries, keeps_legs=workdir is not None)
     inputs.check_targets(output)
 

@@ -44,13 +44,15 @@ def tune(
     inputs: Inputs, files: Files, guess_run: Files | None, fastest_weather: float, aim: Aim
 ) -> dict[str, Any]:
     """The report that ``--json`` prints."""
-    if Lookup(inputs.configuration).filter_name:
+    if Lookup(inputs.configuration).is_filter_chosen:
         raise DfiError("tune chooses the filter itself, by NTPDFI. Leave out --filter.")
     run = read_trajectory(inputs, inputs.series(files, KINDS))
     guess = None if guess_run is None else _guess_like(run, inputs, guess_run)
     settings = tuning_settings(inputs, run)
     fields, why_not = separated(run, guess, fastest_weather)
-    is_selective = all(is_spectral(run.states[0].header, run.fields[name][0]) for name in fields)
+    is_selective = inputs.options.selective_on_grids or all(
+        is_spectral(run.states[0].header, run.fields[name][0]) for name in fields
+    )
     verdict = judged(run, fields, why_not, settings, aim, is_selective)
     if verdict.text.startswith("No advice"):
         log.warning("%s", verdict.text)

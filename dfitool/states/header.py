@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,6 +49,8 @@ class Header(ABC):
     roles: Mapping[str, Role]
     digests: Mapping[str, int]  # of small descriptions: equal ones need no second look
     domain: Mapping[str, Any]  # what it declares of its tile or grid, by a name for messages
+    #: Whether, given as the initial state, it is the output but for the filtered fields.
+    is_start_file: bool = field(default=False, kw_only=True)
 
     @abstractmethod
     def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:

@@ -1,6 +1,6 @@
 """Recognising a spectral field, and which of its axes are which."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from dfitool.arrays import Array, Floats
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.spectral.bifourier import BiFourier
+from dfitool.spectral.cosines import CosineField
 from dfitool.spectral.sphere import Sphere, truncation_of
 from dfitool.states.header import Header
 from dfitool.states.series import State
@@ -133,3 +134,7 @@ def _wavenumber_indices(state: State, field: Variable, which: str) -> Array:
         f"{state.header.name}: the bi-Fourier field {field.name} needs the variable "
         f"{which}(ncoef), of whole wavenumbers from 0 up."
     )
+
+
+#: A field whose weights depend on the scale.
+Scaled: TypeAlias = SpectralField | CosineField

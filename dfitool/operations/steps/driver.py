@@ -18,7 +18,8 @@ from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.legs_in_files import LegsInFiles
 from dfitool.operations.steps.legs_in_memory import LegsInMemory
 from dfitool.schemes.catalogue import scheme_for
-from dfitool.states.layouts import SpectralField
+from dfitool.spectral.cosines import CosineField
+from dfitool.states.layouts import Scaled
 from dfitool.states.readers import load_fields
 from dfitool.states.roles import Use
 from dfitool.states.series import State, format_time
@@ -42,7 +43,7 @@ class Driver:
     inputs: Inputs
     settings: Settings
     fields: Sequence[str]
-    selective: Mapping[str, SpectralField]
+    selective: Mapping[str, Scaled]
     timeout: float | None
 
     def chosen_model(
@@ -83,7 +84,10 @@ class Driver:
         header = state.header
         numeric = (name for name, variable in header.variables.items() if variable.is_numeric)
         start = load_fields(state, [name for name in numeric if name not in header.time.names])
-        wavenumbers = {name: layout.wavenumbers() for name, layout in self.selective.items()}
+        wavenumbers = {
+            name: layout if isinstance(layout, CosineField) else layout.wavenumbers()
+            for name, layout in self.selective.items()
+        }
 
         def date(offset: float) -> str:
             return format_time(header, state.instant + offset)

@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from dfitool.config.configuration import Configuration, namelist_paths
+from dfitool.config.configuration import Configuration, keeps_hydrometeors, namelist_paths
 from dfitool.config.settings import Settings, has_step, resolve
 from dfitool.errors import DfiError, number
 from dfitool.files import paths
@@ -17,6 +18,7 @@ from dfitool.plain_class import plain_class
 from dfitool.states.header import Header
 from dfitool.states.likeness import check_alike
 from dfitool.states.repeats import single_state
+from dfitool.states.roles.wrf import wrf_roles
 from dfitool.states.series import (
     Series,
     State,
@@ -50,7 +52,13 @@ class Inputs:
             named
         )
         check_kind(headers, kinds)
-        return headers
+        if (keeps := keeps_hydrometeors(self.configuration)) is None:
+            return headers
+        roles = {
+            key: wrf_roles(own, keeps)
+            for key, own in {id(h.roles): h.roles for h in headers}.items()
+        }
+        return [replace(h, roles=roles[id(h.roles)], is_start_file=True) for h in headers]
 
     def series_of(self, headers: Sequence[Header]) -> Series:
         is_undated = self.options.in_order and any(h.time.instants is None for h in headers)

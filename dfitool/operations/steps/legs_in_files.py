@@ -26,7 +26,7 @@ from dfitool.operations.steps.window import checked_states
 from dfitool.operations.steps.writing import output_for, write_sums
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Snapshot, StateName, scheme_for
 from dfitool.schemes.formulas import scheme_result
-from dfitool.states.layouts import SpectralField
+from dfitool.states.layouts import Scaled
 from dfitool.states.output import Record
 from dfitool.states.readers import Readers
 from dfitool.states.series import State, check_calendars, dated_series, format_time
@@ -50,7 +50,7 @@ class LegsInFiles:
     options: Options
     initial: State
     fields: Sequence[str]
-    selective: Mapping[str, SpectralField]
+    selective: Mapping[str, Scaled]
     prefix: str = ""  # of the legs' names
     _sources: list[str] = field(default_factory=list)  # of every leg
     _attempts: list[str] = field(default_factory=list)  # of the legs so far
@@ -64,7 +64,7 @@ class LegsInFiles:
             start = f"{digests} {self.initial.instant}"
             self._sources = [
                 settings_text(self.settings),
-                repr(self.fields),
+                repr(self.fields) + " on grids" * self.options.selective_on_grids,
                 self.program.identity(),
                 start,
             ]

@@ -16,6 +16,7 @@ from dfitool.filters.weights import nearest_position, weights_for
 from dfitool.models.protocol import Fields, Leg, Model, timed_states
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Snapshot, StateName, scheme_for
+from dfitool.spectral.cosines import CosineField
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ class LegsInMemory:
     model: Model
     settings: Settings
     fields: Collection[str]
-    wavenumbers: Mapping[str, Floats] = field(default_factory=dict)
+    wavenumbers: Mapping[str, Floats | CosineField] = field(default_factory=dict)
     date: Callable[[float], str | None] = lambda offset: None
     timeout: float | None = None
     prefix: str = ""  # of the legs' names

@@ -17,6 +17,7 @@ class Options:
     exclude: Sequence[str] = ()
     non_negative: Sequence[str] = ()
     refuse_missing: bool = False
+    selective_on_grids: bool = False
     in_order: bool = False
     time_variable: str | None = None
     overwrite: bool = False

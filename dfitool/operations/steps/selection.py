@@ -9,7 +9,7 @@ from dfitool.errors import DfiError, did_you_mean, listing, number, printable, r
 from dfitool.operations.steps.options import Options
 from dfitool.operations.steps.unfiltered import report_unfiltered
 from dfitool.states.header import Header
-from dfitool.states.layouts import SpectralField, is_spectral, spectral_field
+from dfitool.states.layouts import Scaled, SpectralField, is_spectral, spectral_field
 from dfitool.states.roles import Use
 from dfitool.states.series import State
 from dfitool.states.variables import ALIAS, KIND_OF_FIELD, LEVEL_OF, Variable, short
@@ -129,26 +129,34 @@ def clipped_fields(header: Header, fields: Sequence[str], options: Options) -> l
                 f"--non-negative: {name} is not among the filtered fields, {listing(fields)}."
             )
     raise_if_any(problems)
-    return names
+    return list(dict.fromkeys([*names, *(n for n in fields if header.roles[n].is_clipped)]))
 
 
 def selective_fields(
-    state: State, fields: Sequence[str], settings: Settings | None
-) -> dict[str, SpectralField]:
+    state: State, fields: Sequence[str], settings: Settings | None, options: Options
+) -> dict[str, Scaled]:
     """The fields that RDFIS applies to."""
     if settings is None or not settings.scale_selective or not settings.enabled:
+        if options.selective_on_grids and not (settings and settings.scale_selective):
+            log.warning(
+                "--selective-on-grids has no effect without RDFIS and a filter that takes it."
+            )
         return {}
-    layouts = {name: spectral_field(state, name) for name in fields}
-    spectral = {name: layout for name, layout in layouts.items() if layout}
-    if not spectral:
+    layouts: dict[str, Scaled | None] = {name: spectral_field(state, name) for name in fields}
+    if options.selective_on_grids:
+        from dfitool.diagnostics.grid_finder import cosine_fields
+
+        layouts |= cosine_fields(state, [name for name in fields if not layouts[name]])
+    scaled = {name: layout for name, layout in layouts.items() if layout}
+    if not scaled:
         raise DfiError(
-            f"RDFIS={number(settings.selective_speed)} needs spectral fields, "
-            "but of those filtered "
-            f'in {state.header.name} none has grid_type or CDI_grid_type "spectral" or '
-            '"bifourier". Give spectral files, or --set RDFIS=0.'
+            f"RDFIS={number(settings.selective_speed)} needs spectral fields, but of those "
+            f"filtered in {state.header.name} none has grid_type or CDI_grid_type "
+            '"spectral" or "bifourier". Give spectral files, --selective-on-grids, or '
+            "--set RDFIS=0."
         )
-    for layout in spectral.values():
+    for layout in (layout for layout in scaled.values() if isinstance(layout, SpectralField)):
         layout.wavenumbers()  # fails now, and not in the middle of the work, if lengths are missing
-    if plain := [name for name in fields if name not in spectral]:
+    if plain := [name for name in fields if name not in scaled]:
         log.info("Grid-point fields take the weights of the largest scale: %s.", listing(plain))
-    return spectral
+    return scaled

@@ -86,6 +86,8 @@ def find_window(
     warn_of_unused(series, finder.size)
     moments, centre = series.moments[start : start + finder.size], nearest_position(weights)
     fields = select_fields(headers_in(moments, centre), inputs.options, companions)
+    for template in (e.series.first.header for e in extras if e.series.first.header.is_start_file):
+        fields = [name for name in fields if name in template.variables or inputs.options.variables]
     states = checked_states(moments, moments[centre][0], fields)
     return Window(Filtered(states, weights), fields, valid_instant(series, start, weights))
 

@@ -29,14 +29,17 @@ from dfitool.operations.steps.provenance import (
 from dfitool.operations.steps.selection import clipped_fields, selective_fields
 from dfitool.states.format import Writer
 from dfitool.states.header import Header
-from dfitool.states.layouts import SpectralField
+from dfitool.states.layouts import Scaled
 from dfitool.states.output import Output, Record
 from dfitool.states.pieces import Tally
 from dfitool.states.readers import Readers
 from dfitool.states.roles import Use
+from dfitool.states.roles.wrf import not_done
 from dfitool.states.series import format_time
 
 log = logging.getLogger(__name__)
+
+_STARTS = ("SIMULATION_START_DATE", "START_DATE")
 
 
 def output_for(
@@ -48,6 +51,9 @@ def output_for(
 ) -> Output:
     """`more` are further attributes of an `Output`."""
     clipped = clipped_fields(records[0].state.header, fields, options)
+    if (donor := more.get("donor")) and donor.header.is_start_file:
+        records, fields = [Record(donor)], [n for n in fields if n in donor.header.variables]
+        clipped = [name for name in clipped if name in fields]
     more |= {"history": options.history, "format": options.format, "deflate": options.deflate}
     return Output(target, records, fields, clipped=clipped, **more)
 
@@ -70,7 +76,7 @@ def write_sums(
     settings: Settings | None,
     options: Options,
     *,
-    selective: Mapping[str, SpectralField] | None = None,
+    selective: Mapping[str, Scaled] | None = None,
     given: Mapping[str, Expression] | None = None,
     is_final: bool = True,
 ) -> Result:
@@ -80,8 +86,11 @@ def write_sums(
     """
     first, formula = next(iter(formulas.items()))
     if selective is None:
-        selective = selective_fields(first.base, first.fields, settings)
+        selective = selective_fields(first.base, first.fields, settings, options)
+    if is_final and settings and settings.enabled and settings.keeps_hydrometeors is not None:
+        log.info("Unlike WRF, dfitool does not %s.", not_done(settings.keeps_hydrometeors))
     outputs = dict(_completed(*pair, settings, given or {}) for pair in formulas.items())
+    first = next(iter(outputs))
     summation = Summation(outputs, selective)
     tiles = {name: tiling.tile for name, tiling in summation.tilings.items()}
     with writers_for(outputs, tiles, options.overwrite) as writers:
@@ -128,7 +137,17 @@ def _completed(
     attributes |= {SETTINGS_ATTRIBUTE: settings_text(settings)} if settings else {}
     unfiltered = {name: output.origin(name) for name in formulas if name not in output.computed}
     attributes |= {STAGE_ATTRIBUTE: output.stage} if output.stage else {}
-    return replace(output, unfiltered=unfiltered, zeroed=zeroed, attributes=attributes), formulas
+    if output.donor:  # WRF counts its time from these
+        attributes |= {k: v for k, v in output.donor.header.attributes.items() if k in _STARTS}
+    is_filtered = output.kind == "state" and (settings is None or settings.enabled)
+    clipped = (
+        output.clipped
+        if is_filtered
+        else [n for n in output.clipped if not output.base.header.roles[n].is_clipped]
+    )
+    return replace(
+        output, unfiltered=unfiltered, zeroed=zeroed, attributes=attributes, clipped=clipped
+    ), formulas
 
 
 def _is_field(header: Header, name: str, grids: Collection[tuple[str, ...]]) -> bool:

@@ -19,9 +19,8 @@ class Role(NamedTuple):
     reason: str  # completes a sentence that begins with the variable's name
     varies: bool  # with time, as far as its file tells
     on_request: bool = False  # whether -v filters it after all
-    is_suspect: bool = (
-        False  # whether it looks so like a field that passing it over needs a warning
-    )
+    is_suspect: bool = False  # so like a field that passing it over needs a warning
+    is_clipped: bool = False  # at zero, when it is filtered
 
 
 TIME_ROLE = Role(Use.TIME, "is a time coordinate", True)
