@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench dinosaur schemes pictures clean
+.PHONY: demo test lint bench cycling variational dinosaur schemes pictures clean
 
 demo: $(VENV)/has-plot
 	@sh examples/demo.sh build/demo
@@ -23,6 +23,10 @@ bench: $(VENV)/has-test
 
 schemes: $(VENV)/has-plot
 	@"$(BIN)/python" examples/compare_schemes.py
+
+cycling: $(VENV)/has-plot
+	@mkdir -p build
+	@"$(BIN)/python" examples/cycling.py build/cycling.png
 
 pictures: $(VENV)/has-plot
 	sh examples/pictures.sh docs/pictures

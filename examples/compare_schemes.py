@@ -1,37 +1,15 @@
 """Print the tables of docs/model.md: schemes 1 to 7 on `increment`, and RDFIS on `storm`."""
 
-import json
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
-import netCDF4
 import numpy as np
-
-
-def dfitool(folder: Path, command: str) -> dict:
-    words = [sys.executable, "-m", "dfitool", *command.split(), "--json", "-q", "-O"]
-    return json.loads(subprocess.run(words, cwd=folder, check=True, stdout=subprocess.PIPE).stdout)
-
-
-def on_grid(path: Path, name: str, record: int = 0) -> np.ndarray:
-    """A bi-Fourier field, by the sum that defines the layout."""
-    with netCDF4.Dataset(path) as file:
-        m, n, field = file["m"][:].data, file["n"][:].data, file[name]
-        parts = field[record].data.T * np.where(m > 0, 2, 1) * np.where(n > 0, 2, 1)
-        x = 2 * np.pi * np.outer(m, np.arange(field.grid_points_x)) / field.grid_points_x
-        y = 2 * np.pi * np.outer(np.arange(field.grid_points_y), n) / field.grid_points_y
-    with_cos_x = np.cos(y) * parts[0] - np.sin(y) * parts[1]
-    with_sin_x = np.sin(y) * parts[3] - np.cos(y) * parts[2]
-    return with_cos_x @ np.cos(x) + with_sin_x @ np.sin(x)
+from workbench import dfitool, mean_noise, on_grid
 
 
 def noise(folder: Path, start: str) -> float:
-    dfitool(folder, f"forecast -n fort.4 {start} --steps 1 -o step.nc")
-    return dfitool(folder, "noise step.nc -v z")["runs"][0]["variables"]["z"]["mean_abs_tendency"][
-        0
-    ]
+    dfitool(folder, f"forecast -n fort.4 {start} --steps 36 -o run.nc")
+    return mean_noise(folder, "run.nc")
 
 
 def schemes(folder: Path) -> None:

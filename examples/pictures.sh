@@ -9,6 +9,8 @@ trap 'rm -rf "$scratch"' EXIT
 sh "$(dirname "$0")/demo.sh" "$scratch/demo" >/dev/null 2>&1
 cp "$scratch/demo/noise.png" "$out/noise.png"
 
+python "$(dirname "$0")/cycling.py" "$out/cycling.png" >/dev/null
+
 cd "$scratch"
 dfitool example increment case -q
 dfitool forecast -n case/fort.4 case/analysis.nc --steps 72 -o raw.nc -q

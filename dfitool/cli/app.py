@@ -13,6 +13,7 @@ _SUMMARIES = {
     "filter": "Filter one window of stored states.",
     "idfi": "Write the incremental state, g + F(a) - F(g).",
     "run": "Run a whole scheme, with your model or the built-in one.",
+    "blend": "Put a host model's large scales into the guess.",
     "tune": "Say which filter to use, from an uninitialised forecast.",
     "diff": "Compare two states, field by field.",
     "noise": "Measure spin-up noise, and compare runs.",

@@ -93,13 +93,46 @@ report_option = output_option("Also write the JSON report here.")
 plot_option = path_option("--plot", help="Draw a picture: .png, .svg or .pdf.")
 at_option = click.option("--at", metavar="TIME", help="The valid time, as 2017-05-21T06:00.")
 start_option = click.option(
-    "--at", metavar="TIME", help="The time to start from, if INITIAL holds several."
+    "--at", metavar="TIME", help="The time to start from, if the file holds several."
 )
 boundaries_option = path_option(
     "--boundaries",
     metavar="FILES",
     multiple=True,
-    help="Boundary states for the built-in model. Without them the domain is periodic.",
+    help="Boundary states. Without them the built-in model's domain is periodic.",
+)
+model_options = together(
+    click.option(
+        "--model",
+        metavar="'COMMAND'",
+        help="Run this for each leg, in place of the built-in model.",
+    ),
+    boundaries_option,
+    path_option(
+        "--guess-boundaries",
+        metavar="FILES",
+        multiple=True,
+        help="Those that the guess was made with, for its run.",
+    ),
+    click.option(
+        "--dfi-boundaries",
+        type=click.Choice(["hold", "fixed", "extrapolate"]),
+        default="hold",
+        help="Before the first boundary state, hold it (the default) or extrapolate; or keep that "
+        "of the start in all legs.",
+    ),
+    start_option,
+    path_option(
+        "--workdir",
+        metavar="DIR",
+        help="Keep the legs here, and resume after the last complete one.",
+    ),
+    click.option(
+        "--timeout",
+        type=click.FloatRange(0, 1e9, min_open=True),
+        metavar="SECONDS",
+        help="The longest that a leg may take.",
+    ),
 )
 
 settings_options = together(

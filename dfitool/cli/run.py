@@ -12,22 +12,9 @@ from dfitool.cli.session import Session, with_session
 @click.argument("initial", type=options.PATH)
 @options.output_option("The initialised state, or under LBIAS the bias.", required=True)
 @options.settings_options
-@click.option(
-    "--model", metavar="'COMMAND'", help="Run this for each leg, in place of the built-in model."
-)
 @options.path_option("--guess", help="Do incremental DFI, with INITIAL as the analysis.")
 @options.path_option("--bias", help="What an LBIAS run wrote, for LINCR.")
-@options.boundaries_option
-@options.start_option
-@options.path_option(
-    "--workdir", metavar="DIR", help="Keep the legs here, and resume after the last complete one."
-)
-@click.option(
-    "--timeout",
-    type=click.FloatRange(0, 1e9, min_open=True),
-    metavar="SECONDS",
-    help="The longest that a leg may take.",
-)
+@options.model_options
 @options.engine_options
 @options.time_variable_option
 @options.common_options
@@ -37,8 +24,8 @@ def command(session: Session, initial: str, output: str, **details: Any) -> None
 
     COMMAND is split into words, and no shell sees it. It reads one state from {input}, and writes
     steps 1 to {steps} as a file or a directory at {output}. {dt} is the step in seconds, negative
-    for a backward leg; {physics} and {diffusion} are 0 or 1; {start} is the time of the input, and
-    {leg} the leg's name.
+    for a backward leg; {physics} and {diffusion} are 0 or 1; {start} is the time of the input,
+    {leg} the leg's name, and {boundaries} the FILES of --boundaries or --guess-boundaries.
 
     \b
     Examples:

@@ -51,6 +51,26 @@ class Difference(Expression):
         return self.left.states() + self.right.states()
 
 
+@plain_class
+class Truncated(Expression):
+    """Zero where a field's mask, which broadcasts against it, is false. Other fields are whole."""
+
+    inner: Expression
+    masks: Mapping[str, Array]
+
+    def states(self) -> list[State]:
+        return self.inner.states()
+
+
+@plain_class
+class Padded(Expression):
+    """A state of a lower truncation. Its fields have another shape, so it is not among `states`."""
+
+    state: State
+    #: For each field, its coefficients' axis, and where it has each of ours; −1 for a zero.
+    places: Mapping[str, tuple[int, Array]]
+
+
 class Sliding(NamedTuple):
     """The filter at every position along each span of consecutive states, as one series."""
 

@@ -6,9 +6,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats, Shape
+from dfitool.arrays import Array, Box, Floats, Shape, inserted, removed
 from dfitool.engine.cosine_sum import CosineSum
-from dfitool.engine.expressions import Difference, Expression, Filtered, InMemory, Stored
+from dfitool.engine.expressions import (
+    Difference,
+    Expression,
+    Filtered,
+    InMemory,
+    Padded,
+    Stored,
+    Truncated,
+)
 from dfitool.engine.tile_weights import TileWeights
 from dfitool.files.handles import Handles
 from dfitool.filters.ideal import LowPass
@@ -51,8 +59,7 @@ class FilterTerm:
         low_pass, everywhere = selective_form(self.weights), self._wavenumbers
         if low_pass is None or everywhere is None:
             return list(self.weights.values.tolist())
-        sizes = zip(tile.box, everywhere.shape, strict=True)
-        here = everywhere[tuple(part if size > 1 else slice(None) for part, size in sizes)]
+        here = _part(everywhere, tile.box)
         # Successive tiles are mostly other levels of the same coefficients.
         memory = vars(tile.handles.per_thread)
         kept: TileWeights | None = memory.pop("weights", None)
@@ -95,7 +102,27 @@ class Minus:
     right: "Term"
 
 
-Term: TypeAlias = FilterTerm | Minus | FieldReader | Array
+@plain_class
+class TruncatedTerm:
+    inner: "Term"
+    mask: Array
+
+
+@plain_class
+class PaddedTerm:
+    reader: FieldReader
+    axis: int
+    places: Array
+
+    def on(self, tile: Tile) -> Floats:
+        places = self.places[tile.box[self.axis]]
+        box = inserted(removed(tile.box, self.axis), self.axis, slice(0, max(1, places.max() + 1)))
+        values = self.reader.read(tile.handles, box).take(places, self.axis)
+        np.moveaxis(values, self.axis, 0)[places < 0] = 0
+        return np.asarray(values)
+
+
+Term: TypeAlias = FilterTerm | Minus | TruncatedTerm | PaddedTerm | FieldReader | Array
 
 
 def bind(
@@ -116,6 +143,11 @@ def bind(
                 return shared[expression]
             case Stored(state):
                 return readers(state, name)
+            case Truncated(inner, masks):
+                return TruncatedTerm(bound(inner), masks[name]) if name in masks else bound(inner)
+            case Padded(state, places):
+                reader = readers(state, name)
+                return PaddedTerm(reader, *places[name]) if name in places else reader
             case InMemory(fields):
                 return fields[name]
         raise TypeError(expression)
@@ -131,6 +163,16 @@ def evaluate(term: Term, tile: Tile, known: dict[FilterTerm, Floats]) -> Floats:
         if term not in known:
             known[term] = term.filtered(tile)
         return known[term]
+    if isinstance(term, TruncatedTerm):
+        return np.where(_part(term.mask, tile.box), evaluate(term.inner, tile, known), 0.0)
+    if isinstance(term, PaddedTerm):
+        return term.on(tile)
     if isinstance(term, FieldReader):
         return term.read(tile.handles, tile.box)
     return np.asarray(term[tile.box], dtype=np.float64)
+
+
+def _part(values: Array, box: Box) -> Array:
+    """Of an array that broadcasts against a field."""
+    sizes = zip(box, values.shape, strict=True)
+    return values[tuple(part if size > 1 else slice(None) for part, size in sizes)]

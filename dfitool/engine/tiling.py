@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from dfitool.arrays import Box, Shape, boxes, fit_shape
 from dfitool.engine.cores import usable_cores
-from dfitool.engine.expressions import Difference, Expression, Formula, Sliding
+from dfitool.engine.expressions import Difference, Expression, Formula, Sliding, Truncated
 from dfitool.engine.tile_weights import MOST_KEPT
 from dfitool.spectral.cosines import CosineField
 from dfitool.states.header import Grain, Header
@@ -66,6 +66,8 @@ def tiling_of(
 def _longest_window(expression: Expression) -> int:
     if isinstance(expression, Difference):
         return max(_longest_window(expression.left), _longest_window(expression.right))
+    if isinstance(expression, Truncated):
+        return _longest_window(expression.inner)
     return len(expression.states())
 
 

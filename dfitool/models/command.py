@@ -8,7 +8,7 @@ import shlex
 import shutil
 import signal
 import subprocess
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -19,14 +19,26 @@ from dfitool.models.quoting import quoted, script_follows
 
 log = logging.getLogger(__name__)
 
-_PLACEHOLDERS = ("input", "output", "dt", "steps", "physics", "diffusion", "start", "leg")
+_PLACEHOLDERS = (
+    "input",
+    "output",
+    "dt",
+    "steps",
+    "physics",
+    "diffusion",
+    "start",
+    "leg",
+    "boundaries",
+)
 _BRACED = re.compile(r"(?<!\$)\{(\w+)\}")
 _SCRIPT_ENDINGS = (".py", ".sh", ".jl", ".pl", ".R")
 _GRACE_SECONDS = 3
 
 
 class Command(Program):
-    def __init__(self, text: str, timeout: float | None = None) -> None:
+    def __init__(
+        self, text: str, timeout: float | None = None, boundaries: Sequence[str] = ()
+    ) -> None:
         try:
             self._words = shlex.split(text)
         except ValueError as error:
@@ -35,7 +47,16 @@ class Command(Program):
             raise DfiError(
                 "--model is empty. An example: --model './model.sh {input} {output} {dt} {steps}'"
             )
-        self._timeout = timeout
+        self._timeout, self._boundaries = timeout, list(boundaries)
+        places = [word for word in self._words if "boundaries" in _BRACED.findall(word)]
+        if places and not boundaries:
+            raise DfiError("--model has {boundaries}, so give --boundaries FILES.")
+        if boundaries and not places:
+            raise DfiError(
+                "--boundaries is for the built-in model, or for {boundaries} in --model."
+            )
+        if len(boundaries) > 1 and set(places) != {"{boundaries}"}:
+            raise DfiError("With several --boundaries, {boundaries} must be a word of its own.")
         for name in _BRACED.findall(text):
             # Other braces may belong to the command's own language, but a near miss is a slip.
             if name not in _PLACEHOLDERS and (hint := did_you_mean(name, _PLACEHOLDERS)):
@@ -57,7 +78,7 @@ class Command(Program):
         return digest.hexdigest()
 
     def invocation(self) -> str:
-        return repr((self._words, os.getcwd()))
+        return repr((self._words, os.getcwd(), *self._boundaries))
 
     def names(self, leg: Leg) -> Names:
         return names_in(self._filled(leg, {}))
@@ -73,8 +94,9 @@ class Command(Program):
             "leg": leg.name,
         }
         return [
-            _fill(word, values, is_script=script_follows(self._words[:index]))
+            _fill(word, values | {"boundaries": one}, script_follows(self._words[:index]))
             for index, word in enumerate(self._words)
+            for one in (self._boundaries if "boundaries" in _BRACED.findall(word) else [""])
         ]
 
     def run(self, leg: Leg, start: Path, output: Path, log: Path) -> None:

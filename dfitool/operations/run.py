@@ -14,7 +14,7 @@ from dfitool.filters.weights import warn_if_weak, weights_for
 from dfitool.models.protocol import Model
 from dfitool.operations.steps import provenance
 from dfitool.operations.steps.closing import bias_problems, with_bias
-from dfitool.operations.steps.driver import Driver
+from dfitool.operations.steps.driver import Driver, ModelChoice
 from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.options import Options, Result
 from dfitool.operations.steps.selection import select_fields, selective_fields
@@ -36,6 +36,8 @@ def run(
     guess: PathLike | None = None,
     bias: PathLike | None = None,
     boundaries: Files = (),
+    guess_boundaries: Files = (),
+    dfi_boundaries: str = "hold",
     at: str | None = None,
     workdir: PathLike | None = None,
     timeout: float | None = None,
@@ -50,7 +52,10 @@ def run(
     inputs, settings = Inputs(configuration, options), resolve(configuration)
     stage = scheme_for(settings).stage()
     weights = weights_for(settings, stage.sampling)
-    problems = _model_problems(model, boundaries, workdir, timeout, options)
+    choice = ModelChoice(model, boundaries, guess_boundaries, dfi_boundaries, workdir, timeout)
+    problems = choice.problems(guess is not None)
+    if options.in_order:
+        problems.append("in_order does not apply: a run needs an initial state with a time.")
     raise_if_any(
         problems + _formula_problems(settings, guess is not None, bias is not None, options)
     )
@@ -76,17 +81,12 @@ def run(
         provenance.check_same_filter(stored_bias.header, provenance.settings_text(settings), fields)
     check_alike(analysis, filter(None, (first_guess, stored_bias)), fields)
     warn_if_weak(settings, weights)
-    driver = Driver(
-        inputs, settings, fields, selective_fields(analysis, fields, settings, options), timeout
-    )
-    chosen = driver.chosen_model(model, analysis, boundaries, keeps_legs=workdir is not None)
-    inputs.check_targets(output)
-
+    selective = selective_fields(analysis, fields, settings, options)
+    driver = Driver(inputs, settings, fields, selective, choice)
     described = replace(described, stage=stage.name, adopt_from_donor=False)
-    with driver.evaluating(chosen, workdir, output, analysis) as evaluate:
-        main = evaluate(analysis, "analysis-" if first_guess else "")
-        if first_guess:
-            f_g, g, *_ = evaluate(first_guess, "guess-")
+    with driver.outcomes(analysis, first_guess, output) as (main, *of_guess):
+        if of_guess:
+            f_g, g, *_ = of_guess[0]
             result, kind = formulas.incremental(g, main.filtered, f_g), "state"
         else:
             result, kind = with_bias(main.filtered, settings, lambda: main.unfiltered, stored_bias)
@@ -110,22 +110,3 @@ def _formula_problems(
     if settings.write_bias or settings.subtract_bias:
         log.info("With --guess the output is g + F(a) - F(g), whatever LBIAS and LINCR say.")
     return []
-
-
-def _model_problems(
-    model: str | Model | None,
-    boundaries: Files,
-    workdir: PathLike | None,
-    timeout: float | None,
-    options: Options,
-) -> list[str]:
-    problems = []
-    if boundaries and model is not None:
-        problems.append("--boundaries is for the built-in model. Name them in --model instead.")
-    if workdir is not None and not isinstance(model, str | None):
-        problems.append("A model object's states are never stored, so it has no use for workdir.")
-    if timeout is not None and not timeout > 0:
-        problems.append(f"--timeout must be a positive number of seconds, not {timeout}.")
-    if options.in_order:
-        problems.append("in_order does not apply: a run needs an initial state with a time.")
-    return problems

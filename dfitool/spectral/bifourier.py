@@ -43,6 +43,9 @@ class BiFourier:
             )
         return self.lengths
 
+    def indices(self) -> Array:
+        return np.stack([self.m, self.n])
+
     def wavenumbers(self) -> Floats:
         """κ = 2π·√(m²/Lx² + n²/Ly²), in radians per metre."""
         length_y, length_x = self.domain_lengths()

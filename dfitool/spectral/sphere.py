@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.arrays import Array, Floats
 from dfitool.errors import import_extra
 from dfitool.plain_class import plain_class
 
@@ -32,6 +32,10 @@ class Sphere:
     @cached_property
     def _orders_and_degrees(self) -> tuple[Any, Any]:
         return np.triu_indices(self.truncation + 1)
+
+    def indices(self) -> Array:
+        """m and n of each coefficient."""
+        return np.stack(self._orders_and_degrees)
 
     def wavenumbers(self) -> Floats:
         """κ = √(n(n+1))/a, in radians per metre."""

@@ -1,11 +1,13 @@
 """States are combined only if they are alike in shape, truncation, levels, grid and units."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from dfitool.arrays import removed
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.files.handles import Handles
 from dfitool.states.header import Header
@@ -16,6 +18,7 @@ from dfitool.states.variables import KIND_OF_FIELD, Variable
 
 _SYMBOLS = {"kelvin": "K", "pascal": "Pa", "meter": "m", "metre": "m", "millibar": "hPa"}
 _ADVICE = "Make the files alike first; for NetCDF, NCO has ncatted, ncpdq, ncwa and ncks -A."
+_AT_ANY_RESOLUTION = ("the levels' A or B", "the stretching or its pole", "the area's centre")
 _GRID_ATTRIBUTES = ("truncation", "domain_length_x", "domain_length_y", "GRIB_level", "GRIB_number")
 
 
@@ -57,7 +60,24 @@ def check_donor(reference: State, donor: State | None, names: Sequence[str]) -> 
         check_alike(reference, [donor], [name for name in names if name in donor.header.variables])
 
 
-def _definition_differences(first: Header, second: Header, names: Sequence[str]) -> list[str]:
+def check_alike_but_for_truncation(fine: State, coarse: State, axes: Mapping[str, int]) -> None:
+    """`axes` has, for each spectral field, that of its coefficients."""
+    here, there = fine.header, coarse.header
+    place = {key: value for key, value in here.domain.items() if key in _AT_ANY_RESOLUTION}
+    check_same_domain(replace(here, domain=place), there)
+    raise_if_any(_definition_differences(here, there, list(axes), axes))
+    levels = {d for name, axis in axes.items() for d in removed(here.state_dimensions(name), axis)}
+    with Handles() as handles:
+        for name in sorted({*levels, "hyai", "hybi"} & here.descriptions & there.descriptions):
+            if difference := _coordinate_difference(fine, coarse, name, handles):
+                raise DfiError(
+                    f"{coarse} and {fine} differ in the coordinate {name}: {difference}."
+                )
+
+
+def _definition_differences(
+    first: Header, second: Header, names: Sequence[str], free_axes: Mapping[str, int] | None = None
+) -> list[str]:
     problems = []
 
     def compare(what: str, here: Any, there: Any) -> None:
@@ -74,14 +94,15 @@ def _definition_differences(first: Header, second: Header, names: Sequence[str])
         one, other = first.variables[name], second.variables[name]
         if one is other and first.time.dimensions == second.time.dimensions:
             continue
-        compare(f"the shape of {name}", _shape(first, name), _shape(second, name))
+        free = (free_axes or {}).get(name)
+        compare(f"the shape of {name}", _shape(first, name, free), _shape(second, name, free))
         if not same_units(one.text("units"), other.text("units")):
             compare(
                 f"the units attribute of {name}", repr(one.text("units")), repr(other.text("units"))
             )
         if one.text(KIND_OF_FIELD) and other.text(KIND_OF_FIELD):
             compare(f"the kind of {name}", one.text(KIND_OF_FIELD), other.text(KIND_OF_FIELD))
-        for attribute in _GRID_ATTRIBUTES:
+        for attribute in _GRID_ATTRIBUTES[free is not None :]:  # the first is the truncation
             values = one.attributes.get(attribute), other.attributes.get(attribute)
             if _numbers_differ(*values):
                 compare(f"the {attribute} of {name}", *map(str, values))
@@ -103,9 +124,9 @@ def check_same_domain(first: Header, second: Header) -> None:
             )
 
 
-def _shape(header: Header, name: str) -> str:
+def _shape(header: Header, name: str, without: int | None) -> str:
     sizes = zip(header.state_dimensions(name), header.state_shape(name), strict=True)
-    return f"({', '.join(f'{dimension}={size}' for dimension, size in sizes)})"
+    return f"({', '.join(f'{dimension}={size}' for dimension, size in removed([*sizes], without))})"
 
 
 def same_units(first: str, second: str) -> bool:

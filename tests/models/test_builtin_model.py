@@ -205,6 +205,27 @@ def test_the_edge_follows_boundaries_interpolated_in_time():
     assert_allclose([end["q"][0, 16], end["q"][16, 16]], [0.0055, 0.005])
 
 
+@pytest.mark.parametrize(
+    ("dt", "start", "mode", "share"),
+    [
+        (-300, 0, "hold", 0),
+        (-300, 0, "extrapolate", -0.25),
+        (-300, 2700, "hold", 0.5),
+        (300, -300, "hold", 1 / 6),
+        (300, 900, "fixed", 0),
+    ],
+)
+def test_where_all_is_relaxed_the_state_is_the_boundarys_at_its_time(dt, start, mode, share):
+    domain = square_domain(32, 50e3, extension=31)
+    first, last = vortex(domain), vortex(domain, mass=-200, humidity=0.3)
+    boundaries = Boundaries(domain, [0.0, 3600.0], [first, last].__getitem__, mode)
+    model = LimitedAreaModel(domain, ModelOptions(), boundaries)
+    *_, end = model.run(vortex(domain, mass=900), dfitool.Leg("test", dt, 3, False, False, start))
+    for name in ("z", "svo", "q"):
+        expected = first[name] + share * (last[name] - first[name])
+        assert_allclose(end[name], expected, atol=1e-10 * np.abs(expected).max())
+
+
 def test_scheme_7_quietens_the_increment_case(cli, examples):
     enter(examples, "increment")
     cli("run -n fort.4 analysis.nc -o dfi.nc")

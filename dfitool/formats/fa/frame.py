@@ -157,5 +157,6 @@ def _limited_area(
         Layout({"ncoef": len(m), "nc4": 4}, layout),
         descriptions,
         {},
-        {"the area without the extension zone": zones[2:6], "the projection": projection[:16]},
+        {"the area without the extension zone": zones[2:6], "the projection": projection[:16]}
+        | ({} if is_old else {"the area's centre": projection[1:6]}),
     )

@@ -38,12 +38,19 @@ def extended(field: Floats, points: int) -> Floats:
 
 
 class Boundaries:
-    """Boundary states, linear in time between `offsets` and constant outside them."""
+    """Boundary states, linear in time between `offsets`.
+
+    Before the first, `mode` holds it or extrapolates. If it is fixed, all times get that of 0.
+    """
 
     def __init__(
-        self, domain: Domain, offsets: Sequence[float], load: Callable[[int], Fields]
+        self,
+        domain: Domain,
+        offsets: Sequence[float],
+        load: Callable[[int], Fields],
+        mode: str = "hold",
     ) -> None:
-        self._offsets = offsets
+        self._offsets, self.mode = offsets, mode
 
         @lru_cache(maxsize=2)
         def unpacked(index: int) -> tuple[Array, Floats]:
@@ -54,7 +61,8 @@ class Boundaries:
 
     def at(self, offset: float) -> tuple[Array, Floats]:
         """(u, v, z) in Fourier space, and the humidity."""
-        later = bisect_right(self._offsets, offset)
+        offset = 0.0 if self.mode == "fixed" else offset
+        later = max(bisect_right(self._offsets, offset), self.mode == "extrapolate")
         if later in (0, len(self._offsets)):
             return self._unpacked(max(0, later - 1))
         share = (offset - self._offsets[later - 1]) / (

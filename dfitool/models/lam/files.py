@@ -1,9 +1,12 @@
 """The built-in model, set up from a stored state."""
 
+import logging
 from collections.abc import Sequence
 
+import numpy as np
+
 from dfitool.errors import DfiError, listing
-from dfitool.models.lam.coupling import Boundaries
+from dfitool.models.lam.coupling import Boundaries, relaxation_weights
 from dfitool.models.lam.domain import Domain
 from dfitool.models.lam.model import LimitedAreaModel
 from dfitool.models.lam.options import ModelOptions
@@ -14,6 +17,9 @@ from dfitool.states.readers import load_fields
 from dfitool.states.repeats import single_state
 from dfitool.states.series import Series, State
 
+log = logging.getLogger(__name__)
+
+_TREND = (0.05, 0.05, 1.0)  # in u, v and z, over the backward legs; 1 m² s⁻² is about 1 Pa
 SPECTRAL = ("ncoef", "nc4")
 PROGNOSTIC = {
     "svo": (SPECTRAL, "vorticity", "s-1"),
@@ -28,13 +34,39 @@ _LONGEST_HOLD = 86400.0  # s for which the first boundary state may stand in for
 
 
 def model_for(
-    initial: State, options: ModelOptions, boundaries: Series | None, reach: tuple[float, float]
+    initial: State,
+    options: ModelOptions,
+    boundaries: Series | None,
+    reach: tuple[float, float],
+    mode: str = "hold",
 ) -> LimitedAreaModel:
     """The model on the domain of `initial`. It will run from reach[0] to reach[1] s after it."""
     domain = _domain(initial)
-    return LimitedAreaModel(
-        domain, options, _boundaries(domain, initial, boundaries, reach) if boundaries else None
+    if boundaries is None:
+        if domain.basis.extension:
+            log.warning(
+                "%s has an extension zone, so it is meant to be coupled. Without --boundaries its "
+                "edges wrap round.",
+                initial.header.name,
+            )
+        return LimitedAreaModel(domain, options)
+    reach = (0.0, 0.0) if mode == "fixed" else reach
+    model = LimitedAreaModel(
+        domain, options, coupled := _boundaries(domain, initial, boundaries, reach, mode)
     )
+    first = float(boundaries.instants[0] - initial.instant)
+    if mode == "hold" and reach[0] < first - 1 and reach[1] > first:
+        change = domain.to_grid(coupled.at(2 * first - reach[0])[0] - coupled.at(first)[0])
+        if np.any(
+            np.abs(change * relaxation_weights(domain, options.relaxation_points)).max(axis=(1, 2))
+            > _TREND
+        ):
+            log.warning(
+                "The boundaries change with time, but backward legs hold their first state, so the "
+                "filter averages a kink and shifts the edge. Give "
+                "--dfi-boundaries extrapolate or fixed."
+            )
+    return model
 
 
 def _domain(state: State) -> Domain:
@@ -71,7 +103,7 @@ def _domain(state: State) -> Domain:
 
 
 def _boundaries(
-    domain: Domain, initial: State, series: Series, reach: tuple[float, float]
+    domain: Domain, initial: State, series: Series, reach: tuple[float, float], mode: str
 ) -> Boundaries:
     names = list(PROGNOSTIC)
     check_alike(initial, (state for moment in series.moments for state in moment), names)
@@ -86,4 +118,5 @@ def _boundaries(
         domain,
         offsets,
         lambda index: load_fields(single_state(series.moments[index], names), names),
+        mode,
     )

@@ -22,11 +22,11 @@ from dfitool.states.series import State, dated_series
 
 
 def builtin_model(
-    inputs: Inputs, state: State, boundaries: Files, offsets: list[float]
+    inputs: Inputs, state: State, boundaries: Files, offsets: list[float], mode: str = "hold"
 ) -> LimitedAreaModel:
     series = inputs.series(boundaries) if boundaries else None
     return model_for(
-        state, model_options(inputs.configuration), series, (min(offsets), max(offsets))
+        state, model_options(inputs.configuration), series, (min(offsets), max(offsets)), mode
     )
 
 
@@ -35,12 +35,13 @@ def builtin_for_scheme(
     state: State,
     scheme: Scheme,
     boundaries: Files,
+    mode: str,
     timeout: float | None,
     keeps_legs: bool,
 ) -> Model | Program:
     known = len(inputs.paths)
     offsets = [leg.start_offset + step * leg.dt for leg in scheme.legs for step in (0, leg.steps)]
-    model = builtin_model(inputs, state, boundaries, offsets)
+    model = builtin_model(inputs, state, boundaries, offsets, mode)
     return _InFiles(model, tuple(inputs.paths[known:]), timeout) if keeps_legs else model
 
 
@@ -60,7 +61,10 @@ class _InFiles(Program):
 
     def identity(self) -> str:
         # The release in which the model's results last changed, so that legs outlive the others.
-        return f"built-in 0.1.0 {self.model.options} {self._boundaries()}"
+        mode = self.model.boundaries.mode if self.model.boundaries else "hold"
+        return f"built-in 0.1.0 {self.model.options} {self._boundaries()} {mode}".removesuffix(
+            " hold"
+        )
 
     def invocation(self) -> str:
         return self.identity()

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfitool.arrays import Array
 from dfitool.config.settings import Settings
-from dfitool.engine.expressions import Expression, Filtered, Stored
+from dfitool.engine.expressions import Expression, Filtered, Stored, Truncated
 from dfitool.errors import DfiError, number, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp
@@ -52,6 +53,7 @@ class LegsInFiles:
     fields: Sequence[str]
     selective: Mapping[str, Scaled]
     prefix: str = ""  # of the legs' names
+    masks: Mapping[str, Array] = field(default_factory=dict)  # of the waves that the start keeps
     _sources: list[str] = field(default_factory=list)  # of every leg
     _attempts: list[str] = field(default_factory=list)  # of the legs so far
     _has_run_a_leg: bool = False
@@ -62,13 +64,16 @@ class LegsInFiles:
         if self.workdir.is_kept:
             digests = " ".join(map(content_digest, self.initial.header.stamps))
             start = f"{digests} {self.initial.instant}"
+            start += "".join(f" {np.count_nonzero(mask)}" for mask in self.masks.values())
             self._sources = [
                 settings_text(self.settings),
                 repr(self.fields) + " on grids" * self.options.selective_on_grids,
                 self.program.identity(),
                 start,
             ]
-        known: dict[StateName, _Known] = {INITIAL: _Known(Stored(self.initial), self.initial)}
+        known: dict[StateName, _Known] = {
+            INITIAL: _Known(Truncated(Stored(self.initial), self.masks), self.initial)
+        }
         for stage in scheme.stages:
             for leg in stage.legs:
                 for step, state in enumerate(self._states(leg, known[leg.start])):

@@ -237,3 +237,14 @@ def is_fixed_in_time(variable: Variable, rank: int) -> bool:
     if is_latitude(variable) or is_longitude(variable):
         return True
     return variable.is_numeric and (rank == 1 or (rank == 0 and is_vertical(variable)))
+
+
+def is_orography(variable: Variable) -> bool:
+    return variable.short_name.lower() in ("zs", "geosp", "orog", "orography") or variable.text(
+        "standard_name"
+    ) in ("surface_geopotential", "surface_altitude")
+
+
+def is_mean_wind(variable: Variable) -> bool:
+    """On a limited area vorticity and divergence cannot hold it, so it is stored beside them."""
+    return variable.short_name in ("u_mean", "v_mean")
