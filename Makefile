@@ -28,6 +28,9 @@ cycling: $(VENV)/has-plot
 	@mkdir -p build
 	@"$(BIN)/python" examples/cycling.py build/cycling.png
 
+variational: $(VENV)/has-test
+	@"$(BIN)/python" examples/variational.py
+
 pictures: $(VENV)/has-plot
 	sh examples/pictures.sh docs/pictures
 

@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from dfitool.diagnostics.jc import Penalty, jc
     from dfitool.errors import DfiError
     from dfitool.filters.weights import Weights, compute_weights
-    from dfitool.models.protocol import Leg, Model
+    from dfitool.models.protocol import Leg, LinearisedModel, Model
     from dfitool.operations.filter import filter_files
     from dfitool.operations.idfi import idfi_from_filtered, idfi_from_runs
     from dfitool.operations.initialise import initialise
+    from dfitool.operations.jc_of_increment import jc_of_increment
     from dfitool.operations.run import run
     from dfitool.operations.steps.options import Options, Result
 
@@ -25,6 +26,7 @@ __all__ = [
     "Configuration",
     "DfiError",
     "Leg",
+    "LinearisedModel",
     "Model",
     "Options",
     "Penalty",
@@ -37,12 +39,14 @@ __all__ = [
     "idfi_from_runs",
     "initialise",
     "jc",
+    "jc_of_increment",
     "run",
 ]
 
 _HOMES = (
     *("errors", "config.configuration", "filters.weights", "models.protocol", "diagnostics.jc"),
     *(f"operations.{name}" for name in ("steps.options", "initialise", "filter", "idfi", "run")),
+    "operations.jc_of_increment",
 )
 
 

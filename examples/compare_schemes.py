@@ -1,10 +1,10 @@
-"""Print the tables of docs/model.md: schemes 1 to 7 on `increment`, and RDFIS on `storm`."""
+"""Print the tables of docs/model.md: the schemes, RDFIS on `storm`, and ripples on `mountain`."""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from workbench import dfitool, mean_noise, on_grid
+from workbench import dfitool, mean_noise, on_grid, show
 
 
 def noise(folder: Path, start: str) -> float:
@@ -50,8 +50,19 @@ def storm(folder: Path) -> None:
         )
 
 
+def mountain(folder: Path) -> None:
+    dfitool(folder, "example mountain .")
+    is_flat = np.hypot(*np.indices((96, 96)) - 48) > 24
+    rows = [("NAMLAM", "Ripples", "Divergence at the mountain")]
+    for key in ("ORODIFF=0", "SLHDEPSH=0.05", "ORODIFF=10", "LOROQUAD=T"):
+        dfitool(folder, f"forecast -n fort.4 --set {key} analysis.nc --steps 72 -o run.nc")
+        divergence = 1e6 * on_grid(folder / "run.nc", "sd", slice(37, None)).mean(axis=0)
+        rows.append((key, f"{divergence[is_flat].std():.2f}", f"{np.abs(divergence).max():.0f}"))
+    show(*rows)
+
+
 if __name__ == "__main__":
-    for table in (schemes, storm):
+    for table in (schemes, storm, mountain):
         with tempfile.TemporaryDirectory() as scratch:
             table(Path(scratch))
         print()

@@ -104,6 +104,7 @@ def test_the_demo():
     text = succeed("sh examples/demo.sh demo")
     assert text.count("99.7% of the fast waves went, and 98.8% of the slow waves stayed") == 2
     assert Path("demo/noise.png").exists()
+    assert 20 < len(text.splitlines()) <= 48
 
 
 def test_the_test_data_is_what_its_script_writes():

@@ -6,23 +6,32 @@ import click
 
 from dfitool.version import __version__
 
-_SUMMARIES = {
-    "weights": "Show the filter that a namelist asks for.",
-    "plan": "List a scheme's model runs and the commands between them.",
-    "inspect": "Show what filter would see in some files.",
-    "filter": "Filter one window of stored states.",
-    "idfi": "Write the incremental state, g + F(a) - F(g).",
-    "run": "Run a whole scheme, with your model or the built-in one.",
-    "blend": "Put a host model's large scales into the guess.",
-    "tune": "Say which filter to use, from an uninitialised forecast.",
-    "diff": "Compare two states, field by field.",
-    "noise": "Measure spin-up noise, and compare runs.",
-    "spectrum": "Show power by period and wavelength, with the cut-off.",
-    "jc": "Compute the Jc penalty of 4D-Var and its gradient.",
-    "mcuf": "Monitor the coupling-update frequency.",
-    "example": "Write an example case for the built-in model.",
-    "forecast": "Run the built-in model.",
+_GROUPS = {
+    "Filter stored states": {
+        "weights": "Show the filter that a namelist asks for.",
+        "inspect": "Show what filter would see in some files.",
+        "filter": "Filter one window of stored states.",
+        "idfi": "Write the incremental state, g + F(a) - F(g).",
+    },
+    "Drive a model": {
+        "plan": "List a scheme's model runs and the commands between them.",
+        "run": "Run a whole scheme, with your model or the built-in one.",
+        "blend": "Put a host model's large scales into the guess.",
+    },
+    "Choose and judge a filter": {
+        "tune": "Say which filter to use, from an uninitialised forecast.",
+        "noise": "Measure spin-up noise, and compare runs.",
+        "diff": "Compare two states, field by field.",
+        "spectrum": "Show power by period and wavelength, with the cut-off.",
+        "jc": "Compute the Jc penalty of 4D-Var and its gradient.",
+        "mcuf": "Monitor the coupling-update frequency.",
+    },
+    "Try it on the built-in model": {
+        "example": "Write an example case.",
+        "forecast": "Run the built-in model.",
+    },
 }
+_SUMMARIES = {name: text for group in _GROUPS.values() for name, text in group.items()}
 
 
 class _LazyGroup(click.Group):
@@ -37,8 +46,9 @@ class _LazyGroup(click.Group):
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl(list(_SUMMARIES.items()))
+        for title, group in _GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(8), text) for name, text in group.items()])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.obj = ["dfitool", *args]  # for the history of what is written

@@ -11,7 +11,9 @@ from dfitool.errors import listing, printable
 
 
 @click.command("example")
-@click.argument("case", type=click.Choice(["increment", "storm", "boundary"]), metavar="CASE")
+@click.argument(
+    "case", type=click.Choice(["increment", "storm", "boundary", "mountain"]), metavar="CASE"
+)
 @click.argument("folder", type=options.PATH, metavar="DIR")
 @options.common_options
 @with_session
@@ -23,6 +25,7 @@ def command(session: Session, case: str, folder: str) -> None:
       increment  a balanced guess plus an unbalanced analysis increment
       storm      a small deep low that moves fast
       boundary   boundaries.nc as well, which disagrees with the interior
+      mountain   a uniform wind over a steep plateau
 
     \b
     Example:

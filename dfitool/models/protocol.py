@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, TypeAlias
@@ -35,6 +35,16 @@ class Model(Protocol):
 
         The model may change `state`, and may yield the same arrays each time.
         """
+
+
+class LinearisedModel(Model, Protocol):
+    """The optional part. Both are about the run from `state`. A field that is left out is zero."""
+
+    def tangent_linear(self, state: Fields, increment: Fields, leg: Leg) -> Iterable[Fields]:
+        """Yield what a small `increment` to `state` has become after steps 1 to ``leg.steps``."""
+
+    def adjoint(self, state: Fields, forcings: Sequence[Fields], leg: Leg) -> Fields:
+        """Its transpose: a gradient with respect to each of those, to one for the increment."""
 
 
 def timed_states(model: Model, state: Fields, leg: Leg, timeout: float | None) -> Iterator[Fields]:

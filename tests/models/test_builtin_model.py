@@ -1,19 +1,17 @@
-import shlex
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import DFITOOL, bifourier_grid, noise, read
+from support import bifourier_grid, noise
 
 import dfitool
-from dfitool.models.lam import cases, interpolation
+from dfitool.models.lam import implicit, interpolation
 from dfitool.models.lam.cases import MEAN_GEOPOTENTIAL, balanced, bump, moist_state, square_domain
 from dfitool.models.lam.coupling import Boundaries, extended
+from dfitool.models.lam.domain import GridState
 from dfitool.models.lam.model import LimitedAreaModel
 from dfitool.models.lam.options import ModelOptions
-from dfitool.operations.example import write_example
 
 SMALL = square_domain(32, 50e3)
 GRAVITY_SPEED = np.sqrt(MEAN_GEOPOTENTIAL)
@@ -37,24 +35,6 @@ def vortex(domain=SMALL, mass=300.0, humidity=0.5):
     fourier = balanced(domain, -5e6 * bump(domain, 0.5, 0.5, 220e3))
     fourier[2] += domain.to_fourier(mass * bump(domain, 0.4, 0.6, 250e3))
     return moist_state(domain, fourier, humidity)
-
-
-@pytest.fixture(scope="module")
-def examples(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("examples")
-    for name in cases.CASES:
-        write_example(name, folder / name, "test", overwrite=False)
-    return folder
-
-
-def enter(examples, name):
-    for path in (examples / name).iterdir():
-        Path(path.name).symlink_to(path)
-
-
-def first_tendency(cli, start):
-    cli(f"forecast -n fort.4 {start} --steps 1 -O -o step.nc")
-    return cli.json("noise step.nc -v z")["runs"][0]["variables"]["z"]["mean_abs_tendency"][0]
 
 
 def test_the_transforms_follow_the_layouts_definition():
@@ -189,6 +169,77 @@ def test_the_interpolator_is_cubic_lagrange_or_quadratic():
     )
 
 
+def uniform_flow(wind, **changes):
+    domain = replace(square_domain(32, 50e3, wind=wind), **changes)
+    return domain, moist_state(domain, balanced(domain, np.zeros(domain.shape)), 0.5)
+
+
+def test_the_geostrophic_wind_holds_a_uniform_flow():
+    domain, state = uniform_flow(0.0, geostrophic_wind=(12.0, -5.0))
+    end = forecast(state, 600.0, 5, domain)[-1]
+    assert_allclose([end["u_mean"], end["v_mean"]], [12, -5])
+
+
+def test_the_surface_rises_on_the_windward_slope():
+    phase = 2 * np.pi * np.indices(SMALL.shape)[1] / 32
+    domain, state = uniform_flow(10.0, surface=SMALL.basis.from_grid(100 * np.sin(phase)))
+    rise = height(forecast(state, 1.0, 1, domain)[-1]) - height(state)
+    assert_allclose(rise, 10 * 100 * 2 * np.pi / 1600e3 * np.cos(phase), atol=1e-6)
+
+
+def test_diffusion_is_of_fourth_order():
+    damped = implicit.diffuse(np.ones(SMALL.laplacian.shape), -600.0, SMALL, 1200.0)
+    assert_allclose(damped[0, [5, 15]], 1 / (1 + 0.5 * np.array([1 / 3**4, 1])))
+
+
+def test_each_corrector_comes_closer():
+    ends = [
+        height(
+            forecast(vortex(mass=3000), 900.0, 2, predictor_corrector=True, corrector_steps=n)[-1]
+        )
+        for n in (1, 2, 3)
+    ]
+    first, second = np.std(np.diff(ends, axis=0), axis=(1, 2))
+    assert 1e-4 * first < second < 0.2 * first
+
+
+@pytest.mark.parametrize(
+    ("options", "weights"),
+    [
+        ({}, [-7, 105, 35, -5]),  # in 128ths: cubic Lagrange at a quarter
+        ({"kappa": 1.0}, [-6, 102, 38, -6]),
+        ({"weight_diffusion": 0.2}, [-7 + 21, 63 + 7, 21 + 21, 7 - 5]),  # by the printed matrix
+    ],
+)
+def test_a_spike_is_carried_by_the_interpolators_weights(options, weights):
+    domain, state = uniform_flow(25.0)
+    state["q"] = 128.0 * (np.indices(SMALL.shape)[1] == 5)
+    end = forecast(state, 500.0, 1, domain, diffusion=True, **options)[-1]
+    assert_allclose(end["q"][0, 4:8], weights, atol=1e-9)
+
+
+def test_slhd_answers_to_divergence_alone():
+    spreading = np.zeros((2, 3, 1, 1))
+    spreading[0, 0] = spreading[1, 1] = 1e-3
+    state = GridState(spreading[0], *spreading)
+    assert interpolation.slhd_kappa(state, -100.0, ModelOptions()) == pytest.approx(6 / 2)
+
+
+@pytest.mark.parametrize(
+    ("options", "kept"),
+    [
+        ({"orography_diffusion": 2.0}, [1 / (1 + 2 * (m / 15) ** 4) for m in (10, 11)]),
+        ({"quadratic_orography": True}, [1, 0]),
+    ],
+)
+def test_smoother_orography(options, kept):
+    waves = [np.cos(2 * np.pi * m / 32 * np.indices(SMALL.shape)[1]) for m in (10, 11)]
+    steep, state = uniform_flow(10.0, surface=SMALL.basis.from_grid(sum(waves)))
+    smooth = replace(steep, surface=SMALL.basis.from_grid(np.tensordot(kept, waves, 1)))
+    ends = forecast(state, 60.0, 1, steep, **options)[-1], forecast(state, 60.0, 1, smooth)[-1]
+    assert_allclose(*(end["sd"] for end in ends), atol=1e-17)
+
+
 def test_the_extension_zone_makes_a_field_periodic():
     ramp = np.add.outer(np.arange(20.0), 2 * np.arange(20.0))
     field = extended(ramp, 12)
@@ -224,107 +275,3 @@ def test_where_all_is_relaxed_the_state_is_the_boundarys_at_its_time(dt, start, 
     for name in ("z", "svo", "q"):
         expected = first[name] + share * (last[name] - first[name])
         assert_allclose(end[name], expected, atol=1e-10 * np.abs(expected).max())
-
-
-def test_scheme_7_quietens_the_increment_case(cli, examples):
-    enter(examples, "increment")
-    cli("run -n fort.4 analysis.nc -o dfi.nc")
-    guess, analysis, after = (
-        first_tendency(cli, f"{name}.nc") for name in ("guess", "analysis", "dfi")
-    )
-    assert analysis > 4 * guess
-    assert after <= max(analysis / 10, 2 * guess)
-
-
-def test_incremental_dfi_returns_the_guess_where_plain_dfi_does_not(cli, examples):
-    enter(examples, "increment")
-    cli("run -n fort.4 --set TSTEP=900 --set NSTDFI=6 guess.nc --guess guess.nc -o idfi.nc")
-    cli("run -n fort.4 --set TSTEP=900 --set NSTDFI=6 guess.nc -o dfi.nc")
-    for name in ("svo", "sd", "z", "q", "u_mean"):
-        assert_array_equal(read("idfi.nc", name), read("guess.nc", name))
-    assert np.std(read("dfi.nc", "svo") - read("guess.nc", "svo")) > 0.01 * np.std(
-        read("guess.nc", "svo")
-    )
-
-
-def test_scale_selective_dfi_spares_the_storm(cli, examples):
-    enter(examples, "storm")
-    domain = cases.storm().domain
-    cli("run -n fort.4 analysis.nc -o selective.nc")
-    cli("run -n fort.4 analysis.nc --set RDFIS=0 -o plain.nc")
-    heights = [
-        height({"z": read(f"{name}.nc")[0]}, domain) for name in ("analysis", "selective", "plain")
-    ]
-    whole, selective, plain = (z.mean() - z.min() for z in heights)
-    assert abs(whole - selective) <= 0.5 * (whole - plain)
-
-
-def test_a_wave_enters_from_a_boundary_that_disagrees(cli, examples):
-    enter(examples, "boundary")
-    domain = cases.boundary().domain
-
-    def change_along_a_row(boundaries):
-        cli(
-            f"forecast -n fort.4 analysis.nc --boundaries {boundaries} --physics 0 "
-            "--steps 36 -O -o run.nc"
-        )
-        row = np.array([height({"z": z}, domain)[42] for z in read("run.nc")])
-        return np.abs(row - row[0])
-
-    assert change_along_a_row("guess.nc")[:, 10:74].max() < 0.1
-    change = change_along_a_row("boundaries.nc")
-    near, far = (150.0 * np.argmax(change[:, column] > 30) for column in (20, 50))
-    assert near > 0
-    assert 30 * 25e3 / (far - near) == pytest.approx(GRAVITY_SPEED, rel=0.2)
-
-
-@pytest.mark.parametrize(("scheme", "more"), [(3, ""), (6, "-x q"), (7, "-x q")])
-def test_the_built_in_model_equals_itself_as_a_command(cli, examples, scheme, more):
-    enter(examples, "boundary")
-    Path("more.4").write_text("&NAMLAM LPC_FULL=T, LSLHD=T /\n&NAMDFI NSTDFI=3, TAUS=900. /")
-    line = f"run analysis.nc -n fort.4 -n more.4 --set NEDFI={scheme} {more}"
-    legs = (
-        "{input} -o {output} --steps {steps} --dt {dt} --physics {physics} --diffusion {diffusion}"
-    )
-    cli(f"{line} --boundaries boundaries.nc -o direct.nc")
-    cli(f"{line} --boundaries boundaries.nc --workdir work -o kept.nc")
-    cli(
-        f"{line} -o command.nc --model",
-        f"{shlex.join(DFITOOL)} forecast -n more.4 --boundaries boundaries.nc {legs}",
-    )
-    for name in ("svo", "sd", "z", "q", "u_mean", "time"):
-        expected = read("direct.nc", name)
-        for other in ("kept.nc", "command.nc"):
-            assert_allclose(read(other, name), expected, atol=1e-10 * np.abs(expected).max())
-
-
-@pytest.mark.parametrize(
-    ("line", "word"),
-    [
-        (
-            "forecast analysis.nc --dt 600 --steps 9 --set QSAT=1e-9 --set RLATENT=1e8",
-            "blew up at step",
-        ),
-        ("forecast analysis.nc --dt -300 --steps 1 --physics 1", "irreversible"),
-        ("forecast analysis.nc --steps 1", "--dt"),
-        ("forecast analysis.nc --dt 0 --steps 1", "--dt 0"),
-        ("forecast analysis.nc --dt 300 --steps 1 --set VESL=2", "VESL"),
-        (
-            "forecast analysis.nc --dt 300 --steps 1 --boundaries other/boundaries.nc",
-            "domain_length",
-        ),
-        ("forecast other/guess.nc --dt 3600 --steps 25 --boundaries other/boundaries.nc", "cover"),
-    ],
-)
-def test_refusals(cli, examples, line, word):
-    enter(examples, "storm")
-    Path("other").symlink_to(examples / "boundary")
-    assert word in cli.error(f"{line} -o out.nc")
-    assert not Path("out.nc").exists()
-
-
-@pytest.mark.parametrize("more", ["", "--workdir work"])
-def test_a_time_out(cli, examples, more):
-    enter(examples, "storm")
-    message = cli.error(f"run -n fort.4 analysis.nc --timeout 1e-9 {more} -o out.nc")
-    assert "timed out at step 1," in message

@@ -141,8 +141,19 @@ def boundary() -> Case:
     return Case(domain, interior, interior, namelist, {3600.0 * hour: host for hour in (0, 12, 24)})
 
 
+def mountain() -> Case:
+    """A westerly over a round plateau whose edge is one grid length wide."""
+    flat = square_domain(_POINTS, 10e3, wind=15.0)
+    plateau = np.where(bump(flat, 0.5, 0.5, 80e3) > np.exp(-0.5), 5000.0, 0.0)
+    domain = replace(flat, surface=flat.basis.from_grid(plateau))
+    state = moist_state(domain, balanced(domain, np.zeros(domain.shape)), 0.2)
+    dfi = "  NSTDFI=18,\n  TAUS=3600.,\n"
+    return Case(domain, state, state, _namelist("A uniform wind over a steep mountain.", 100, dfi))
+
+
 CASES: dict[str, Callable[[], Case]] = {
     "increment": increment,
     "storm": storm,
     "boundary": boundary,
+    "mountain": mountain,
 }

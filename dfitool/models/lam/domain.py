@@ -2,8 +2,12 @@
 
 Inside a step the dynamics is one array of (u, v, z), in Fourier space or on the grid. Winds there
 hold the same as the stored vorticity, divergence and mean wind.
+
+An adjoint in Fourier space is that of the field on the grid, transformed. So `to_grid` and
+`to_fourier` are each other's adjoints, and that of a derivative is its negative.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -84,6 +88,10 @@ class Domain:
             *self.to_grid(np.stack([fourier, self.d_dx * fourier, self.d_dy * fourier]))
         )
 
+    def with_derivatives_adjoint(self, state: GridState) -> Array:
+        values, along_x, along_y = self.to_fourier(np.stack(state))
+        return np.asarray(values - self.d_dx * along_x - self.d_dy * along_y)
+
     def to_fourier(self, grid: Floats) -> Array:
         return np.asarray(np.fft.rfft2(grid, norm="forward") * self.retained)
 
@@ -108,3 +116,23 @@ class Domain:
             "v_mean": np.array(v[0, 0].real),
             "q": humidity,
         }
+
+    def unpack_adjoint(self, fourier: Array, humidity: Floats) -> dict[str, Array]:
+        (u, v, z), scale = fourier, math.prod(self.shape)
+        winds = self.pack(
+            np.stack([-self.inverse_laplacian * u, -self.inverse_laplacian * v, z]), humidity
+        )
+        spectral = {n: scale * self.basis.norm_weights() * winds[n] for n in ("svo", "sd", "z")}
+        means = {"u_mean": np.array(scale * u[0, 0].real), "v_mean": np.array(scale * v[0, 0].real)}
+        return spectral | means | {"q": humidity}
+
+    def pack_adjoint(self, state: Fields) -> Array:
+        scale = math.prod(self.shape)
+        weights = scale * self.basis.norm_weights().clip(min=1)
+        vorticity, divergence, z = (
+            self.basis.to_fourier(state[n] / weights) for n in ("svo", "sd", "z")
+        )
+        u = self.d_dy * vorticity - self.d_dx * divergence
+        v = -self.d_dx * vorticity - self.d_dy * divergence
+        u[0, 0], v[0, 0] = state["u_mean"] / scale, state["v_mean"] / scale
+        return np.stack([u, v, z])

@@ -33,3 +33,33 @@ def nonlinear_tendency(state: GridState, domain: Domain, reference_depth: float)
     tendency[2] = u * ground.d_dx + v * ground.d_dy
     tendency[2] -= (depth(state, domain) - reference_depth) * state.divergence
     return tendency
+
+
+def linear_tendency_adjoint(tendency: Floats, domain: Domain, reference_depth: float) -> GridState:
+    (u, v, z), f, zero = tendency, domain.coriolis, np.zeros(domain.shape)
+    return GridState(
+        np.stack([-f * v, f * u, zero]),
+        np.stack([-reference_depth * z, zero, -u]),
+        np.stack([zero, -reference_depth * z, -v]),
+    )
+
+
+def nonlinear_tangent(
+    state: GridState, change: GridState, domain: Domain, reference_depth: float, deepening: float
+) -> Floats:
+    """Of z, the only one that varies. `deepening` is the change of the reference depth."""
+    (u, v, z), ground = change.values, domain.orography
+    tendency = u * ground.d_dx + v * ground.d_dy - (z - deepening) * state.divergence
+    return np.asarray(tendency - (depth(state, domain) - reference_depth) * change.divergence)
+
+
+def nonlinear_adjoint(
+    state: GridState, tendency: Floats, domain: Domain, reference_depth: float
+) -> tuple[GridState, float]:
+    ground, zero = domain.orography, np.zeros(domain.shape)
+    divergence = (reference_depth - depth(state, domain)) * tendency
+    values = np.stack([ground.d_dx, ground.d_dy, -state.divergence]) * tendency
+    change = GridState(
+        values, np.stack([divergence, zero, zero]), np.stack([zero, divergence, zero])
+    )
+    return change, -float(values[2].sum())

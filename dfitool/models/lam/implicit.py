@@ -1,9 +1,12 @@
-"""The spectral part of a step: the semi-implicit solve and horizontal diffusion."""
+"""The spectral part of a step: the semi-implicit solve, and diffusion."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from dfitool.arrays import Array
 from dfitool.models.lam.domain import Domain
+from dfitool.models.lam.options import ModelOptions
 
 
 def solve(right_side: Array, beta: float, domain: Domain, reference_depth: float) -> Array:
@@ -19,7 +22,31 @@ def solve(right_side: Array, beta: float, domain: Domain, reference_depth: float
     return np.stack([u, v, z])
 
 
+def solve_adjoint(solution: Array, beta: float, domain: Domain, reference_depth: float) -> Array:
+    """L is antisymmetric in the norm of energy, so its transpose is a backward step, rescaled."""
+    energy = np.reshape([reference_depth, reference_depth, 1], (3, 1, 1))
+    return np.asarray(energy * solve(solution / energy, -beta, domain, reference_depth))
+
+
 def diffuse(fourier: Array, dt: float, domain: Domain, diffusion_time: float) -> Array:
-    """Implicit diffusion of fourth order. It takes |Δt|, so it damps in backward runs too."""
+    """Implicit diffusion of fourth order. It takes |Δt|, so it damps in backward runs too.
+
+    It is linear, and its own adjoint.
+    """
     relative = domain.laplacian / domain.laplacian[domain.retained].min()
     return np.asarray(fourier / (1 + abs(dt) / diffusion_time * relative**2))
+
+
+def with_smoother_orography(domain: Domain, options: ModelOptions) -> Domain:
+    """Steep ground, cut off in spectral space, leaves ripples over the flat (Váňa 2008)."""
+    if not (options.orography_diffusion or options.quadratic_orography):
+        return domain
+    basis, (rows, columns) = domain.basis, domain.shape
+    surface = basis.from_fourier(
+        diffuse(basis.to_fourier(domain.surface), options.orography_diffusion, domain, 1)
+    )
+    if options.quadratic_orography:
+        surface[
+            np.hypot(basis.m / ((columns - 1) // 3), basis.n / ((rows - 1) // 3)) > 1 + 1e-9
+        ] = 0
+    return replace(domain, surface=surface)

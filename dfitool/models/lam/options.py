@@ -1,6 +1,6 @@
 """NAMLAM, the built-in model's own namelist group."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 from dfitool.config.configuration import Configuration, Lookup
 
@@ -21,6 +21,14 @@ class ModelOptions:
     drag: float = 1e-7  # 1/m: the drag coefficient over the depth that it acts on
     saturation: float = 0.01  # kg/kg, at the mean depth
     latent_effect: float = 2.5e5  # m² s⁻² of geopotential lost for each kg/kg condensed
+    weight_diffusion: float = field(default=0.0, repr=False)  # ε
+    orography_diffusion: float = field(default=0.0, repr=False)
+    quadratic_orography: bool = field(default=False, repr=False)
+
+    def __str__(self) -> str:
+        """Stored legs have it in their keys, so later options show only where they are on."""
+        later = {f.name: getattr(self, f.name) for f in fields(self) if not f.repr}
+        return repr(self) + "".join(f" {name}={value}" for name, value in later.items() if value)
 
 
 _KEYS = {
@@ -38,6 +46,9 @@ _KEYS = {
     "drag": "RDRAG",
     "saturation": "QSAT",
     "latent_effect": "RLATENT",
+    "weight_diffusion": "SLHDEPSH",
+    "orography_diffusion": "ORODIFF",
+    "quadratic_orography": "LOROQUAD",
 }
 
 
