@@ -23,6 +23,11 @@ def draw(report: dict[str, Any], target: str, overwrite: bool) -> None:
         for panel, values in _curves(run):
             if any(value is not None for value in values):
                 lines.setdefault(panel, []).append((index, values))
+    for panel, curves in list(lines.items()):
+        tops = [max(value or 0 for value in values) for _, values in curves]
+        quiet = [curve for curve, top in zip(curves, tops, strict=True) if top <= 3 * min(tops)]
+        if panel.is_tendency and 1 < len(quiet) < len(curves):
+            lines[panel._replace(title=f"{panel.title}: the quiet runs")] = quiet
     if not 0 < len(lines) <= _MOST_PANELS:
         raise DfiError(f"The plot would have {len(lines)} panels. Choose a few variables with -v.")
     columns = min(2, len(lines))
@@ -47,8 +52,6 @@ def draw(report: dict[str, Any], target: str, overwrite: bool) -> None:
             if panel.is_tendency and 0 < 8 * min(known) < max(known):
                 axes.set_yscale("log")  # or the quiet runs would all lie on the axis
                 plain_log_ticks(axes.yaxis)
-            elif panel.is_tendency:
-                axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
             axes.legend(fontsize="small")
         for unused in grid.flat[len(lines) :]:
             unused.set_visible(False)
