@@ -7,6 +7,7 @@ import click
 from dfitool.cli import options
 from dfitool.cli.session import Session, with_session
 from dfitool.cli.tables import bold, table
+from dfitool.config.filter_names import FILTER_OF_NTPDFI
 from dfitool.errors import number
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ def _settings_arguments(session: Session, settings: "Settings") -> list[str]:
     if all(isfile(name) and not name.startswith(("-", "/dev/")) for name in given["namelist"]):
         words = [word for name in given["namelist"] for word in ("-n", name)]
         overrides = [f"{key}={value}" for key, value in given["overrides"]]
+        words += ["--domain", str(given["domain"])] if given["domain"] else []
     else:
         words = []
         overrides = [
@@ -61,7 +63,8 @@ def _settings_arguments(session: Session, settings: "Settings") -> list[str]:
             if settings.origins[key] != "default" and not key.startswith("QNORM")
         ]
     words += [word for override in overrides for word in ("--set", override)]
-    return words + (["--filter", given["filter_name"]] if given["filter_name"] else [])
+    is_named = given["filter_name"] or settings.filter_name not in FILTER_OF_NTPDFI.values()
+    return words + (["--filter", settings.filter_name] if is_named else [])
 
 
 def _text(report: dict[str, Any]) -> str:

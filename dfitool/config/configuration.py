@@ -32,6 +32,7 @@ class Configuration:
     _filter_name: str | None = None
     _paths: tuple[Path, ...] = ()
     _is_filter_chosen: bool = False  # by --filter
+    _wrf_start: str | None = None
 
 
 def configure(
@@ -48,6 +49,9 @@ def configure(
     for path in namelists:
         entries |= read_entries(read_text(path, "namelist"), source_name(path))
     given = {name.strip().upper(): value for name, value in (overrides or {}).items()}
+    for name in given.keys() & {"PARENT_ID", "PARENT_TIME_STEP_RATIO"}:  # a value for each domain
+        nests = str(given.pop(name)).rstrip(", ").split(",")[1:]
+        given |= {f"{name}({domain})": value for domain, value in enumerate(nests, start=2)}
     overriding = {name: _override(name, str(value)) for name, value in given.items()}
     raise_if_any([entry.problem for entry in overriding.values() if entry.problem])
     if filter_name is not None:
@@ -55,23 +59,23 @@ def configure(
         if filter_name not in FILTER_NAMES:
             raise DfiError(f"No filter is called {filter_name}. Choose: {', '.join(FILTER_NAMES)}.")
     paths = tuple(Path(path) for path in namelists if path != "-")
-    entries, is_chosen = entries | overriding, filter_name is not None
+    entries, is_chosen, start = entries | overriding, filter_name is not None, None
     if IS_WRF in entries or "DFI_OPT" in entries:
-        from dfitool.config.wrf import translated
+        from dfitool.config.wrf import start_of, translated
 
         entries, filter_name = translated(entries, 1 if domain is None else domain, filter_name)
-        entries[IS_WRF] = Entry(True, "")
+        entries[IS_WRF], start = Entry(True, ""), start_of(entries)
     elif idle := [name for name in overriding if name in WRF_KEYS] + ["--domain"] * (
         domain is not None
     ):
         raise DfiError(f"{idle[0]} is WRF's, and needs its namelist or --set dfi_opt.")
-    return Configuration(entries, filter_name, paths, is_chosen)
+    return Configuration(entries, filter_name, paths, is_chosen, start)
 
 
 def _override(name: str, text: str) -> Entry:
     said = f"--set {printable(name)}={printable(text)}"
     if name not in KEYS:
-        hint = did_you_mean(name, KEYS) or " The keys are those of NAMDFI and NAMINI, and TSTEP."
+        hint = did_you_mean(name, KEYS) or " --help lists those that dfitool reads."
         return Entry(None, "--set", f"{said}: there is no such key.{hint}")
     if KEYS[name].rule is SECONDS and (duration := _DURATION.fullmatch(text.strip().lower())):
         text = repr(float(duration[1]) * _UNITS[duration[2]])
@@ -107,6 +111,7 @@ class Lookup:
         self._entries = configuration._entries
         self.filter_name = configuration._filter_name
         self.is_filter_chosen = configuration._is_filter_chosen
+        self.wrf_start = configuration._wrf_start
         self.origins: dict[str, str] = {}
         self.problems: list[str] = []
 

@@ -54,6 +54,7 @@ class Settings:
     write_bias: bool  # LBIAS
     subtract_bias: bool  # LINCR
     keeps_hydrometeors: bool | None  # None without WRF's namelist
+    wrf_start: str | None  # ISO 8601
     origins: Mapping[str, str] = field(compare=False)
 
     @property
@@ -128,6 +129,7 @@ def resolve(
         write_bias=write_bias,
         subtract_bias=subtract_bias,
         keeps_hydrometeors=keeps_hydrometeors(configuration),
+        wrf_start=keys.wrf_start,
         origins=MappingProxyType(keys.origins),
     )
     keys.check()

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import cast
@@ -67,13 +68,9 @@ def translated(
 ) -> tuple[dict[str, Entry], str | None]:
     """Our entries, and the filter's name. A fault waits in its entry until that is used."""
     keys, ours = _Keys(given), {}
-    option, kind = (
-        0 if keys.get("RESTART", False) else keys.get("DFI_OPT", 0),
-        keys.get("DFI_NFILTER", 7),
-    )
-    ours["LDFI"] = Entry(
-        option > 0, keys.origin("RESTART" if keys.get("RESTART", False) else "DFI_OPT")
-    )
+    is_restart, kind = keys.get("RESTART", False), keys.get("DFI_NFILTER", 7)
+    option = 0 if is_restart else keys.get("DFI_OPT", 0)
+    ours["LDFI"] = Entry(option > 0, keys.origin("RESTART" if is_restart else "DFI_OPT"))
     ours["LADIFH"] = Entry(False, "as in WRF")
     ours["TAUS"] = ours["TAUC"] = given.get("DFI_CUTOFF_SECONDS", Entry(3600.0, ""))._replace(
         origin=keys.origin("DFI_CUTOFF_SECONDS")
@@ -102,6 +99,13 @@ def translated(
         edge = (half_steps.value or 0) * (step_entry.value or 0)
         entries["TAUS"] = Entry(float(edge or 3600), "NSTDFI RTDFI, as in WRF's filter 6")
     return entries, filter_name
+
+
+def start_of(entries: Mapping[str, Entry]) -> str | None:
+    with suppress(DfiError):
+        if start := _Keys(entries).date("START"):
+            return start.isoformat()
+    return None
 
 
 def _nesting_ratio(keys: _Keys, domain: int) -> int:
@@ -164,7 +168,9 @@ def _half_steps(keys: _Keys, option: int, step: Fraction) -> int:
                 *(number(float(step)), by_back, count // 2),
             )
         return min(count // 2, MAX_HALF_STEPS + 1)
-    wanted = by_back or by_forward or window(back, forward, (before or 0) + after) or 3600
+    # If the start has moved on, the stops still tell the window by their distance.
+    by_stops = window(back, forward, before + after) if before else 0
+    wanted = (by_forward and by_back) or by_stops or by_back or by_forward or 3600
     unit = 2 * step * math.lcm(*((2 * step * share).denominator for share in (before or 1, after)))
     length = max(1, round(wanted / unit)) * unit
     stops = {"dfi_bckstop": before and -before, "dfi_fwdstop": after}

@@ -47,8 +47,9 @@ def cosine_fields(state: State, names: Sequence[str]) -> dict[str, CosineField]:
             continue
         if grid.spacing is None or grid.ring_points or not grid.is_even:
             raise DfiError(
-                f"{label} is not on a regular regional grid of known spacing, which "
-                "--selective-on-grids needs. Leave it out with -x, or leave out that flag."
+                f"{label} is not on a regular regional grid of known spacing, varying at most "
+                "threefold, which --selective-on-grids needs. Leave it out with -x, or "
+                "leave out that flag."
             )
         found[name] = CosineField((axes[0], axes[1]), grid.shares.shape, grid.spacing, label)
     return found
@@ -103,7 +104,7 @@ class _GridFinder:
     def _is_even(
         self, horizontal: tuple[str, ...], positions: tuple[Floats, Floats] | None
     ) -> bool:
-        """Its axes have equal steps. On the Earth, a map's scale may change them by half."""
+        """Its axes have equal steps. On the Earth they may differ threefold, as at 70° north."""
         axes = [v for d in horizontal if (v := self.header.variables.get(d)) and v.is_coordinate]
         steps = [
             np.abs(

@@ -1,5 +1,6 @@
 """Which format a file has, and which an output gets."""
 
+import logging
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,8 @@ from dfitool.formats.archives import archive_advice
 from dfitool.states.format import Format, Writer
 from dfitool.states.header import Header
 from dfitool.states.output import Output
+
+log = logging.getLogger(__name__)
 
 FORMATS: tuple[Format, ...] = (fa, grib, netcdf)
 
@@ -79,4 +82,6 @@ def writer_for(partial: Path, output: Output, tiles: Mapping[str, Shape]) -> Wri
         output.is_series or output.deflate or Path(output.target).suffix.lower() in netcdf.ENDINGS
     )
     name = output.format or (netcdf.NAMES[0] if is_netcdf else output.base.header.format)
+    if Path(output.target).suffix.lower() in (*fa.ENDINGS, *grib.ENDINGS) and name in netcdf.NAMES:
+        log.warning("%s is written as NetCDF, whatever its name.", printable(output.target))
     return format_named(name).writer(partial, output, tiles)

@@ -28,7 +28,7 @@ from dfitool.states.window_finder import WindowFinder, usual_spacing
 
 def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
     """The report that ``--json`` prints. What `filter` would refuse is among its problems."""
-    headers = read_headers(files, inputs.options.time_variable)
+    headers = inputs.with_roles(read_headers(files, inputs.options.time_variable))
     problems: list[str] = []
 
     @contextmanager

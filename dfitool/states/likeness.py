@@ -42,7 +42,7 @@ def check_alike(
                     check_calendars(reference.header, state.header)
                 check_same_domain(reference.header, state.header)
                 if problems := _definition_differences(reference.header, state.header, names):
-                    raise_if_any([*problems, _ADVICE])
+                    raise_if_any([*problems, f"That is in the state {state}. {_ADVICE}"])
             usual = _coordinates_to_compare(reference.header, state.header, names, is_new_file)
             for name in usual if coordinates is None else coordinates:
                 if difference := _coordinate_difference(reference, state, name, handles):

@@ -12,6 +12,11 @@ SHORT = "-n fort.4 --set TSTEP=900 --set NSTDFI=6"
 BLEND = f"blend {SHORT} --guess guess.nc --wavelength 400 -O"
 
 
+def mean_noise(cli, start):
+    cli(f"forecast {SHORT} {start} --steps 12 -O -o run.nc")
+    return np.mean(cli.json("noise run.nc -v z")["runs"][0]["variables"]["z"]["mean_abs_tendency"])
+
+
 def in_netcdf(path, values, truncation):
     bifourier(path, [values], *wavenumbers(truncation).T, [0.0])
     with netCDF4.Dataset(path, "a") as file:
@@ -77,16 +82,10 @@ def test_other_areas_are_refused(cli):
 
 
 def test_blending_the_increment_case(cli):
-    def mean_noise(start):
-        cli(f"forecast {SHORT} {start} --steps 12 -O -o run.nc")
-        return np.mean(
-            cli.json("noise run.nc -v z")["runs"][0]["variables"]["z"]["mean_abs_tendency"]
-        )
-
     cli("example increment .")
     cli(f"{BLEND} analysis.nc -o filtered.nc")
     cli(f"{BLEND} analysis.nc --set LDFI=false -o raw.nc")
-    assert 5 < mean_noise("raw.nc") / mean_noise("filtered.nc") < 40
+    assert 5 < mean_noise(cli, "raw.nc") / mean_noise(cli, "filtered.nc") < 40
     is_short = np.hypot(read("guess.nc", "m"), read("guess.nc", "n")) > 6
     assert_array_equal(read("filtered.nc")[0, is_short], read("guess.nc")[0, is_short])
     cli(f"{BLEND} guess.nc -o same.nc")
@@ -101,18 +100,17 @@ def test_blending_the_increment_case(cli):
 
 
 def test_the_guess_has_boundaries_of_its_own(cli):
-    def mean_noise(start):
-        cli(f"forecast {SHORT} {start} --boundaries boundaries.nc --steps 8 -O -o run.nc")
-        return np.mean(
-            cli.json("noise run.nc -v z")["runs"][0]["variables"]["z"]["mean_abs_tendency"]
-        )
-
     cli("example boundary .")
     line = f"run {SHORT} analysis.nc --guess guess.nc --boundaries boundaries.nc"
     assert "--guess-boundaries" in cli(f"{line} -o same.nc").stderr
     line += " --guess-boundaries guess.nc"
     assert "Warning" not in cli(f"{line} -o own.nc").stderr
-    assert 3 < mean_noise("same.nc") / mean_noise("own.nc") < 30
+    assert (
+        3
+        < mean_noise(cli, "same.nc --boundaries boundaries.nc")
+        / mean_noise(cli, "own.nc --boundaries boundaries.nc")
+        < 30
+    )
     legs = "{input} -o {output} --steps {steps} --dt {dt} --physics {physics}"
     cli(
         f"{line} -o command.nc --model",

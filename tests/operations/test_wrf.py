@@ -55,6 +55,7 @@ def namelist(option=3, back="11 40", forward="12 10", step=40, more="", start="2
         ),
         ({"step": 7}, "--set time_step_fract_num=1 --set time_step_fract_den=2", {"NSTDFI": 80}),
         ({"back": "0 0"}, "--set NSTDFI=4", {"NSTDFI": 4}),
+        ({}, "--domain 2 --set parent_time_step_ratio=1,5", {"RTDFI": 8}),
         ({"step": 45}, "", {"NSTDFI": 13}),
     ],
 )
@@ -67,6 +68,7 @@ def test_the_namelist_becomes_our_settings(cli, keys, flags, expected):
     [
         ({"forward": "12 20"}, "", "centre.*11:40:00 and dfi_fwdstop 2020-01-01 12:10:00"),
         ({}, "--set start_year=2025", "stale.*2025-01-01 11:40:00 and .* 2025-01-01 12:10:00"),
+        ({}, "--set start_hour=18", "stale.* 17:40:00 and .* 18:10:00"),
         ({"step": 80}, "", "15 steps.*11:38:40 and .* 12:10:40"),
         ({"step": 70}, "", "drop its last weight.*11:39:00"),
         ({"more": "dfi_nfilter=8"}, "", "mirrors"),
@@ -104,7 +106,7 @@ def test_what_wrf_filters_goes_into_its_start_file(cli, saves):
     values, names = noise(7, 3, 4), ("U", "THM", "QVAPOR", "QRAIN", "TSLB", "RAINNC")
     fields = dict.fromkeys((*names, "WW"), ("time y x", values))
     series("run.nc", values, more=fields)
-    start = dict.fromkeys((*names, "T_INIT"), ("time y x", values[:1] + 9))
+    start = dict.fromkeys((*names, "T_INIT", "MU"), ("time y x", values[:1] + 9))
     series("wrfinput", values[:1], [1800.0], more=start)
     for path in ("run.nc", "wrfinput"):
         with netCDF4.Dataset(path, "a") as file:
@@ -119,6 +121,13 @@ def test_what_wrf_filters_goes_into_its_start_file(cli, saves):
     with netCDF4.Dataset("out.nc") as out, netCDF4.Dataset("wrfinput") as source:
         assert list(out.variables) == list(source.variables)
         assert (out.TITLE, out.SIMULATION_START_DATE) == ("wrfinput", "wrfinput")
+    seen = cli.json(f"inspect {keys} run.nc")["variables"]
+    assert [seen[name]["filtered"] for name in ("U", "QRAIN", "TSLB")] == [True, not saves, False]
+    assert "has no WW" in cli.error(f"filter {keys} run.nc --initial wrfinput -v U,WW -o no.nc")
+    other_day = "--set start_day=2 --set NSTDFI=3"
+    said = cli(f"filter {keys} {other_day} run.nc --initial wrfinput -O -o out.nc -q").stderr
+    assert ("would filter MU" in said, "WRF starts at 2020-01-02" in said) == (True, True)
+    assert "--domain 2" in cli(f"plan {keys} --domain 2").stdout
     cli(f"filter {keys} run.nc --initial wrfinput --set LBIAS=true -o bias.nc")
     assert read("bias.nc", "QVAPOR").max() < 0
 

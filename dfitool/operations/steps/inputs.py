@@ -52,6 +52,10 @@ class Inputs:
             named
         )
         check_kind(headers, kinds)
+        return self.with_roles(headers)
+
+    def with_roles(self, headers: list[Header]) -> list[Header]:
+        """Those that the namelist gives, where it is WRF's."""
         if (keeps := keeps_hydrometeors(self.configuration)) is None:
             return headers
         roles = {

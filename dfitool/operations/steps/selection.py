@@ -51,17 +51,26 @@ def resolve_names(
 
 
 def select_fields(
-    headers: Sequence[Header], options: Options, others: Sequence[Header] = (), fate: str = "copied"
+    headers: Sequence[Header],
+    options: Options,
+    others: Sequence[Header] = (),
+    fate: str = "copied",
+    when: str = "",
 ) -> list[str]:
     """The fields of the first header to filter. `others` may hold what `-x` names."""
     header = headers[0]
     chosen, excluded = asked_fields(headers, options, others)
     if not options.variables:
-        check_none_lacking(header, headers[1:], excluded)
+        check_none_lacking(header, headers[1:], excluded, when)
         report_unfiltered(headers, excluded, fate)
     if not chosen:
         why = (
             "-x excludes every field" if excluded else "it has no real field that varies with time"
+        )
+        why = (
+            "it has none of the fields that WRF filters"
+            if header.is_start_file and not excluded
+            else why
         )
         raise DfiError(f"There is nothing to filter in {header.name}: {why}.")
     return chosen
@@ -91,7 +100,9 @@ def asked_fields(
     return [name for name in asked or fields if name not in excluded], excluded
 
 
-def check_none_lacking(header: Header, others: Sequence[Header], excluded: Sequence[str]) -> None:
+def check_none_lacking(
+    header: Header, others: Sequence[Header], excluded: Sequence[str], when: str = ""
+) -> None:
     """A field that one file lacks, or holds as constant, must not silently go unfiltered."""
     settled = {*header.names_for(Use.FIELD, Use.HELD, Use.GRID, Use.TIME), *excluded}
     for other in {id(other.variables): other for other in others}.values():
@@ -102,8 +113,8 @@ def check_none_lacking(header: Header, others: Sequence[Header], excluded: Seque
             ):
                 raise DfiError(
                     f"{header.name} has no real field {name} that varies with time, but "
-                    f"{other.name} has. Add it at that time, or leave it unfiltered "
-                    f"with -x {name}."
+                    f"{other.name} has. Add it at {when or 'that time'}, or leave it "
+                    f"unfiltered with -x {name}."
                 )
 
 

@@ -85,10 +85,12 @@ def find_window(
     start = choose_window(finder, weights, at, anchor, take_first=settings.scheme == 6)
     warn_of_unused(series, finder.size)
     moments, centre = series.moments[start : start + finder.size], nearest_position(weights)
-    fields = select_fields(headers_in(moments, centre), inputs.options, companions)
+    headers, middle = headers_in(moments, centre), moments[centre][0]
+    when = format_time(middle.header, middle.instant) if middle.is_dated else ""
+    fields = select_fields(headers, inputs.options, companions, when=when)
     for template in (e.series.first.header for e in extras if e.series.first.header.is_start_file):
         fields = [name for name in fields if name in template.variables or inputs.options.variables]
-    states = checked_states(moments, moments[centre][0], fields)
+    states = checked_states(moments, middle, fields)
     return Window(Filtered(states, weights), fields, valid_instant(series, start, weights))
 
 

@@ -24,7 +24,12 @@ pytestmark = pytest.mark.skipif(
 
 def oracle(*words):
     command = [sys.executable, ROOT / "tests" / "fa_oracle.py", *words]
-    subprocess.run(command, check=True, capture_output=True)
+    result = subprocess.run(command, capture_output=True, text=True)
+    if result.returncode and words[0] == "pack":  # its writer fails once in a long while
+        for target in words[2:]:
+            Path(target.partition(":")[0]).unlink(missing_ok=True)
+        result = subprocess.run(command, capture_output=True, text=True)
+    assert not result.returncode, result.stdout + result.stderr
 
 
 def by_the_library(*paths):
