@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from dfitool.cli import options
-from dfitool.cli.session import Session, with_session
+from dfitool.cli.session import Session, log, with_session
 
 
 @click.command("blend", epilog=options.FILES_HELP)
@@ -56,7 +56,9 @@ def command(
     if filtered_host and filtered_guess:
         if choice != ModelChoice():
             raise click.UsageError("With filtered states no model runs, so leave out its options.")
-        session.inputs.paths += [Path(host)] if host else []
+        if host:
+            log.warning("HOST is not read, since --filtered-host stands for it.")
+            session.inputs.paths.append(Path(host))
         result = blend_filtered(
             session.inputs, filtered_host, filtered_guess, guess, output, metres, at
         )

@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfitool.arrays import Box, Floats, Shape, boxes
+from dfitool.arrays import Box, Floats, Shape, box_shape, boxes
 from dfitool.diagnostics.grid_finder import MEMBERS, geometry_of
 from dfitool.files.handles import Handles
 from dfitool.states.readers import Readers
 from dfitool.states.series import State
+from dfitool.states.source import FieldReader
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ class FieldSeries:
             size if axis in axes else 1 for axis, size in enumerate(self.shape)
         )
         self._order = [axis for axis in range(len(self.shape)) if axis not in axes] + list(axes)
-        self._has_warned = False
+        self.has_met_missing = False
 
     def __len__(self) -> int:
         return len(self._readers)
@@ -69,18 +70,26 @@ class FieldSeries:
         """A box of one state, with NaN for what is missing or not finite."""
         readers = self._readers[index]
         if len(readers) == 1:
-            values = readers[0].read(self._handles, box)
+            values = self._box_of(readers[0], box)
         else:
             values = np.stack([reader.read(self._handles, box[1:]) for reader in readers[box[0]]])
         if not (present := np.isfinite(values)).all():
             values[~present] = np.nan
-            if not self._has_warned:
-                self._has_warned = True
+            if not self.has_met_missing:
+                self.has_met_missing = True
                 log.warning(
                     "%s has missing values, %d in the first level met with any. They are left out.",
                     *(self.name, present.size - np.count_nonzero(present)),
                 )
         return values
+
+    def _box_of(self, reader: FieldReader, box: Box) -> Floats:
+        """Its file may differ from the first in axes of length one."""
+        if reader.shape == self.shape:
+            return reader.read(self._handles, box)
+        parts = (part for part, size in zip(box, self.shape, strict=True) if size > 1)
+        own = tuple(next(parts) if size > 1 else slice(0, 1) for size in reader.shape)
+        return reader.read(self._handles, own).reshape(box_shape(box))
 
     def level(self, index: int, level: Box) -> Floats:
         """One level of one state, with only its horizontal axes, in the geometry's order."""

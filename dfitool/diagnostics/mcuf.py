@@ -6,6 +6,7 @@ on ln p_s shows how much of that there is.
 
 import logging
 import math
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ from dfitool.spectral.bifourier import BiFourier
 log = logging.getLogger(__name__)
 
 _PRESSURE_UNITS = ("pa", "pascal", "pascals", "hpa", "kpa", "mb", "mbar", "millibar", "millibars")
+_LOGARITHM_UNITS = re.compile(r"(?i)[-~1]?|numeric|none|(ln|log).*")
 _LARGEST_LOGARITHM = 20.0
 
 
@@ -73,6 +75,11 @@ def log_pressures(field: FieldSeries) -> Iterator[Floats]:
                 raise DfiError(
                     f"{field.name}, in {field.units}, is neither a pressure nor its logarithm."
                 )
+            if (
+                not _LOGARITHM_UNITS.fullmatch(field.units)
+                and field.units.lower() not in _PRESSURE_UNITS
+            ):
+                log.warning("%s, in %s, is taken for ln(ps).", field.name, field.units)
             is_pressure = is_large
         if is_pressure and np.any(values <= 0):
             raise DfiError(

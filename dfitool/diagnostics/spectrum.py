@@ -21,7 +21,7 @@ from dfitool.diagnostics.power import (
 from dfitool.diagnostics.waves import UnknownWavesError, Waves
 
 _REFINEMENT = 4
-_WORK = 1e10  # multiplications, for sharpening
+_WORK = 1e9  # multiplications, for sharpening
 
 
 class Spectrum(NamedTuple):
@@ -80,12 +80,12 @@ def sharpened(spectrum: Spectrum) -> Lines:
     blur = np.concatenate(np.where(is_slow, phases.mean(axis=0), phases), axis=1)
     blur /= blur.sum(axis=0)
     sharp = np.ones((2 * size, 1)) * seen.sum(axis=0) / size
-    floor = 1e-30 * seen.sum(axis=0) + 1e-300  # subnormal numbers would slow it down
+    floor = 1e-30 * seen.sum(axis=0) + 1e-200  # subnormal numbers would slow it down
+    back = np.ascontiguousarray(blur.T)
     for _ in range(int(np.clip(_WORK / (4 * size * seen.size), 30, 500))):
-        sharp = np.maximum(sharp * (blur.T @ (seen / (blur @ sharp + floor))), floor) * seen.any(
-            axis=0
-        )
-    sharp = sharp[:size] + sharp[size:]
+        sharp *= back @ (seen / (blur @ sharp + floor))
+        np.maximum(sharp, floor, out=sharp)
+    sharp = (sharp[:size] + sharp[size:]) * seen.any(axis=0)
     return Lines(
         angles / (2 * math.pi * spectrum.step),
         sharp * (3600 / spectrum.step) ** 2,

@@ -6,6 +6,7 @@ T removes the wavelengths below a cut-off, and F is the namelist's scheme.
 import logging
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -53,7 +54,8 @@ def blend(
     check_alike(g, [a], fields if is_filtered else list(layouts))
     if not is_filtered:
         log.info("LDFI is off, so no model runs, and the blend is not filtered.")
-        return _write(inputs, output, g, list(layouts), Truncated(Stored(g) - Stored(a), masks))
+        result = _write(inputs, output, g, list(layouts), Truncated(Stored(g) - Stored(a), masks))
+        return replace(result, settings={"LDFI": False})
 
     settings = resolve(inputs.configuration)
     if settings.scheme == 6:

@@ -45,9 +45,9 @@ def diff(
     if a.is_dated and b.is_dated and times[0] != times[1]:
         log.warning("The states are valid at different times, %s and %s.", *times)
     fields = with_levels(a.header, _shared_fields(inputs, a, b), inputs.options.variables)
-    check_alike(a, [b], [name for levels in fields.values() for name in levels])
+    check_alike(a, [b], [name for levels in fields.values() for name in levels], squeezed=True)
     note_stretching(a.header)
-    variables, pictures = {}, list[Picture]()
+    variables, ranked = {}, []
     with Handles() as handles:
         pairs = {
             name: FieldSeries(states, name, levels, handles) for name, levels in fields.items()
@@ -56,8 +56,10 @@ def diff(
             found = difference(pair)
             numbers = zip(found._fields, json_numbers(np.array(found[:4])), strict=False)
             variables[name] = {"units": pair.units, **dict(numbers)}
-            if is_drawn and pair.geometry.axes and len(pictures) < _MOST_DRAWN:
-                pictures.append(_picture(pair, found.worst_level))
+            if is_drawn and pair.geometry.axes:
+                ranked.append((np.nan_to_num(found.relative), pair, found.worst_level))
+        ranked.sort(key=lambda entry: -entry[0])
+        pictures = [_picture(pair, level) for _, pair, level in ranked[:_MOST_DRAWN]]
     return {"times": times, "variables": variables}, pictures
 
 

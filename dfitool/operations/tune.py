@@ -13,7 +13,7 @@ from dfitool.diagnostics.advice import Aim, Candidate
 from dfitool.diagnostics.separation import Separation, separation
 from dfitool.diagnostics.spectrum import space_time_spectrum
 from dfitool.diagnostics.waves import UnknownWavesError, waves_of
-from dfitool.errors import DfiError, number
+from dfitool.errors import DfiError, listing, number
 from dfitool.files.handles import Handles
 from dfitool.files.paths import Files
 from dfitool.operations.steps.inputs import Inputs
@@ -57,7 +57,12 @@ def tune(
     if verdict.text.startswith("No advice"):
         log.warning("%s", verdict.text)
     elif why_not:
-        log.info("%s", why_not)
+        log.warning("%s", why_not)
+    if verdict.chosen and settings.scheme == 3:
+        log.warning(
+            "NEDFI=3 puts back the noise that the model loses on its way there and back, which is "
+            "not predicted. Expect several times as much, or use NEDFI=7."
+        )
     if (chosen := verdict.chosen) and chosen.noise_left > aim.noise_left:
         log.warning(
             "No filter that spares the weather leaves only %g%% of the noise. "
@@ -109,7 +114,7 @@ def separated(
     """The fields that can be judged, and why the others cannot."""
     if len(run.states) < _FEWEST_STATES:
         return {}, f"{len(run.states)} states are too few to tell noise from weather."
-    if run.is_coarse and run.step > LONGEST_ASSUMED_STEP:
+    if run.is_coarse and run.step >= LONGEST_ASSUMED_STEP:
         return {}, "The states are too far apart to show the noise."
     fields, why_not = {}, ""
     with Handles() as handles:
@@ -119,12 +124,20 @@ def separated(
                 waves = waves_of(pair[0])
                 spectra = [space_time_spectrum(f, run.step, waves, most_levels) for f in pair]
             except UnknownWavesError as error:
+                if guess is None and not pair[0].geometry.axes and len(run.fields) > 1:
+                    continue  # a domain mean is no wave
                 if guess is None:
                     why_not = (
                         f"{error} So its noise cannot be told from weather, but by --guess-run."
                     )
                     continue
                 spectra = [space_time_spectrum(f, run.step, None, most_levels) for f in pair]
+                if any(
+                    f.has_met_missing and not s.changes.any()
+                    for f, s in zip(pair, spectra, strict=True)
+                ):
+                    why_not = f"No point of {name} both varies and has a value in every state."
+                    continue
             fields[name] = separation(spectra[0], spectra[1] if guess else None, fastest_weather)
     return fields, why_not
 
@@ -137,22 +150,23 @@ def judged(
     aim: Aim,
     is_selective: bool | None,
 ) -> Verdict:
-    noisy = [field for field in fields.values() if not advice.is_quiet(field)]
-    if not fields:
+    noisy = {name: field for name, field in fields.items() if not advice.is_quiet(field)}
+    if not fields or (why_not and not noisy):
         return Verdict(f"No advice. {why_not}")
+    hint = f" Of {listing(noisy)}, choose one that rings with -v." * (len(noisy) > 1)
     if not noisy:
         run.warn_if_shorter_than(3600, "a usual period of noise")
         return Verdict("The run is already quiet: a filter would only take weather.")
-    unresolved = max(field.share_slower_than(run.length) for field in noisy)
+    unresolved = max(field.share_slower_than(run.length) for field in noisy.values())
     too_long = f"{unresolved:.0%} of the noise has periods longer than the run: use a longer one."
     if unresolved > 0.02:
         log.warning("In %s, %s", run.series.label, too_long)
     if unresolved > 0.5:
-        return Verdict(f"No advice. {too_long}")
+        return Verdict(f"No advice. {too_long}{hint}")
     found = advice.candidates(list(fields.values()), settings, aim, is_selective)
     if (chosen := advice.recommended(found, aim)) is None:
         text = "No advice. No filter halves the noise and spares the weather. Try incremental DFI."
-        return Verdict(text, found)
+        return Verdict(text + hint, found)
     left, lost = chosen.noise_left, chosen.weather_lost
     text = f"That leaves {left:.1%} of the noise and takes {lost:.1%} of the weather."
     return Verdict(text, found, chosen)

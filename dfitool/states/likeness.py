@@ -27,10 +27,12 @@ def check_alike(
     others: Iterable[State],
     names: Sequence[str],
     coordinates: Sequence[str] | None = None,
+    squeezed: bool = False,
 ) -> None:
     """The `others` must hold the fields `names` as `reference` does, on its grid.
 
-    By default the `coordinates` that are compared are those that bear on the fields.
+    By default the `coordinates` that are compared are those that bear on the fields. If
+    `squeezed`, axes of length one do not count.
     """
     checked = {reference.header}
     with Handles() as handles:
@@ -41,7 +43,9 @@ def check_alike(
                 if state.is_dated and reference.is_dated:
                     check_calendars(reference.header, state.header)
                 check_same_domain(reference.header, state.header)
-                if problems := _definition_differences(reference.header, state.header, names):
+                if problems := _definition_differences(
+                    reference.header, state.header, names, squeezed=squeezed
+                ):
                     raise_if_any([*problems, f"That is in the state {state}. {_ADVICE}"])
             usual = _coordinates_to_compare(reference.header, state.header, names, is_new_file)
             for name in usual if coordinates is None else coordinates:
@@ -76,7 +80,11 @@ def check_alike_but_for_truncation(fine: State, coarse: State, axes: Mapping[str
 
 
 def _definition_differences(
-    first: Header, second: Header, names: Sequence[str], free_axes: Mapping[str, int] | None = None
+    first: Header,
+    second: Header,
+    names: Sequence[str],
+    free_axes: Mapping[str, int] | None = None,
+    squeezed: bool = False,
 ) -> list[str]:
     problems = []
 
@@ -95,7 +103,7 @@ def _definition_differences(
         if one is other and first.time.dimensions == second.time.dimensions:
             continue
         free = (free_axes or {}).get(name)
-        compare(f"the shape of {name}", _shape(first, name, free), _shape(second, name, free))
+        compare(f"the shape of {name}", *(_shape(h, name, free, squeezed) for h in (first, second)))
         if not same_units(one.text("units"), other.text("units")):
             compare(
                 f"the units attribute of {name}", repr(one.text("units")), repr(other.text("units"))
@@ -124,9 +132,10 @@ def check_same_domain(first: Header, second: Header) -> None:
             )
 
 
-def _shape(header: Header, name: str, without: int | None) -> str:
+def _shape(header: Header, name: str, without: int | None, squeezed: bool) -> str:
     sizes = zip(header.state_dimensions(name), header.state_shape(name), strict=True)
-    return f"({', '.join(f'{dimension}={size}' for dimension, size in removed([*sizes], without))})"
+    shown = (f"{d}={size}" for d, size in removed([*sizes], without) if size != 1 or not squeezed)
+    return f"({', '.join(shown)})"
 
 
 def same_units(first: str, second: str) -> bool:

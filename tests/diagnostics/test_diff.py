@@ -52,3 +52,10 @@ def test_a_state_against_its_netcdf_form(cli, kit):
         ]
         < 2
     )
+
+
+def test_axes_of_length_one_do_not_count(cli):
+    values = noise(2, 1, 4, 5)
+    series("a.nc", values[0], [0.0])
+    series("b.nc", values[1:], [0.0])
+    assert found(cli, "a.nc b.nc") == expected(*values[:, 0])

@@ -94,3 +94,14 @@ def test_the_advice_on_a_noisy_storm(cli):
     cli("forecast -n fort.4 start.nc --steps 48 -o run.nc")
     assert 8 < before / cli.json("tune run.nc -v z")["variables"]["z"]["noise"] < 100
     assert 0.01 < cli.json("diff analysis.nc start.nc")["variables"]["svo"]["relative"] < 0.1
+
+
+def test_what_cannot_be_judged_is_never_called_quiet(cli):
+    ringing = np.cos(2 * np.pi * TIMES / 3600)[:, None, None] * np.ones((2, 3))
+    metres = {axis: (axis, 1e4 * np.arange(n), {"units": "m"}) for axis, n in (("y", 2), ("x", 3))}
+    series("calm.nc", np.ones_like(ringing), TIMES, more=metres)
+    series("coarse.nc", ringing[::6], TIMES[::6], more=metres)
+    ringing[30] = np.nan
+    series("gap.nc", ringing, TIMES, more=metres | {"flat": ("time y x", np.ones_like(ringing))})
+    for line in ("gap.nc", "gap.nc -v z --guess-run calm.nc", "coarse.nc"):
+        assert "No advice" in cli(f"tune {line} -q").stderr

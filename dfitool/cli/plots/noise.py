@@ -28,7 +28,9 @@ def draw(report: dict[str, Any], target: str, overwrite: bool) -> None:
         quiet = [curve for curve, top in zip(curves, tops, strict=True) if top <= 3 * min(tops)]
         if panel.is_tendency and 1 < len(quiet) < len(curves):
             lines[panel._replace(title=f"{panel.title}: the quiet runs")] = quiet
-    if not 0 < len(lines) <= _MOST_PANELS:
+    if not lines:
+        raise DfiError("All values are missing, so there is nothing to draw.")
+    if len(lines) > _MOST_PANELS:
         raise DfiError(f"The plot would have {len(lines)} panels. Choose a few variables with -v.")
     columns = min(2, len(lines))
     with panels(target, overwrite, -(-len(lines) // columns), columns) as grid:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 KINDS = ("state", "increment")
 #: Stored output is often far coarser than the step that a filter would run at.
 LONGEST_ASSUMED_STEP = 1800.0
+_LONGEST_USUAL_STEP = 900.0
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def read_trajectory(
     header = series.first.header
     note_stretching(header)
     own_step = model_step(inputs.configuration) if has_step(inputs.configuration) else None
-    if is_coarse := spacing.step > 1.5 * (own_step or LONGEST_ASSUMED_STEP):
+    if is_coarse := spacing.step > 1.5 * (own_step or _LONGEST_USUAL_STEP):
         log.warning(
             "The states of %s are %s s apart, %s. Waves of periods under twice that pass for "
             "slower ones, and tendencies come out too small. Store every step.",
@@ -93,7 +95,7 @@ def read_trajectory(
             number(spacing.step),
             f"and the model's step is {number(own_step)} s"
             if own_step
-            else "more than a model's step",
+            else "more than most models' step",
         )
     named = with_levels(header, fields, inputs.options.variables)
     return Trajectory(series, states, named, spacing.step, is_coarse)
@@ -105,7 +107,13 @@ def with_levels(header: Header, names: Sequence[str], asked: Sequence[str]) -> d
     for name in names:
         field = name if name in asked else header.variables[name].text(LEVEL_OF) or name
         fields.setdefault(field, []).append(name)
-    return {field: sorted(levels) for field, levels in fields.items()}
+    counts = Counter(variable.text(LEVEL_OF) for variable in header.variables.values())
+    return {
+        field
+        if len(levels) >= counts[field]
+        else " to ".join(dict.fromkeys([min(levels), max(levels)])): sorted(levels)
+        for field, levels in fields.items()
+    }
 
 
 def note_stretching(header: Header) -> None:
