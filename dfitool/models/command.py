@@ -11,6 +11,7 @@ import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO, cast
 
 from dfitool.errors import DfiError, did_you_mean, number, printable
 from dfitool.models.names import names_in
@@ -139,7 +140,7 @@ def _process_group(words: list[str], log: Path) -> Iterator["subprocess.Popen[by
         start_new_session=True,
         bufsize=0,
     )
-    process = None
+    process, pipe = None, cast(IO[bytes], guard.stdin).fileno()
     with guard:
         try:
             with open(log, "wb") as file:
@@ -151,18 +152,18 @@ def _process_group(words: list[str], log: Path) -> Iterator["subprocess.Popen[by
                         stderr=file,
                         start_new_session=True,
                         env=os.environ,  # without what dfitool told its own libraries
+                        # The guard must know the group before the model can start anything.
+                        preexec_fn=lambda: os.write(pipe, b"%d\n" % os.getpid()),
                     )
                 except OSError as error:
                     raise DfiError(
                         f"The model {printable(words[0])} cannot be started: {error.strerror}."
                     ) from None
-            if guard.stdin:
-                guard.stdin.write(f"{process.pid}\n".encode())
             yield process
         finally:
             if process is not None:
                 _end_group(process)
-            guard.kill()
+                guard.kill()
 
 
 def _end_group(process: "subprocess.Popen[bytes]") -> None:

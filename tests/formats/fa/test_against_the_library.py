@@ -25,10 +25,6 @@ pytestmark = pytest.mark.skipif(
 def oracle(*words):
     command = [sys.executable, ROOT / "tests" / "fa_oracle.py", *words]
     result = subprocess.run(command, capture_output=True, text=True)
-    if result.returncode and words[0] == "pack":  # its writer fails once in a long while
-        for target in words[2:]:
-            Path(target.partition(":")[0]).unlink(missing_ok=True)
-        result = subprocess.run(command, capture_output=True, text=True)
     assert not result.returncode, result.stdout + result.stderr
 
 
@@ -59,6 +55,7 @@ def test_real_files(pattern):
 
 
 def small_area():
+    """At odd widths the library writes one byte past its buffer. At 13 bits that hits the heap."""
     sea = np.where(noise(20, 20) > 0.5, 1e20, 280 + noise(20, 20, seed=2))
     fields = {"S001TEMPERATURE": noise(73, 4), "SURFALBEDO": noise(20, 20) % 1, "SURFSEA": sea}
     write_fa(
@@ -76,7 +73,7 @@ def small_area():
 )
 def test_every_packing_and_width(source):
     widths = {123: (1, 7, 8, 16, 23, 32, 57, 64), 2: (2, 12, 18, 31), 0: (24,), -1: (24,)}
-    widths |= {143: (13,)} if source is small_area else {}  # the library aborts on the other
+    widths |= {143: (11,)} if source is small_area else {}  # the library aborts on the other
     targets = [f"k{k}_{bits}:{k}:{bits}" for k in widths for bits in widths[k]]
     oracle("pack", source(), *targets)
     articles = read_articles("k0_24")
@@ -99,7 +96,7 @@ def test_a_truncation_that_is_no_circle():
 
 
 def test_records_that_are_read_in_parts(cli, monkeypatch):
-    oracle("pack", small_area(), "a:2:13", "b:123:13", "c:0:64")
+    oracle("pack", small_area(), "a:2:13", "b:123:11", "c:0:64")
     for path, whole in zip("abc", by_the_library(*"abc"), strict=True):
         monkeypatch.setattr(records, "_LARGEST_GRAIN", 50)
         monkeypatch.setattr("dfitool.engine.tiling.TILE_VALUES", 50)
