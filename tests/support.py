@@ -144,3 +144,13 @@ def wait_until(condition, patience=60):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.002)
+
+
+def travelling_waves(path, waves, times):
+    """Waves of amplitude 1 on 2000 km, each a wavenumber and a period."""
+    values = np.zeros((len(times), 12, 4))
+    for m, period in waves:
+        phase = 2 * np.pi * times[:, np.newaxis] / period
+        values[:, m, ::2] += np.hstack([np.cos(phase), -np.sin(phase)]) / 2
+    bifourier(path, values, range(12), [0] * 12, times)
+    return path

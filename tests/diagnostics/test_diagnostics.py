@@ -5,7 +5,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import TESTDATA, TIMES, bifourier, bifourier_grid, needs, noise, read, series
+from support import (
+    TESTDATA,
+    TIMES,
+    bifourier,
+    bifourier_grid,
+    needs,
+    noise,
+    read,
+    series,
+    travelling_waves,
+)
 from tiny_fa import wavenumbers, write_fa
 
 import dfitool
@@ -257,20 +267,11 @@ def test_a_missing_extra_gives_the_install_command(cli, monkeypatch):
     )
 
 
-def travelling(path, waves, times=LONG):
-    """Waves of amplitude 1 on 2000 km, each a wavenumber and a period."""
-    values = np.zeros((len(times), 12, 4))
-    for m, period in waves:
-        phase = 2 * np.pi * times[:, np.newaxis] / period
-        values[:, m, ::2] += np.hstack([np.cos(phase), -np.sin(phase)]) / 2
-    bifourier(path, values, range(12), [0] * 12, times)
-
-
 @pytest.mark.parametrize(
     ("period", "keys"), [(172800, ""), (21600, ""), (7200, "--set NTPDFI=2 --set RDFIS=20")]
 )
 def test_spectrum_tells_the_share_that_is_removed_and_the_speed(cli, period, keys):
-    travelling("run.nc", [(8, period)], LONG[:37] if period > 1e5 else LONG)
+    travelling_waves("run.nc", [(8, period)], LONG[:37] if period > 1e5 else LONG)
     overrides = dict(item.split("=") for item in f"TSTEP=600 {keys}".split() if "=" in item)
     weights = dfitool.compute_weights(dfitool.configure(overrides=overrides))
     kept = weights.at_wavenumber(2 * np.pi / 250e3) @ np.cos(
@@ -329,7 +330,7 @@ def test_the_balance_ratio_from_winds(cli):
     ],
 )
 def test_doubtful_answers_bring_a_warning(cli, line, said):
-    travelling("run.nc", [(1, 3000)], LONG[:9])
+    travelling_waves("run.nc", [(1, 3000)], LONG[:9])
     assert said in cli(f"{line} run.nc -v z -q").stderr
 
 

@@ -3,7 +3,7 @@
 import netCDF4
 import numpy as np
 import pytest
-from support import bifourier, noise, series
+from support import noise, series, travelling_waves
 
 import dfitool
 from dfitool.models.lam import cases
@@ -13,12 +13,7 @@ WEATHER, NOISE = (4, 30_000), (1, 6000)  # a wavenumber on 2000 km and a period:
 
 
 def travelling(path, *waves):
-    values = np.zeros((len(TIMES), 12, 4))
-    for m, period in waves:
-        phase = 2 * np.pi * TIMES[:, np.newaxis] / period
-        values[:, m, ::2] += np.hstack([np.cos(phase), -np.sin(phase)]) / 2
-    bifourier(path, values, range(12), [0] * 12, TIMES)
-    return path
+    return travelling_waves(path, waves, TIMES)
 
 
 @pytest.mark.parametrize(("scheme", "passes"), [(1, 1), (4, 2), (5, 1), (7, 2)])

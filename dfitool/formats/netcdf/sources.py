@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -74,7 +75,7 @@ class Chunked:
     shuffled: bool
 
     def moved_to(self, path: str) -> "Chunked":
-        return Chunked(path, *[*vars(self).values()][1:])
+        return replace(self, path=path)
 
     def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
         gaps = None
@@ -93,10 +94,7 @@ class Chunked:
                 strides = c_strides(self.chunk, self.dtype.itemsize)
                 gather(read_at, offset + _place(inside, strides), strides, out[target])
             else:
-                try:
-                    self._inflate(offset, size, inside, out[target], handles)
-                except compression.DAMAGE as error:
-                    raise self._damaged() from error
+                self._inflate(offset, size, inside, out[target], handles)
         return gaps
 
     def _damaged(self) -> DfiError:
@@ -116,9 +114,12 @@ class Chunked:
             return
         stream = compression.InflatingStream(partial(handles.read_at, self.path), offset, size)
         strides = c_strides(self.chunk, planes.itemsize)
-        for number, plane in enumerate(planes):
-            gather(stream.read_at, number * values + _place(inside, strides), strides, plane)
-        stream.verify()
+        try:
+            for number, plane in enumerate(planes):
+                gather(stream.read_at, number * values + _place(inside, strides), strides, plane)
+            stream.verify()
+        except compression.DAMAGE as error:
+            raise self._damaged() from error
 
     def held_chunk(self, offset: int, size: int, is_partial: bool, handles: Handles) -> Array:
         """A chunk that is only partly wanted may span times, so it is kept for the next state."""

@@ -27,7 +27,7 @@ from dfitool.operations.steps.provenance import (
     settings_text,
 )
 from dfitool.operations.steps.selection import clipped_fields, selective_fields
-from dfitool.schemes.catalogue import scheme_for
+from dfitool.operations.steps.wrf_output import in_start_file, report_departures
 from dfitool.states.format import Writer
 from dfitool.states.header import Header
 from dfitool.states.layouts import Scaled
@@ -35,7 +35,6 @@ from dfitool.states.output import Output, Record
 from dfitool.states.pieces import Tally
 from dfitool.states.readers import Readers
 from dfitool.states.roles import Use
-from dfitool.states.roles.wrf import not_done
 from dfitool.states.series import format_time
 
 log = logging.getLogger(__name__)
@@ -53,35 +52,10 @@ def output_for(
     """`more` are further attributes of an `Output`."""
     clipped = clipped_fields(records[0].state.header, fields, options)
     if (donor := more.get("donor")) and donor.header.is_start_file:
-        records, fields = [Record(donor)], _in_start_file(donor.header, fields, options)
+        records, fields = [Record(donor)], in_start_file(donor.header, fields, options)
         clipped = [name for name in clipped if name in fields]
     more |= {"history": options.history, "format": options.format, "deflate": options.deflate}
     return Output(target, records, fields, clipped=clipped, **more)
-
-
-def _in_start_file(start: Header, fields: Sequence[str], options: Options) -> list[str]:
-    shared = [name for name in fields if name in start.variables]
-    if not shared or (options.variables and len(shared) < len(fields)):
-        lacking = listing(name for name in fields if name not in shared)
-        raise DfiError(f"The output is to be {start.name}, but that has no {lacking}.")
-    if not (options.variables or options.exclude) and (
-        rest := [n for n in start.field_names() if n not in shared]
-    ):
-        log.warning(
-            "WRF would filter %s, but the run lacks that, so it stays as it was.", listing(rest)
-        )
-    return shared
-
-
-def _check_wrf_start(output: Output, settings: Settings) -> None:
-    """Options 2 and 3 give a state for the start of the forecast."""
-    is_last = output.stage in (None, scheme_for(settings).stage().name) and not output.is_series
-    if is_last and settings.wrf_start and settings.scheme != 6 and output.base.is_dated:
-        valid = format_time(output.base.header, output.records[0].valid_instant)
-        if valid != settings.wrf_start:
-            log.warning(
-                "The result is valid at %s, but WRF starts at %s.", valid, settings.wrf_start
-            )
 
 
 @contextmanager
@@ -113,9 +87,8 @@ def write_sums(
     first, formula = next(iter(formulas.items()))
     if selective is None:
         selective = selective_fields(first.base, first.fields, settings, options)
-    if is_final and settings and settings.enabled and settings.keeps_hydrometeors is not None:
-        log.info("Unlike WRF, dfitool does not %s.", not_done(settings.keeps_hydrometeors))
-        _check_wrf_start(first, settings)
+    if is_final and settings:
+        report_departures(first, settings)
     outputs = dict(_completed(*pair, settings, given or {}) for pair in formulas.items())
     first = next(iter(outputs))
     summation = Summation(outputs, selective)
