@@ -11,7 +11,7 @@ from pathlib import Path
 
 from dfitool import crashes
 from dfitool.errors import DfiError, byte_size, printable
-from dfitool.files.paths import PathLike
+from dfitool.files.paths import PathLike, real_path
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ _NO_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.E
 
 def _check_target(target: PathLike, overwrite: bool, inputs: Iterable[Path]) -> None:
     """Refuse early, before any work, what could not be written at the end."""
-    path, name = Path(os.path.realpath(target)), printable(target)
+    path, name = real_path(target), printable(target)
     if not os.fspath(target) or os.fspath(target) == "-":
         raise DfiError("The output needs a file name; it cannot go to standard output.")
     if not os.path.isdir(path.parent):
@@ -51,7 +51,7 @@ def check_targets(
 ) -> None:
     """The same for the outputs of one command; None stands for one that was not asked for."""
     given = [target for target in targets if target is not None]
-    real = [os.path.realpath(target) for target in given]
+    real = list(map(real_path, given))
     if len(set(real)) < len(real):
         raise DfiError(f"Two outputs would both be {printable(real[-1])}. Give each its own name.")
     for target in given:
@@ -72,7 +72,7 @@ def unwritable(target: PathLike, error: Exception) -> DfiError:
 
 def check_room(target: PathLike, needed: int) -> None:
     """Refuse at once what could only fail after hours."""
-    disk = os.statvfs(os.path.dirname(os.path.realpath(target)))
+    disk = os.statvfs(real_path(target).parent)
     # Some network file systems report no size at all.
     if disk.f_blocks and needed > (free := disk.f_bfree * disk.f_frsize):
         reason = f"it needs {byte_size(needed)}, and the disk has {byte_size(free)} free"
@@ -82,7 +82,7 @@ def check_room(target: PathLike, needed: int) -> None:
 @contextmanager
 def replacing(*targets: PathLike, overwrite: bool) -> Iterator[list[Path]]:
     """Give a temporary path beside each target. If all goes well, sync and rename them all."""
-    finals = [Path(os.path.realpath(target)) for target in targets]
+    finals = [real_path(target) for target in targets]
     # The names exist before the files do, so that a signal at any point finds them to remove.
     partials = [
         final.with_name(f"{_prefix()}{os.getpid()}-{os.urandom(4).hex()}{_ENDING}")

@@ -78,6 +78,11 @@ def _directory(folder: Path) -> list[Path]:
     return [folder / name for name in names if name[0] != "." and not (folder / name).is_dir()]
 
 
+def real_path(path: PathLike) -> Path:
+    """As Path.resolve, which before Python 3.13 raises RuntimeError on a loop of links."""
+    return Path(os.path.realpath(path))
+
+
 def _natural_order(name: str) -> list[str | int]:
     """Sorts step_9 before step_10."""
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]

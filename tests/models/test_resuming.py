@@ -161,6 +161,24 @@ def test_what_changes_vanishes_or_appears(run, is_old, model, change, again, wor
     assert word in run.notes[0]
 
 
+def test_loop_of_links_alone_in_a_folder_of_an_old_record(run):
+    put("only/gone")
+    Path("only/knot").symlink_to("knot")
+    next_tick()
+    run("m only")
+    as_in_first_release()
+    os.remove("only/gone")
+    assert run("m only") == BOTH
+    assert run.notes[0] == "only has lost a file."
+
+
+@pytest.mark.parametrize(
+    "more", ["-o out.nc --workdir cfg/knot", "-o cfg/knot/out.nc", "-o out.nc --guess cfg/knot"]
+)
+def test_loop_of_links_as_an_argument_is_named(run, cli, more):
+    assert "cfg/knot" in cli(f"run a.nc {WINDOW} {more} --model m", status=1).stderr
+
+
 @pytest.mark.parametrize(
     ("change", "model", "more", "word"),
     [

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfitool.errors import DfiError, printable
-from dfitool.files.paths import first_bytes
+from dfitool.files.paths import first_bytes, real_path
 from dfitool.formats.fa import PARTS_MARK
 from dfitool.formats.netcdf.library import reading
 
@@ -100,7 +100,7 @@ def _listed(path: Path) -> tuple[list[Path], list[str]]:
         raise DfiError(
             f"{printable(path)} is truncated: its list of FA parts is not whole."
         ) from None
-    return [path.resolve().parent / line.strip() for line in lines[2 : 2 + count]], listed
+    return [real_path(path).parent / line.strip() for line in lines[2 : 2 + count]], listed
 
 
 def parts_of(path: Path) -> list[Path]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from dfitool.errors import DfiError, listing, printable
 from dfitool.files.handles import Handles
-from dfitool.files.paths import file_stamp
+from dfitool.files.paths import file_stamp, real_path
 from dfitool.formats.fa import dates
 from dfitool.formats.fa import frame as frames
 from dfitool.formats.fa.container import Container, damaged, parts_of, read_container
@@ -62,9 +62,9 @@ class FaHeader(RecordHeader):
 
 def fa_headers(paths: Sequence[Path]) -> Iterator[list[FaHeader]]:
     """A glob such as ICMSHFCST+* also catches the parts of files, and SURFEX's files."""
-    parts = {part.resolve() for path in paths for part in parts_of(path)}
+    parts = {real_path(part) for path in paths for part in parts_of(path)}
     whole = {
-        path: read_container(path) for path in paths if not parts or path.resolve() not in parts
+        path: read_container(path) for path in paths if not parts or real_path(path) not in parts
     }
     surface = [
         path

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from dfitool.errors import DfiError, printable
 from dfitool.files import atomic
-from dfitool.files.paths import PathLike
+from dfitool.files.paths import PathLike, real_path
 
 _FORMAT = 1
 _RECORD = "leg.json"
@@ -128,7 +128,7 @@ def opened_workdir(
 ) -> Iterator[Workdir]:
     """`folder`, locked; or a temporary one beside the output, where there is likely room."""
     if folder is None:
-        parent = Path(output).resolve().parent
+        parent = real_path(output).parent
         with _using(parent):
             temporary = tempfile.TemporaryDirectory(
                 prefix=".dfitool-run-", dir=parent, ignore_cleanup_errors=True
@@ -136,8 +136,8 @@ def opened_workdir(
         with temporary as name:
             yield Workdir(Path(name), is_kept=False, output=Path(output))
         return
-    root = Path(folder).resolve()
-    for path in (path.resolve() for path in precious):
+    root = real_path(folder)
+    for path in map(real_path, precious):
         if any(
             above.parent.parent == root and above.match("leg-*/attempt-*") for above in path.parents
         ):

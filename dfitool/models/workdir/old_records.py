@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from dfitool.files.paths import real_path
 from dfitool.models.protocol import Names
 from dfitool.models.workdir.folder import Attempt
 from dfitool.models.workdir.stamps import Stamp, Stamps, content_digest
@@ -35,7 +36,7 @@ class OldRecord:
                 yield path, "is gone"
         for path, stamp in now.items():
             if stamp.is_folder:
-                if os.path.realpath(path) != str(self._workdir) and self._lost_a_file(Path(path)):
+                if real_path(path) != self._workdir and self._lost_a_file(Path(path)):
                     yield path, "has lost a file"
             elif self._differs(path, stamp):
                 is_result = Path(path) not in names.read and _is_result_of_a_run(path)
@@ -81,7 +82,7 @@ class OldRecord:
             return modified > self._last_span[1] and all(
                 entry.lstat().st_ctime_ns < modified
                 for entry in folder.iterdir()
-                if entry.resolve() != self._workdir  # which this very call has written to
+                if real_path(entry) != self._workdir  # which this very call has written to
             )
         return False
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+from dfitool.files.paths import real_path
 from dfitool.models.protocol import Names
 
 MOST_FILES = 200_000
@@ -80,7 +81,7 @@ def _walk(names: Names, workdir: Path) -> Iterator[tuple[str, os.stat_result]]:
         except (OSError, ValueError):
             continue
         yield path, status
-        if stat.S_ISDIR(status.st_mode) and (real := Path(path).resolve()) not in entered:
+        if stat.S_ISDIR(status.st_mode) and (real := real_path(path)) not in entered:
             entered.add(real)
             with suppress(OSError):
                 others = sorted(set(os.listdir(path)) - (legs if real == workdir else set()))
