@@ -18,7 +18,7 @@ from dfitool.states.layouts import Scaled
 from dfitool.states.series import State
 from dfitool.states.source import LARGEST_HELD_BLOCK, MOST_HELD_BLOCKS
 
-TILE_VALUES = 80_000  # their sums stay in the cache, and the Python around each costs little
+TILE_VALUES = 140_000  # so many that the Python around each tile costs little
 _LARGEST_TILE = 2**21
 _SLIDING_VALUES = 2**22
 _WORKING_BYTES = 190 * 2**20

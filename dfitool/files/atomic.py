@@ -1,5 +1,6 @@
 """An output appears whole or not at all, and never in place of an input."""
 
+import ctypes
 import errno
 import logging
 import os
@@ -7,6 +8,7 @@ import re
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from dfitool import crashes
@@ -16,6 +18,8 @@ from dfitool.files.paths import PathLike, real_path
 log = logging.getLogger(__name__)
 
 _ENDING = ".dfitool-partial"
+_WORTH_SENDING = 2**18  # bytes
+_WITHOUT_WAITING = 2  # Linux's SYNC_FILE_RANGE_WRITE
 _ADVICE = {
     errno.ENOSPC: " Check the free space.",
     errno.EDQUOT: " Check your quota.",
@@ -124,6 +128,21 @@ def writing(target: PathLike) -> Iterator[None]:
 def write_bytes(target: PathLike, data: bytes, overwrite: bool) -> None:
     with replacing(target, overwrite=overwrite) as (partial,), writing(target):
         partial.write_bytes(data)
+
+
+def write_at(descriptor: int, offset: int, data: bytes | memoryview) -> None:
+    """It also starts them on their way to the disk, so that `sync` has little to wait for."""
+    rest, position = memoryview(data), offset
+    while rest:
+        done = os.pwrite(descriptor, rest, position)
+        rest, position = rest[done:], position + done
+    if len(data) >= _WORTH_SENDING and (send := getattr(_libc(), "sync_file_range", None)):
+        send(descriptor, ctypes.c_int64(offset), ctypes.c_int64(len(data)), _WITHOUT_WAITING)
+
+
+@cache
+def _libc() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
 
 
 def sync(path: Path) -> None:

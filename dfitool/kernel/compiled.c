@@ -9,20 +9,21 @@
 #include <errno.h>
 #include <math.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #define INLINE static inline __attribute__((always_inline))
 #define EACH(i, count) for (Py_ssize_t i = 0; i < (count); i++)
 
-enum { BLOCK = 512, READ_BYTES = 1 << 17, IS_BIG = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ };
+enum { BLOCK = 512, LINE = 64, CACHED = 1 << 15, IS_BIG = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ };
 enum { DATA, PICKS, CLASSES, FACTORS, PATCH_PLACES, PATCH_VALUES, WEIGHTS, KEEP, VIEWS };
 enum { DONE, UNREADABLE, OUTSIDE };
 
 /* One stretch, with where it goes. */
 typedef struct {
     Py_buffer view[VIEWS];
-    Py_ssize_t size, place, missing_count;
+    Py_ssize_t size, place, missing_count, done, patches_done;
     long long first_bit, file_offset;
     int descriptor, kind, bits, big_endian, shuffled;
     double scale, offset, low, high, weight, *missing;
@@ -122,42 +123,46 @@ INLINE int is_whole_bytes(const Job *job) {
     return (bits == 8 || bits == 16 || bits == 32 || bits == 64) && job->first_bit % bits == 0;
 }
 
-INLINE int numbers_in_memory(const Job *job, Py_ssize_t start, Py_ssize_t count, double *out) {
+INLINE int are_consecutive(const int32_t *picks, Py_ssize_t count) {
+    uint32_t stray = 0;
+    for (uint32_t i = 0; i < count; i++) stray |= (picks[i] - i) ^ picks[0];
+    return !stray;
+}
+
+/* Points `bytes` at a block's numbers, side by side. Those of an odd width go straight to `out`. */
+INLINE int numbers_in_memory(const Job *job, Py_ssize_t start, Py_ssize_t count, uint8_t *buffer,
+                             const uint8_t **bytes, double *out) {
     if (!job->bits) {
         EACH(i, count) out[i] = 0;
         return DONE;
     }
     const int32_t *picks = job->view[PICKS].obj ? (int32_t *)job->view[PICKS].buf + start : NULL;
     int32_t least = 0, most = (int32_t)count - 1;
+    if (picks && are_consecutive(picks, count)) start = picks[0], picks = NULL;
     if (picks) extremes(picks, count, &least, &most);
     long long bits = job->bits, first = job->first_bit + (picks ? 0 : start * bits);
     long long end = first + (most + 1LL) * bits;
     if (first + least * bits < 0 || end > 8LL * job->view[DATA].len) return OUTSIDE;
-    uint8_t together[BLOCK * 8];
     if (!is_whole_bytes(job)) {
         unpack(job, first, picks, count, end, out);
     } else if (picks || job->shuffled) {
-        if (bits == 8) collect(job, 1, first / 8, picks, count, together);
-        if (bits == 16) collect(job, 2, first / 16, picks, count, together);
-        if (bits == 32) collect(job, 4, first / 32, picks, count, together);
-        if (bits == 64) collect(job, 8, first / 64, picks, count, together);
-        convert(job, together, count, out);
+        if (bits == 8) collect(job, 1, first / 8, picks, count, buffer);
+        if (bits == 16) collect(job, 2, first / 16, picks, count, buffer);
+        if (bits == 32) collect(job, 4, first / 32, picks, count, buffer);
+        if (bits == 64) collect(job, 8, first / 64, picks, count, buffer);
+        *bytes = buffer;
     } else {
-        convert(job, (uint8_t *)job->view[DATA].buf + first / 8, count, out);
+        *bytes = (uint8_t *)job->view[DATA].buf + first / 8;
     }
     return DONE;
 }
 
-/* `buffer` holds the file's bytes from one block to the next. */
-INLINE int numbers_in_file(const Job *job, Py_ssize_t start, Py_ssize_t count, uint8_t *buffer,
-                           double *out) {
-    Py_ssize_t width = job->bits / 8, at = start * width, left = job->size * width - at;
-    Py_ssize_t wanted = at % READ_BYTES ? 0 : left < READ_BYTES ? left : READ_BYTES;
+INLINE int read_numbers(const Job *job, Py_ssize_t start, Py_ssize_t count, uint8_t *buffer) {
+    Py_ssize_t width = job->bits / 8, wanted = count * width;
     for (Py_ssize_t done = 0, more; done < wanted; done += more > 0 ? more : 0) {
-        more = pread(job->descriptor, buffer + done, wanted - done, job->file_offset + at + done);
+        more = pread(job->descriptor, buffer + done, wanted - done, job->file_offset + start * width + done);
         if (!more || (more < 0 && errno != EINTR)) return UNREADABLE;
     }
-    convert(job, buffer + at % READ_BYTES, count, out);
     return DONE;
 }
 
@@ -200,15 +205,52 @@ INLINE void add_block(const Job *job, Py_ssize_t place, Py_ssize_t count,
     }
 }
 
-INLINE int run(const Job *job, double *total, uint8_t *buffer, Py_ssize_t *out_of_range) {
-    double block[BLOCK], low = job->low, high = job->high;
-    for (Py_ssize_t start = 0, patch = 0; start < job->size; start += BLOCK) {
-        Py_ssize_t count = job->size - start < BLOCK ? job->size - start : BLOCK, outside = 0;
+/* The usual job: float32 as it stands, under one weight, with at most two marks for missing. */
+INLINE int is_usual(const Job *job) {
+    int fit = job->missing_count <= 2;
+    EACH(k, job->missing_count) fit &= (float)job->missing[k] == job->missing[k];
+    EACH(k, VIEWS) fit &= k == DATA || !job->view[k].obj;
+    return fit && job->kind == 'f' && job->bits == 32 && job->scale == 1 && job->offset == 0
+        && job->low == -INFINITY && job->high == INFINITY;
+}
+
+/* For that job all steps are one loop, which takes half as long. */
+INLINE void add_usual(const Job *job, int is_swapped, const uint8_t *restrict bytes,
+                      Py_ssize_t count, double *restrict total) {
+    double weight = job->weight;
+    float mark = job->missing_count > 0 ? job->missing[0] : NAN;
+    float other = job->missing_count > 1 ? job->missing[1] : NAN;
+    EACH(i, count) {
+        uint32_t word;
+        float number;
+        memcpy(&word, bytes + 4 * i, 4);
+        word = is_swapped ? __builtin_bswap32(word) : word;
+        memcpy(&number, &word, 4);
+        total[i] += weight * ((number == mark) | (number == other) ? NAN : number);
+    }
+}
+
+/* Does the job's next values, up to the place `end` in the sum. */
+INLINE int run(Job *job, Py_ssize_t end, double *total, uint8_t *buffer, Py_ssize_t *out_of_range) {
+    _Alignas(LINE) double block[BLOCK];
+    double low = job->low, high = job->high;
+    Py_ssize_t first = job->done, stop = end - job->place < job->size ? end - job->place : job->size;
+    int status, is_in_file = job->descriptor >= 0, is_one_loop = total && is_usual(job);
+    if (is_in_file && (status = read_numbers(job, first, stop - first, buffer))) return status;
+    for (Py_ssize_t start = first; start < stop; start += BLOCK, job->done = stop) {
+        Py_ssize_t count = stop - start < BLOCK ? stop - start : BLOCK, outside = 0;
         Py_ssize_t place = job->place + start;
         double *values = job->view[KEEP].obj ? (double *)job->view[KEEP].buf + place : block;
-        int status = job->descriptor < 0 ? numbers_in_memory(job, start, count, values)
-                                         : numbers_in_file(job, start, count, buffer, values);
-        if (status || (status = to_values(job, start, count, &patch, values))) return status;
+        const uint8_t *bytes = is_in_file ? buffer + (start - first) * (job->bits / 8) : NULL;
+        if (!is_in_file && (status = numbers_in_memory(job, start, count, buffer, &bytes, values)))
+            return status;
+        if (is_one_loop) {
+            if (job->big_endian != IS_BIG) add_usual(job, 1, bytes, count, total + place);
+            else add_usual(job, 0, bytes, count, total + place);
+            continue;
+        }
+        if (bytes) convert(job, bytes, count, values);
+        if ((status = to_values(job, start, count, &job->patches_done, values))) return status;
         if (low > -INFINITY || high < INFINITY)
             EACH(i, count) outside += (values[i] < low) | (values[i] > high);
         *out_of_range += outside;
@@ -217,19 +259,29 @@ INLINE int run(const Job *job, double *total, uint8_t *buffer, Py_ssize_t *out_o
     return DONE;
 }
 
-static int run_baseline(const Job *job, double *total, uint8_t *buffer, Py_ssize_t *out_of_range) {
-    return run(job, total, buffer, out_of_range);
-}
-
+/* One copy of all that for each set of instructions. */
+#define RUN_WITH(name, attributes)                                                                 \
+    attributes static int name(Job *job, Py_ssize_t end, double *total, uint8_t *buffer,           \
+                               Py_ssize_t *out_of_range) {                                         \
+        return run(job, end, total, buffer, out_of_range);                                         \
+    }
+RUN_WITH(run_baseline, )
 #ifdef __x86_64__
-#define HAS_AVX2 (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
-__attribute__((target("avx2,bmi2")))
+RUN_WITH(run_avx2, __attribute__((target("avx2,bmi2"))))
+RUN_WITH(run_avx512, __attribute__((target("avx512f,avx512bw,avx512vl,avx512dq,bmi2"))))
+#define HAS __builtin_cpu_supports
+/* VBMI marks the processors that do not slow down for AVX-512. */
+#define WIDEST (!(HAS("avx2") && HAS("bmi2")) ? 0 : HAS("avx512vbmi") && HAS("avx512vl") && HAS("avx512dq") ? 2 : 1)
 #else
-#define HAS_AVX2 0
+#define run_avx2 run_baseline
+#define run_avx512 run_baseline
+#define WIDEST 0
 #endif
-static int run_avx2(const Job *job, double *total, uint8_t *buffer, Py_ssize_t *out_of_range) {
-    return run(job, total, buffer, out_of_range);
-}
+
+static const struct {
+    const char *name;
+    int (*run)(Job *, Py_ssize_t, double *, uint8_t *, Py_ssize_t *);
+} SETS[] = {{"baseline", run_baseline}, {"AVX2", run_avx2}, {"AVX-512", run_avx512}};
 
 /* ---- From Python. Like CPython's own, these return 0 with an exception set. ---- */
 
@@ -319,16 +371,18 @@ static int read_jobs(Jobs *jobs, PyObject *states, Py_ssize_t size) {
     return 1;
 }
 
-static PyObject *run_jobs(Jobs jobs, double *total, int may_use_avx2) {
+/* All states add to one part of the sum, while that is in the second cache, and then to the next. */
+static PyObject *run_jobs(Jobs jobs, double *total, Py_ssize_t size, int set) {
     Py_ssize_t out_of_range = 0;
     int status = DONE;
-    uint8_t *buffer = PyMem_Malloc(READ_BYTES);
+    uint8_t *buffer = aligned_alloc(LINE, CACHED * 8);
     if (!buffer) return PyErr_NoMemory();
     Py_BEGIN_ALLOW_THREADS
-    for (Job *job = jobs.items; !status && job < jobs.items + jobs.count; job++)
-        status = (may_use_avx2 && HAS_AVX2 ? run_avx2 : run_baseline)(job, total, buffer, &out_of_range);
+    for (Py_ssize_t end = CACHED; end < size + CACHED; end += CACHED)
+        for (Job *job = jobs.items; !status && job < jobs.items + jobs.count; job++)
+            status = SETS[set].run(job, end, total, buffer, &out_of_range);
     Py_END_ALLOW_THREADS
-    PyMem_Free(buffer);
+    free(buffer);
     if (status == UNREADABLE) PyErr_SetString(PyExc_OSError, "an input could not be read");
     if (status == OUTSIDE) refuse();
     return status ? NULL : PyLong_FromSsize_t(out_of_range);
@@ -339,12 +393,12 @@ static PyObject *accumulate(PyObject *module, PyObject *arguments) {
     Py_buffer sums = {0};
     Py_ssize_t size;
     Jobs jobs = {0};
-    int may_use_avx2 = 1;
-    if (PyArg_ParseTuple(arguments, "OnO!|p", &total, &size, &PyList_Type, &states, &may_use_avx2)
+    unsigned char narrower = 0; /* by how many sets of instructions, for the tests */
+    if (PyArg_ParseTuple(arguments, "OnO!|b", &total, &size, &PyList_Type, &states, &narrower)
         && (total == Py_None
             || (!PyObject_GetBuffer(total, &sums, PyBUF_WRITABLE) && (sums.len / 8 == size || refuse())))
         && read_jobs(&jobs, states, size))
-        result = run_jobs(jobs, sums.buf, may_use_avx2);
+        result = run_jobs(jobs, sums.buf, size, WIDEST > narrower ? WIDEST - narrower : 0);
     EACH(j, jobs.count) {
         EACH(k, VIEWS) PyBuffer_Release(&jobs.items[j].view[k]);
         PyMem_Free(jobs.items[j].missing);
@@ -355,7 +409,7 @@ static PyObject *accumulate(PyObject *module, PyObject *arguments) {
 }
 
 static PyObject *instructions(PyObject *module, PyObject *unused) {
-    return PyUnicode_FromString(HAS_AVX2 ? "AVX2" : "baseline");
+    return PyUnicode_FromString(SETS[WIDEST].name);
 }
 
 static PyMethodDef methods[] = {

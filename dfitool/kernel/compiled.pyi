@@ -2,6 +2,6 @@ from dfitool.arrays import Floats
 from dfitool.kernel.stretch import Addend
 
 def accumulate(
-    total: Floats | None, size: int, states: list[Addend], may_use_avx2: bool = True, /
+    total: Floats | None, size: int, states: list[Addend], narrower: int = 0, /
 ) -> int: ...
 def instructions() -> str: ...

@@ -53,11 +53,15 @@ class WeightedSum:
     def add(self, weight: float | Floats, stretches: list[Stretch]) -> None:
         """`weight` is a number, or a row that repeats. Arrays must not change before `result`."""
         self._added += 1
-        keep = {self._count: self._last, 1: self._first}.get(self._added)
+        is_last = self._added == self._count
+        keep = self._first if self._added == 1 else self._last if is_last else None
         self._waiting.append((stretches, weight, keep))
-        self._held += sum([len(s.data) for s in stretches if type(s.data) is not InFile])
-        self._held += 0 if isinstance(weight, float) else _MOST_WAITING // 8
-        if self._held >= _MOST_WAITING or self._added == self._count:
+        for part in stretches:
+            if type(part.data) is not InFile:
+                self._held += len(part.data)
+        if not isinstance(weight, float):
+            self._held += _MOST_WAITING // 8
+        if self._held >= _MOST_WAITING or is_last:
             self.out_of_range += _accumulate(self._total, self._total.size, self._waiting)
             self._waiting, self._held = [], 0
 
@@ -72,7 +76,12 @@ class WeightedSum:
             raise LookupError(f"{self._added} of {self._count} states were added")
         total, first = self._total, self._first
         if self._count > 1 and (is_steady := first == self._last).any():
-            rounding = (self._count + 8) * (_EPSILON * np.abs(first) + _SMALLEST)
+            # Mostly they are few, such as the imaginary parts of m = 0.
+            few = np.count_nonzero(is_steady) < len(first) // 8
+            places = np.flatnonzero(is_steady) if few else slice(None)
+            own, steady = total[places], first[places]
+            rounding = (self._count + 8) * (_EPSILON * np.abs(steady) + _SMALLEST)
             with np.errstate(invalid="ignore", over="ignore"):
-                np.copyto(total, first, where=is_steady & (np.abs(total - first) <= rounding))
+                is_same = is_steady[places] & (np.abs(own - steady) <= rounding)
+            total[places] = np.where(is_same, steady, own)
         return total

@@ -31,7 +31,7 @@ class Grain(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _axis_among(dimensions: tuple[str, ...], wanted: tuple[str, ...]) -> int | None:
+def axis_among(dimensions: tuple[str, ...], wanted: tuple[str, ...]) -> int | None:
     return next((axis for axis, name in enumerate(dimensions) if name in wanted), None)
 
 
@@ -83,7 +83,7 @@ class Header(ABC):
         return str(self.attributes.get(KIND_ATTRIBUTE, "state"))
 
     def time_axis(self, name: str) -> int | None:
-        return _axis_among(self.variables[name].dimensions, self.time.dimensions)
+        return axis_among(self.variables[name].dimensions, self.time.dimensions)
 
     def state_shape(self, name: str) -> Shape:
         """A variable's shape at one time."""

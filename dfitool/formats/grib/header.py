@@ -10,7 +10,7 @@ from dfitool import crashes
 from dfitool.errors import DfiError, listing, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp
-from dfitool.formats.grib.identity import Field, Identifier, Kind, differences
+from dfitool.formats.grib.identity import Field, Identifier, Kind, Sighting, differences
 from dfitool.formats.grib.messages import Message, Scanner
 from dfitool.formats.grib.names import variable_names
 from dfitool.formats.grib.values import FieldMessage
@@ -50,30 +50,32 @@ class GribHeader(RecordHeader):
 def grib_headers(paths: Sequence[Path]) -> Iterator[list[GribHeader]]:
     eccodes_library.load(f"{printable(paths[0])} is GRIB, which")
     by_time: dict[int, list[Entry]] = {}
+    sightings: list[Sighting] = []
     files: dict[str, tuple[Path, tuple[int, ...], dict[str, Any]]] = {}
     with Handles() as handles:
         identifier = Identifier(handles)
         for number, path in enumerate(paths, start=1):
             if (absolute := os.path.abspath(path)) not in files:
                 stamp = file_stamp(path)
-                files[absolute] = path, stamp, _scan(path, identifier, by_time)
+                files[absolute] = path, stamp, _scan(path, identifier, sightings)
             if number < len(paths):
                 yield []
+        for seen in sightings:
+            by_time.setdefault(seen.instant, []).append((seen.field(), seen.message))
         by_time = {instant: _distinct(entries, handles) for instant, entries in by_time.items()}
     names = variable_names({field.kind for entries in by_time.values() for field, _ in entries})
     shared: dict[Hashable, Any] = {}
     yield [_header(instant, entries, names, files, shared) for instant, entries in by_time.items()]
 
 
-def _scan(path: Path, identifier: Identifier, by_time: dict[int, list[Entry]]) -> dict[str, Any]:
+def _scan(path: Path, identifier: Identifier, sightings: list[Sighting]) -> dict[str, Any]:
     """Add its messages, and return dfitool's record of it."""
     crashes.note_reading(path)
     with reading(path), open(path, "rb", buffering=0) as file:
         scanner = Scanner(path, file.fileno())
         for message in scanner.messages():
             with naming(message):
-                instant, field = identifier.identify(scanner, message)
-            by_time.setdefault(instant, []).append((field, message))
+                sightings.append(identifier.sight(scanner, message))
     return provenance_in(scanner.trailer, printable(path)) if scanner.trailer else {}
 
 

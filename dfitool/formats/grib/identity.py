@@ -1,15 +1,17 @@
 """What field a message holds, and when. ecCodes is asked once for all that differ only in time."""
 
 import re
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
+from dfitool import crashes
 from dfitool.files.handles import Handles
 from dfitool.formats.grib import times
 from dfitool.formats.grib.grids import Grid, grid_of
 from dfitool.formats.grib.messages import Message, Scanner
 from dfitool.formats.records import eccodes_library
+from dfitool.formats.records.header import naming
 
 #: Keys that make another field of one parameter, wherever a message has them.
 _QUALIFIERS = (
@@ -46,14 +48,26 @@ class Field(NamedTuple):
     coefficients: tuple[float, ...]  # of hybrid levels
 
 
+class Sighting(NamedTuple):
+    """A message whose field is not yet known. ecCodes loads its tables while the scan goes on."""
+
+    message: Message
+    instant: int
+    ask: Callable[[], Field]
+    level: int | None  # where `ask` serves all levels
+
+    def field(self) -> Field:
+        level = self.level
+        return self.ask() if level is None else self.ask()._replace(level=(level, level))
+
+
 class Identifier:
     def __init__(self, handles: Handles) -> None:
         self._handles = handles
-        self._known: dict[tuple[bytes, ...], Field] = {}
+        self._known: dict[tuple[bytes, ...], Callable[[], Field]] = {}
         self._grids: dict[bytes, Grid] = {}
 
-    def identify(self, scanner: Scanner, message: Message) -> tuple[int, Field]:
-        """Its valid time and its field."""
+    def sight(self, scanner: Scanner, message: Message) -> Sighting:
         read = partial(scanner.section, message)
         if message.edition == 1:
             product, grid, places, origin = read(1), read(2), None, b""
@@ -77,12 +91,17 @@ class Identifier:
                 product[: number.start] + bytes(number.stop - number.start) + product[number.stop :]
             )
         key = origin, grid, times.without_times(product, places), bytes([level is None])
-        if (field := self._known.get(key)) is None:
-            field = self._known[key] = self._asked(message, grid)
-        return instant, field if level is None else field._replace(level=(level, level))
+        if key not in self._known:
+            eccodes_library.load_tables(message.edition)
+            self._known[key] = cache(partial(self._asked, message, grid))
+        return Sighting(message, instant, self._known[key], level)
 
     def _asked(self, message: Message, grid_section: bytes) -> Field:
-        with eccodes_library.opened(message.standalone(self._handles)) as (codes, handle):
+        crashes.note_reading(message.path)
+        with (
+            naming(message),
+            eccodes_library.opened(message.standalone(self._handles)) as (codes, handle),
+        ):
 
             def get(key: str, kind: type = str, default: Any = None) -> Any:
                 return (

@@ -78,14 +78,12 @@ def encoded(templates: Sequence[Message], instant: int, index: int, values: Floa
     """A copy of one of the `templates` with these values, valid at `instant`."""
     with naming(templates[index]), Handles() as handles:
         template = redated(templates[index].standalone(handles), instant)
-        largest = np.abs(values).max(initial=0, where=np.isfinite(values))
+        allowed = _TOLERANCE * np.fmax.reduce(np.abs(values), initial=0) + 1e-37
         for bits in (_LEAST_BITS, 32):
             message = _with_values(template, values, bits)
             # ecCodes has lost fields without a word, so its work is checked.
             again = eccodes_library.decoded(message, len(values))
-            if np.allclose(
-                again, values, rtol=0, atol=_TOLERANCE * largest + 1e-37, equal_nan=True
-            ):
+            if np.all((np.abs(again - values) <= allowed) | (np.isnan(again) & np.isnan(values))):
                 return message
         raise BadRecordError(
             "cannot hold its new values. Write NetCDF instead, with --format netcdf4"

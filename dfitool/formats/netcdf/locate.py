@@ -6,22 +6,23 @@ import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import field
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, c_strides, inserted, removed, whole
+from dfitool.arrays import Array, Box, Shape, c_strides, inserted, removed, whole
 from dfitool.files.handles import Handles
 from dfitool.files.paths import first_bytes
 from dfitool.formats.netcdf import HDF5_MARK, hdf5
 from dfitool.formats.netcdf.classic import Extent
 from dfitool.formats.netcdf.library import read_variable
 from dfitool.formats.netcdf.packing import encoding_of, with_fill
-from dfitool.formats.netcdf.sources import Chunked, Flat, Library, blocks_of
+from dfitool.formats.netcdf.sources import Chunked, Flat, Library, Places, StateBlocks, places_of
 from dfitool.formats.netcdf.variable import NetcdfVariable
 from dfitool.plain_class import plain_class
-from dfitool.states.header import Grain, Header
+from dfitool.states.header import Grain, Header, axis_among
 from dfitool.states.source import FieldReader, Source
+from dfitool.states.variables import Variable
 
 log = logging.getLogger(__name__)
 
@@ -39,12 +40,20 @@ class NetcdfHeader(Header):
     known: Mapping[str, Flat | Chunked] = field(default_factory=dict)  # those of its twin
 
     def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:
-        sources = locate(self, names)
+        path, sources = _absolute(self), locate(self, [n for n in names if n not in self.known])
 
         def reader(name: str, record: int) -> FieldReader:
-            source, shape, axis = sources[name], self.state_shape(name), self.time_axis(name)
-            encoding = encoding_of(self.variables[name], self.name)
-            blocks = blocks_of(source, shape, axis, record)
+            variable = self.variables[name]
+            encoding = encoding_of(variable, self.name)
+            source: Source
+            if name in self.known:
+                source = self.known[name].moved_to(path)
+                layout = _shared_layout(self.known[name], variable, self.time.dimensions, record)
+            else:
+                source = sources[name]
+                layout = _layout(source, variable, self.time.dimensions, record)
+            shape, axis, places = layout
+            blocks = places and StateBlocks(cast("Flat | Chunked", source), places)
             return FieldReader(source, encoding, shape, axis, record, blocks)
 
         return reader
@@ -64,6 +73,18 @@ class NetcdfHeader(Header):
         return Grain(
             removed(chunks, axis), 1 if axis is None else chunks[axis], bool(variable.filters)
         )
+
+
+def _layout(
+    source: Source, variable: Variable, time_dimensions: tuple[str, ...], record: int
+) -> tuple[Shape, int | None, Places | None]:
+    """A state's shape, the axis of time, and where its blocks lie."""
+    axis = axis_among(variable.dimensions, time_dimensions)
+    shape = removed(variable.shape, axis)
+    return shape, axis, places_of(source, shape, axis, record)
+
+
+_shared_layout = lru_cache(maxsize=4096)(_layout)  # for twins
 
 
 def locate(header: NetcdfHeader, names: Collection[str]) -> dict[str, Source]:

@@ -62,7 +62,7 @@ class NetcdfWriter(Writer):
         fills = [
             v for key in packing.MISSING_ATTRIBUTES for v in packing.numbers(variable, key, source)
         ]
-        valid_range = packing.encoding_of(variable, source).valid_range
+        valid_range = packing.valid_range(variable, source)
         dtype, pack = self._sink.form(defined)
         fill = float(fills[0]) if fills else np.nan
         return Encoder(

@@ -44,6 +44,12 @@ def encoding_of(variable: Variable, source: str) -> Encoding:
 
 
 def _declared(variable: Variable, source: str) -> Encoding:
+    scaling = _scaling(variable, source)
+    missing = _sentinels(variable, scaling.unsigned, source)
+    return scaling._replace(missing=missing, valid_range=valid_range(variable, source))
+
+
+def _scaling(variable: Variable, source: str) -> Encoding:
     scale = numbers(variable, "scale_factor", source) or [1.0]
     offset = numbers(variable, "add_offset", source) or [0.0]
     if len(scale) > 1 or len(offset) > 1 or not np.isfinite([*scale, *offset]).all():
@@ -52,9 +58,7 @@ def _declared(variable: Variable, source: str) -> Encoding:
             "Each must be one finite number."
         )
     unsigned = variable.dtype.kind == "i" and variable.text("_Unsigned").lower() == "true"
-    packing = Encoding((), float(scale[0]), float(offset[0]), unsigned)
-    missing = _sentinels(variable, unsigned, source)
-    return Encoding(missing, packing.scale, packing.offset, unsigned, _range(variable, packing))
+    return Encoding((), float(scale[0]), float(offset[0]), unsigned)
 
 
 def numbers(variable: Variable, attribute: str, source: str) -> list[Any]:
@@ -98,7 +102,10 @@ def _sentinels(variable: Variable, unsigned: bool, source: str) -> tuple[Any, ..
     return tuple(dict.fromkeys(dtype.type(value) for value in whole))
 
 
-def _range(variable: Variable, packing: Encoding) -> tuple[float, float] | None:
+def valid_range(variable: Variable, source: str) -> tuple[float, float] | None:
+    if variable.attributes.keys().isdisjoint(RANGE_ATTRIBUTES):
+        return None
+    packing = _scaling(variable, source)
     both = np.ravel(variable.attributes.get("valid_range", []))
     limits = (
         both if len(both) == 2 else [variable.attributes.get(n, []) for n in RANGE_ATTRIBUTES[1:]]

@@ -4,6 +4,7 @@ The library is the general one. But it writes classic files in small blocks, and
 thread; either would keep the workers waiting.
 """
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -13,6 +14,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from dfitool.arrays import Array, Box, Shape, flat_start, inserted, is_stretch, removed
+from dfitool.files import atomic
 from dfitool.formats.netcdf import classic, hdf5, library
 from dfitool.formats.netcdf.compression import compressed_chunks
 from dfitool.formats.netcdf.definition import Definition
@@ -90,18 +92,11 @@ class ClassicSink:
         start, item_size = flat_start(piece.box, shape), defined.variable.dtype.itemsize
         if start is None:
             raise ValueError("a piece of a classic file is one stretch of values")
-        stride = extent.record_stride or item_size * int(np.prod(shape))
+        stride = extent.record_stride or item_size * math.prod(shape)
         offset = extent.offset + piece.record * stride + start * item_size
         # A piece that was pickled on its way here has lost its byte order.
-        data = (
-            np.ascontiguousarray(piece.stored, self.form(defined)[0])
-            .reshape(-1)
-            .view(np.uint8)
-            .data
-        )
-        while data:
-            done = os.pwrite(self._descriptor, data, offset)
-            data, offset = data[done:], offset + done
+        stored = np.ascontiguousarray(piece.stored, self.form(defined)[0])
+        atomic.write_at(self._descriptor, offset, stored.reshape(-1).view(np.uint8).data)
 
     def close(self) -> None:
         os.close(self._descriptor)

@@ -147,24 +147,29 @@ def _place(box: Box, strides: Sequence[int]) -> int:
     return sum([part.start * stride for part, stride in zip(box, strides, strict=True)])
 
 
-class StateBlocks(NamedTuple):
+class Places(NamedTuple):
     """The chunks of one state, or all of it as one."""
 
-    source: Flat | Chunked
     block: Shape
-    places: Array | list[tuple[int, int]]  # each one's offset and size in bytes
+    table: Array | list[tuple[int, int]]  # each one's offset and size in bytes
     number: tuple[str, int, bool]  # the kind, the bits, and whether they are big-endian
 
+
+class StateBlocks(NamedTuple):
+    source: Flat | Chunked
+    places: Places
+
+    @property
+    def block(self) -> Shape:
+        return self.places.block
+
     def stretch(self, run: Run, encoding: Encoding, handles: Handles) -> Stretch | None:
-        source, (offset, size), (kind, bits, big_endian) = (
-            self.source,
-            self.places[run.block],
-            self.number,
-        )
+        source, (block, table, (kind, bits, big_endian)) = self
+        offset, size = table[run.block]
         if not size:
             return None
         if isinstance(source, Chunked) and source.deflated:
-            data = source.held_chunk(offset, size, run.size < math.prod(self.block), handles)
+            data = source.held_chunk(offset, size, run.size < math.prod(block), handles)
             first_bit = run.first * bits
             return Stretch(
                 data, run.size, kind, bits, big_endian, encoding, first_bit, source.shuffled
@@ -178,9 +183,7 @@ class StateBlocks(NamedTuple):
         return plain_stretch(stored, encoding)
 
 
-def blocks_of(
-    source: Source, shape: Shape, time_axis: int | None, record: int
-) -> StateBlocks | None:
+def places_of(source: Source, shape: Shape, time_axis: int | None, record: int) -> Places | None:
     """`shape` is that of one state."""
     dtype = source.dtype
     number = dtype.kind, 8 * dtype.itemsize, dtype.str[0] == ">"
@@ -188,10 +191,10 @@ def blocks_of(
         if removed(source.strides, time_axis) != c_strides(shape, dtype.itemsize):
             return None
         offset = source.offset + (0 if time_axis is None else record * source.strides[time_axis])
-        return StateBlocks(source, shape, [(offset, 1)], number)
+        return Places(shape, [(offset, 1)], number)
     if not isinstance(source, Chunked) or (time_axis is not None and source.chunk[time_axis] > 1):
         return None
     if source.deflated and math.prod(source.chunk) * dtype.itemsize > LARGEST_HELD_BLOCK:
         return None
     table = source.table[inserted([slice(None)] * len(shape), time_axis, record)].reshape(-1, 2)
-    return StateBlocks(source, removed(source.chunk, time_axis), table, number)
+    return Places(removed(source.chunk, time_axis), table, number)

@@ -1,7 +1,7 @@
 """Which variables tell a file's valid times, and what they say."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,9 +28,13 @@ class _Clock(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def _dates_and_leads(variables: tuple[Variable, ...]) -> tuple[list[Variable], list[Variable]]:
+def _survey(
+    variables: tuple[Variable, ...],
+) -> tuple[list[Variable], list[Variable], dict[str, int]]:
+    """The dates, the leads, and the size of each dimension. The files of a run share them."""
     dates = [v for v in variables if is_dated(v) or is_text_time(v)]
-    return dates, list(filter(_is_lead, variables))
+    sizes = {d: size for v in variables for d, size in zip(v.dimensions, v.shape, strict=True)}
+    return dates, list(filter(_is_lead, variables)), sizes
 
 
 class TimeFinder:
@@ -45,7 +49,7 @@ class TimeFinder:
     ) -> None:
         self._variables, self._read, self._source = variables, read, source
         self._global_attributes = global_attributes
-        self._dates, self._leads = _dates_and_leads(tuple(variables.values()))
+        self._dates, self._leads, self._sizes = _survey(tuple(variables.values()))
 
     def axis(self, chosen: str | None, unlimited: list[str]) -> TimeAxis:
         """A time that cannot be read is no error yet, since ``--in-order`` needs none."""
@@ -154,11 +158,6 @@ class TimeFinder:
     def _long_dimensions(self, variable: Variable) -> list[str]:
         sizes = zip(time_dimensions(variable), variable.shape, strict=False)
         return [name for name, size in sizes if size != 1]
-
-    @cached_property
-    def _sizes(self) -> dict[str, int]:
-        variables = self._variables.values()
-        return {d: size for v in variables for d, size in zip(v.dimensions, v.shape, strict=True)}
 
     def _with_twins(self, dimensions: list[str]) -> tuple[str, ...]:
         """Each group may define the time dimension again, without a time of its own."""

@@ -1,8 +1,9 @@
 """The rules for calling ecCodes, which is loaded only when a message needs it."""
 
 import os
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -25,6 +26,21 @@ def _quietened(codes: Any) -> tuple[Any, Any]:
     """Its complaints come back as exceptions, so they need not be printed too."""
     codes.codes_context_set_logging(nowhere := open(os.devnull, "w"))  # noqa: SIM115
     return codes, nowhere
+
+
+@cache
+def load_tables(edition: int) -> None:
+    """In the background, since its names for the parameters take a third of a second to load."""
+    codes = load("GRIB")
+
+    def look_up() -> None:
+        with suppress(codes.CodesInternalError):
+            handle = codes.codes_grib_new_from_samples(f"GRIB{edition}")
+            for key in ("shortName", "paramId", "units", "name"):
+                codes.codes_get(handle, key)
+            codes.codes_release(handle)
+
+    threading.Thread(target=look_up).start()
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import time
 from abc import abstractmethod
 from collections.abc import Callable
@@ -106,10 +105,8 @@ class RecordWriter(Writer):
                 self.put(piece.name, index, stored)
 
     def write_at(self, offset: int, data: Array | bytes) -> None:
-        rest = memoryview(data if isinstance(data, bytes) else data.view(np.uint8).data)
-        while rest:
-            done = os.pwrite(self.file.fileno(), rest, offset)
-            rest, offset = rest[done:], offset + done
+        stored = data if isinstance(data, bytes) else data.view(np.uint8).data
+        atomic.write_at(self.file.fileno(), offset, stored)
 
     def copy_to(self, offset: int, path: str, start: int, size: int) -> None:
         for done in range(0, size, _COPIED_BYTES):
