@@ -377,11 +377,12 @@ static PyObject *run_jobs(Jobs jobs, double *total, Py_ssize_t size, int set) {
     int status = DONE;
     uint8_t *buffer = aligned_alloc(LINE, CACHED * 8);
     if (!buffer) return PyErr_NoMemory();
-    Py_BEGIN_ALLOW_THREADS
+    /* Getting the lock back can take longer than a small sum. */
+    PyThreadState *thread = size * jobs.count > 4 * BLOCK ? PyEval_SaveThread() : NULL;
     for (Py_ssize_t end = CACHED; end < size + CACHED; end += CACHED)
         for (Job *job = jobs.items; !status && job < jobs.items + jobs.count; job++)
             status = SETS[set].run(job, end, total, buffer, &out_of_range);
-    Py_END_ALLOW_THREADS
+    if (thread) PyEval_RestoreThread(thread);
     free(buffer);
     if (status == UNREADABLE) PyErr_SetString(PyExc_OSError, "an input could not be read");
     if (status == OUTSIDE) refuse();

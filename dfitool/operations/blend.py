@@ -144,6 +144,6 @@ def _write(
 ) -> Result:
     """Where the `excess` is zero, the guess comes back bit for bit."""
     inputs.check_targets(output)
-    described = output_for(output, [Record(guess)], names, inputs.options)
+    described = output_for(output, [Record(guess)], names, inputs.options, keeps_small_scales=True)
     formula = {described: [Stored(guess) - excess]}
     return write_sums(formula, settings, inputs.options, selective=selective)

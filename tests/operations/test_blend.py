@@ -73,6 +73,35 @@ def test_the_formula_in_every_format_and_layout(cli, write, coarse):
         assert_array_equal(read_unpacked("out", "SPECSURFGEOPOTEN").ravel(), g.ravel())
 
 
+@pytest.mark.parametrize(("edition", "bits"), [(1, 16), (1, 12), (2, 16), (2, 24)])
+@pytest.mark.parametrize("cut", [3, 5, 11])
+def test_small_scales_keep_their_bits_in_grib(cli, edition, bits, cut):
+    m, n = np.triu_indices(21 + 1)
+    keys = dict.fromkeys("JKM", 21) | dict.fromkeys(("JS", "KS", "MS"), 5) | {"bitsPerValue": bits}
+    for seed, name in enumerate("ga"):
+        values = noise(len(n), 2, seed=seed) * np.stack([m >= 0, m > 0], 1) / (1 + n[:, None]) ** 2
+        write_messages(name, [message(values, 0, f"sh_ml_grib{edition}", **keys)])
+    line = f"blend --guess g --set LDFI=false --wavelength {40_030 / (cut + 0.9)}"
+    cli(f"{line} a -o out")
+    cli(f"{line} g -o same")
+    g, a, out, same = (read_messages(name)[0]["values"] for name in ("g", "a", "out", "same"))
+    is_long = np.repeat(n <= cut, 2)
+    assert_allclose(out[is_long], a[is_long], rtol=2e-6)
+    assert_array_equal(out[~is_long], g[~is_long])
+    assert_array_equal(same, g)
+
+
+def test_too_many_large_scales_for_grib_1_are_packed_anew(cli):
+    m, n = np.triu_indices(159 + 1)
+    keys = dict.fromkeys("JKM", 159) | dict.fromkeys(("JS", "KS", "MS"), 20)
+    for seed, name in enumerate("ga"):
+        values = noise(len(n), 2, seed=seed) * np.stack([m >= 0, m > 0], 1)
+        write_messages(name, [message(values, 0, "sh_ml_grib1", **keys)])
+    cli("blend a --guess g --set LDFI=false --wavelength 284 -o out")
+    g, a, out = (read_messages(name)[0]["values"] for name in ("g", "a", "out"))
+    assert_allclose(out, np.where(np.repeat(n <= 140, 2), a, g), atol=1e-5)
+
+
 def test_other_areas_are_refused(cli):
     write_fa("g", 0, {"S001TEMPERATURE": noise(73, 4)}, 9, 2500)
     write_fa("f", 0, {"S001TEMPERATURE": noise(26, 4)}, 5, 2500)

@@ -45,7 +45,9 @@ class GribWriter(RecordWriter):
         return [message for _, message in cast(GribHeader, header).messages[name]]
 
     def packer(self, name: str) -> Callable[[int, Floats], Any]:
-        return partial(values.encoded, self._messages(name), self._instant)
+        return partial(
+            values.encoded, self._messages(name), self._instant, self.output.keeps_small_scales
+        )
 
     def put(self, name: str, index: int, packed: Any) -> None:
         self._spooled[name, index] = self._spool.tell(), self._spool.write(packed)

@@ -1,7 +1,7 @@
 """A message's values: decoded, and encoded into a copy of it."""
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from dfitool.arrays import Floats
 from dfitool.files.handles import Handles
 from dfitool.formats.grib.messages import Message
+from dfitool.formats.grib.small_scales import with_small_scales_kept
 from dfitool.formats.grib.times import redated
 from dfitool.formats.records import eccodes_library, grib2
 from dfitool.formats.records.arrangement import Truncation
@@ -74,13 +75,18 @@ class FieldMessage(NamedTuple):
         )
 
 
-def encoded(templates: Sequence[Message], instant: int, index: int, values: Floats) -> bytes:
+def encoded(
+    templates: Sequence[Message], instant: int, keeps_small_scales: bool, index: int, values: Floats
+) -> bytes:
     """A copy of one of the `templates` with these values, valid at `instant`."""
     with naming(templates[index]), Handles() as handles:
         template = redated(templates[index].standalone(handles), instant)
         allowed = _TOLERANCE * np.fmax.reduce(np.abs(values), initial=0) + 1e-37
-        for bits in (_LEAST_BITS, 32):
-            message = _with_values(template, values, bits)
+        ways: list[Callable[[bytes, Floats], bytes | None]] = [
+            *[with_small_scales_kept] * keeps_small_scales,
+            *(partial(_with_values, bits=bits) for bits in (_LEAST_BITS, 32)),
+        ]
+        for message in filter(None, (way(template, values) for way in ways)):
             # ecCodes has lost fields without a word, so its work is checked.
             again = eccodes_library.decoded(message, len(values))
             if np.all((np.abs(again - values) <= allowed) | (np.isnan(again) & np.isnan(values))):
