@@ -16,6 +16,7 @@ from measure import median_seconds, peak_megabytes
 
 DFITOOL = str(Path(sys.executable).with_name("dfitool"))
 SETTINGS = ["--set", f"TSTEP={STEP}", "--set", "NSTDFI=18", "--set", "NEDFI=6"]
+SELECTIVE = ["--set", "NTPDFI=5", "--set", "RDFIS=30"]
 MEMORY_TARGET = 300
 
 
@@ -36,6 +37,7 @@ CASES = {
     "many4": Case("netcdf4", 0, "ncra", 2),
     "grib": Case("grib", 30, "cdo", 6),
     "fa": Case("fa", 30, "falfilfa4py", 20),
+    "grid": Case("grid", 16, "plain", 1 / 5),  # --selective-on-grids
 }
 
 
@@ -51,6 +53,7 @@ def peer_command(peer: str, paths: list[Path], output: Path) -> list:
         "cat": ["cat", *paths],
         # CDO has no weights in time, so it gets the easier job of a plain mean.
         "cdo": ["cdo", "-s", "-O", "timmean", "-cat", "[", *paths, "]", output],
+        "plain": [DFITOOL, "filter", *paths, *SETTINGS, "-q", "-O", "-o", output],
         "falfilfa4py": [*FA_LIBRARY, weights, output, *paths],
     }[peer]
 
@@ -59,7 +62,7 @@ def other_commands(folder: Path, output: Path) -> dict[str, list]:
     writing = [*SETTINGS, "-q", "-O", "-o", output]
     return {
         "idfi": [DFITOOL, "idfi", "--analysis-run", folder, "--guess-run", folder, *writing],
-        "RDFIS": [DFITOOL, "filter", folder, *writing, "--set", "NTPDFI=5", "--set", "RDFIS=30"],
+        "RDFIS": [DFITOOL, "filter", folder, *writing, *SELECTIVE],
         "running": [DFITOOL, "filter", folder, *writing, "--running", "--set", "NSTDFI=17"],
         "noise": [DFITOOL, "noise", folder, "-v", "t"],
         "spectrum": [DFITOOL, "spectrum", folder, "-v", "t", *SETTINGS],
@@ -67,18 +70,18 @@ def other_commands(folder: Path, output: Path) -> dict[str, list]:
 
 
 def bench_case(scratch: Path, name: str, rounds: int | None) -> None:
-    case, folder, ours, theirs = (
-        CASES[name],
-        scratch / "series",
-        scratch / "ours",
-        scratch / "theirs",
-    )
+    case = CASES[name]
+    folder = scratch / "series"
+    ours = scratch / "ours"
+    theirs = scratch / "theirs"
     paths = make_series(folder, case.form, case.levels)
     print(f"\n{name}, {sum(path.stat().st_size for path in paths) / 1e9:.2f} GB", flush=True)
     commands = {
         "filter": [DFITOOL, "filter", folder, *SETTINGS, "-q", "-O", "-o", ours],
         case.peer: peer_command(case.peer, paths, theirs),
     }
+    if name == "grid":
+        commands["filter"] += [*SELECTIVE, "--selective-on-grids"]
     if name == "netcdf3":
         commands |= other_commands(folder, scratch / "other")
     median_seconds({"cat": ["cat", *paths]}, 2)  # warms the cache

@@ -75,12 +75,12 @@ def _netcdf_series(paths: list[Path], form: str, levels: int) -> None:
 
 
 def _write_state(path: Path, form: str, levels: int, random: np.random.Generator) -> None:
-    if levels:
+    if form == "grid":
+        sizes, names, about = {"lev": levels, "y": 300, "x": 400}, ["u", "v", "t", "q"], {}
+    elif levels:
         sizes = {"lev": levels, "nsp": (TRUNCATION + 1) * (TRUNCATION + 2) // 2, "nc2": 2}
-        names, about = (
-            ["svo", "sd", "t", "q"],
-            {"CDI_grid_type": "spectral", "truncation": np.int32(TRUNCATION)},
-        )
+        names = ["svo", "sd", "t", "q"]
+        about = {"CDI_grid_type": "spectral", "truncation": np.int32(TRUNCATION)}
     else:
         sizes, names = {"y": 100, "x": 100}, [f"field{number}" for number in range(299)] + ["q"]
         about = {
@@ -92,7 +92,7 @@ def _write_state(path: Path, form: str, levels: int, random: np.random.Generator
     storage = {}
     if form == "deflate":
         storage = {"zlib": True, "complevel": 1, "chunksizes": (1, 1, sizes["nsp"], 2)}
-    variant = "NETCDF3_64BIT_OFFSET" if form == "netcdf3" else "NETCDF4"
+    variant = "NETCDF3_64BIT_OFFSET" if form in ("netcdf3", "grid") else "NETCDF4"
     with netCDF4.Dataset(path, "w", format=variant) as file:
         for name, size in {"time": None, **sizes}.items():
             file.createDimension(name, size)
@@ -102,4 +102,8 @@ def _write_state(path: Path, form: str, levels: int, random: np.random.Generator
         if levels:
             file.createVariable("lev", "f8", ("lev",))[:] = np.arange(1, levels + 1)
         for name in names:
-            file[name][0] = _red_noise(random, levels) if levels else random.random((100, 100))
+            is_spectral = "nsp" in sizes
+            file[name][0] = (
+                _red_noise(random, levels) if is_spectral else random.random([*sizes.values()])
+            )
+        file.DX = file.DY = np.float32(3000)

@@ -39,10 +39,8 @@ def five_runs(folder: Path, picture: str) -> None:
         "EX4 analysis, old": ("analysis", "guess"),
         "EX5 analysis, matched": ("analysis", "matched"),
     }
-    figure, rows = (
-        Figure((10, 3.6), layout="constrained"),
-        [("Start and boundaries", "Inside", "In the zone")],
-    )
+    figure = Figure((10, 3.6), layout="constrained")
+    rows = [("Start and boundaries", "Inside", "In the zone")]
     panels = dict(zip((50, 2), figure.subplots(1, 2), strict=True))
     for label, (start, edge) in runs.items():
         dfitool(

@@ -46,10 +46,8 @@ def on_grid(path: Path, name: str, record: int | slice = 0) -> np.ndarray:
     """A bi-Fourier field of a square domain."""
     m, n = wavenumbers(path)
     with netCDF4.Dataset(path) as file:
-        (c0, c1, c2, c3), side = (
-            np.moveaxis(file[name][record].data, -1, 0),
-            file[name].grid_points_x,
-        )
+        (c0, c1, c2, c3) = np.moveaxis(file[name][record].data, -1, 0)
+        side = file[name].grid_points_x
     fourier = np.zeros((*c0.shape[:-1], side, side // 2 + 1), complex)
     fourier[..., -n, m], fourier[..., n, m] = c0 + c3 + 1j * (c2 - c1), c0 - c3 + 1j * (c2 + c1)
     return np.fft.irfft2(fourier, (side, side), norm="forward")

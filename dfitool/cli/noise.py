@@ -88,7 +88,7 @@ def command(
 
 
 def _by_step(title: str, columns: dict[str, tuple[float, list[Any]]], first: int) -> str:
-    """Stretches may differ in step and length, so rows go by the time since each one's start."""
+    """Runs may differ in step and length, so rows go by the time since each one's start."""
     rows: dict[float, dict[str, Any]] = {}
     for heading, (step, values) in columns.items():
         for index, value in enumerate(values, start=first):
@@ -114,9 +114,8 @@ def _summary(runs: list[dict[str, Any]], name: str) -> Iterator[str]:
                     else "the quietest" * (mean == quietest)
                 )
                 units = f"{fields[label]['units']} per hour".strip()
-                yield printable(f"{label}: {what} of {name} {mean:.4g} {units}, {ratio}").rstrip(
-                    ", "
-                )
+                parts = f"{label}: {what} of {name} {mean:.4g} {units}", ratio
+                yield printable(", ".join(filter(None, parts)))
             return
 
 

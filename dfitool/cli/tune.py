@@ -7,6 +7,7 @@ import click
 from dfitool.cli import options
 from dfitool.cli.session import Session, with_session
 from dfitool.cli.tables import bold, table
+from dfitool.diagnostics.aim import FASTEST_WEATHER, Aim
 from dfitool.errors import number, printable
 
 _FRACTION = options.FiniteRange(0, 1, min_open=True, max_open=True)
@@ -25,7 +26,7 @@ _SHOWN = ("NTPDFI", "NSTDFI", "TAUS", "TAUC", "RDFIS")
 @click.option(
     "--fastest-weather",
     type=options.FiniteRange(0, min_open=True),
-    default=100.0,
+    default=FASTEST_WEATHER,
     show_default=True,
     metavar="M/S",
     help="Without a guess, noise is what moves faster.",
@@ -33,7 +34,7 @@ _SHOWN = ("NTPDFI", "NSTDFI", "TAUS", "TAUC", "RDFIS")
 @click.option(
     "--noise-left",
     type=_FRACTION,
-    default=0.02,
+    default=Aim().noise_left,
     show_default=True,
     metavar="FRACTION",
     help="How much of the noise may stay.",
@@ -41,7 +42,7 @@ _SHOWN = ("NTPDFI", "NSTDFI", "TAUS", "TAUC", "RDFIS")
 @click.option(
     "--weather-lost",
     type=_FRACTION,
-    default=0.05,
+    default=Aim().weather_lost,
     show_default=True,
     metavar="FRACTION",
     help="How much of the weather may go.",
@@ -69,14 +70,13 @@ def command(
       dfitool tune -n fort.4 raw.nc -v z -o advice.nml --plot tradeoff.png
     """
     from dfitool.config.formatting import fortran
-    from dfitool.diagnostics.advice import Aim
     from dfitool.files import atomic
     from dfitool.operations.tune import tune
 
     session.check_targets(output)
     aim = Aim(noise_left, weather_lost)
     report = tune(session.inputs, files, guess_run or None, fastest_weather, aim)
-    session.check_targets(output)
+    session.check_targets(output)  # again, now that all inputs are known
     session.report(report, lambda: _text(report))
     if output is not None:
         lines = [f"  {key}={fortran(value)}," for key, value in (report["advice"] or {}).items()]

@@ -65,10 +65,9 @@ def configure(
 
         entries, filter_name = translated(entries, 1 if domain is None else domain, filter_name)
         entries[IS_WRF], start = Entry(True, ""), start_of(entries)
-    elif idle := [name for name in overriding if name in WRF_KEYS] + ["--domain"] * (
-        domain is not None
-    ):
-        raise DfiError(f"{idle[0]} is WRF's, and needs its namelist or --set dfi_opt.")
+    elif domain is not None or not WRF_KEYS.keys().isdisjoint(overriding):
+        idle = next((name for name in overriding if name in WRF_KEYS), "--domain")
+        raise DfiError(f"{idle} is WRF's, and needs its namelist or --set dfi_opt.")
     return Configuration(entries, filter_name, paths, is_chosen, start)
 
 

@@ -1,7 +1,5 @@
 """WRF's keys as ours. Ours, where they are given too, are left as they are."""
 
-import logging
-import math
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -9,21 +7,13 @@ from fractions import Fraction
 from typing import cast
 
 from dfitool.config.entries import Entry
-from dfitool.config.keys import DATE_PARTS, MAX_HALF_STEPS
-from dfitool.errors import DfiError, number
-
-log = logging.getLogger(__name__)
+from dfitool.config.keys import DATE_PARTS
+from dfitool.config.wrf_stops import half_steps_between
+from dfitool.errors import DfiError
 
 _SCHEMES = {1: 6, 2: 2, 3: 7}
 _NTPDFI = {0: 1, 1: 2, 6: 5, 7: 4}
 _WINDOWS = {2: "hamming", 3: "blackman", 4: "kaiser", 5: "potter"}
-#: For each dfi_opt, the stops before and after the start, in windows.
-_STOPS = {
-    1: (None, Fraction(1)),
-    2: (Fraction(1, 2), Fraction(1, 2)),
-    3: (Fraction(1), Fraction(1, 2)),
-}
-_LONGEST_WINDOW = 86400  # s; a longer one has stops that were left from another date
 _NO_FILTER_8 = (
     "dfi_nfilter=8 is refused: WRF mirrors half of that recursive filter's weights over the other "
     "half, so they are no sound filter, and it overruns its arrays. Use 7, or --filter quick-start "
@@ -42,20 +32,18 @@ class _Keys:
         return cast(int, entry.value)
 
     def origin(self, name: str) -> str:
-        return (
-            f"{name.lower()}: {self.entries[name].origin}"
-            if name in self.entries
-            else f"{name.lower()}: WRF's default"
-        )
+        place = self.entries[name].origin if name in self.entries else "WRF's default"
+        return f"{name.lower()}: {place}"
 
     def date(self, prefix: str) -> datetime | None:
         """None if it is absent. WRF's default is then a day in 1993 or 2004."""
         if f"{prefix}_YEAR" not in self.entries:
             return None
-        year, month, day, *time = (self.get(f"{prefix}_{part}", 0) for part in DATE_PARTS)
+        parts = (self.get(f"{prefix}_{part}", 0) for part in DATE_PARTS)
+        year, month, day, hour, minute, second = parts
         try:
             return datetime(year, month, day) + timedelta(
-                0, 3600 * time[0] + 60 * time[1] + time[2]
+                hours=hour, minutes=minute, seconds=second
             )
         except (ValueError, OverflowError):
             raise DfiError(
@@ -72,9 +60,8 @@ def translated(
     option = 0 if is_restart else keys.get("DFI_OPT", 0)
     ours["LDFI"] = Entry(option > 0, keys.origin("RESTART" if is_restart else "DFI_OPT"))
     ours["LADIFH"] = Entry(False, "as in WRF")
-    ours["TAUS"] = ours["TAUC"] = given.get("DFI_CUTOFF_SECONDS", Entry(3600.0, ""))._replace(
-        origin=keys.origin("DFI_CUTOFF_SECONDS")
-    )
+    cutoff = given.get("DFI_CUTOFF_SECONDS", Entry(3600.0, ""))
+    ours["TAUS"] = ours["TAUC"] = cutoff._replace(origin=keys.origin("DFI_CUTOFF_SECONDS"))
     is_own_filter = filter_name is None and "NTPDFI" not in given
     if is_own_filter and kind == 8 and option:
         ours["NTPDFI"] = Entry(None, "", f"{given['DFI_NFILTER'].origin}: {_NO_FILTER_8}")
@@ -87,10 +74,7 @@ def translated(
         if option:
             ours["NEDFI"] = Entry(_SCHEMES[option], keys.origin("DFI_OPT"))
         if option and step and "NSTDFI" not in given:
-            stops = (
-                f"the start and the stops ({keys.origin('DFI_FWDSTOP_YEAR').partition(': ')[2]})"
-            )
-            ours["NSTDFI"] = Entry(_half_steps(keys, option, step), stops)
+            ours["NSTDFI"] = _half_steps(keys, option, step)
     except DfiError as error:
         ours["NSTDFI" if "TSTEP" in ours | dict(given) else "TSTEP"] = Entry(None, "", str(error))
     entries = ours | dict(given)
@@ -133,53 +117,12 @@ def _steps(keys: _Keys, ratio: int, domain: int, ours: dict[str, Entry]) -> Frac
     return step
 
 
-def _half_steps(keys: _Keys, option: int, step: Fraction) -> int:
-    start, back, forward = (keys.date(prefix) for prefix in ("START", "DFI_BCKSTOP", "DFI_FWDSTOP"))
+def _half_steps(keys: _Keys, option: int, step: Fraction) -> Entry:
+    start, back, forward = map(keys.date, ("START", "DFI_BCKSTOP", "DFI_FWDSTOP"))
     if start is None:
         raise DfiError(
             "WRF's namelist lacks start_year, so its stops mean nothing. Add the start date."
         )
-    before, after = _STOPS[option]
-
-    def window(
-        earlier: datetime | None, later: datetime | None, share: Fraction | None
-    ) -> Fraction:
-        """Its length by two dates that are `share` of it apart; 0 if that is absurd."""
-        length = (
-            int((later - earlier).total_seconds()) / share if earlier and later and share else 0
-        )
-        return Fraction(length if 0 < length <= _LONGEST_WINDOW else 0)
-
-    by_forward = window(start, forward, after)
-    by_back = window(back, start, before) if before else by_forward
-    count = by_back / step
-    if not (by_back and by_forward):
-        fault = "are stale, or on the wrong side of the start"
-    elif by_back != by_forward:
-        fault = "do not centre the window on the start"
-    elif math.floor(count) % 2 or count < 2:
-        lost = "use the central weight twice" if count.denominator == 1 else "drop its last weight"
-        fault = f"give {float(count):g} steps of {number(float(step))} s, and WRF would {lost}"
-    else:
-        if count.denominator > 1:
-            log.warning(
-                "The step of %s s does not divide the window of %s s. As in WRF, NSTDFI is %d, and "
-                "the window's last state has no weight.",
-                *(number(float(step)), by_back, count // 2),
-            )
-        return min(count // 2, MAX_HALF_STEPS + 1)
-    # If the start has moved on, the stops still tell the window by their distance.
-    by_stops = window(back, forward, before + after) if before else 0
-    wanted = (by_forward and by_back) or by_stops or by_back or by_forward or 3600
-    unit = 2 * step * math.lcm(*((2 * step * share).denominator for share in (before or 1, after)))
-    length = max(1, round(wanted / unit)) * unit
-    stops = {"dfi_bckstop": before and -before, "dfi_fwdstop": after}
-    dates = [
-        f"{name} {start + timedelta(0, int(length * share))}"
-        for name, share in stops.items()
-        if share
-    ]
-    raise DfiError(
-        f"With dfi_opt={option} and the start at {start}, the stop dates {fault}. "
-        f"The nearest that work: {' and '.join(dates)}."
-    )
+    place = keys.origin("DFI_FWDSTOP_YEAR").partition(": ")[2]
+    half_steps = half_steps_between(start, back, forward, option, step)
+    return Entry(half_steps, f"the start and the stops ({place})")

@@ -11,6 +11,7 @@ import numpy as np
 from dfitool.config.filter_names import FILTER_OF_NTPDFI
 from dfitool.config.keys import MAX_HALF_STEPS, Value
 from dfitool.config.settings import Sampling, Settings, whole_number
+from dfitool.diagnostics.aim import Aim
 from dfitool.diagnostics.separation import Separation
 from dfitool.filters.weights import Weights, is_weak, responses, weights_for
 from dfitool.schemes.catalogue import scheme_for
@@ -22,13 +23,6 @@ _STOP_BANDS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.6, 2)
 _TAPERS = ((2, 0.4), (5, 1), (5, 1.6))  # NTPDFI and TAUS
 _CUTOFFS = (0.6, 1, 1.5, 3)
 _SPEEDS = (20.0, 35.0, 50.0, 75.0, 100.0, 140.0)
-
-
-class Aim(NamedTuple):
-    """Fractions of the RMS tendency."""
-
-    noise_left: float
-    weather_lost: float
 
 
 class Candidate(NamedTuple):

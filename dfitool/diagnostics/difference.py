@@ -13,7 +13,7 @@ from dfitool.errors import DfiError
 log = logging.getLogger(__name__)
 
 
-class Difference(NamedTuple):
+class Discrepancy(NamedTuple):
     """Of the first less the second. Points weigh by their area, and levels alike."""
 
     rms: float
@@ -23,7 +23,7 @@ class Difference(NamedTuple):
     worst_level: Box
 
 
-def difference(pair: FieldSeries) -> Difference:
+def difference(pair: FieldSeries) -> Discrepancy:
     geometry, rows, unmatched = pair.geometry, [], 0
     for level in pair.levels():
         first, second = pair.level(0, level), pair.level(1, level)
@@ -37,7 +37,9 @@ def difference(pair: FieldSeries) -> Difference:
     square, mean, spread, _ = table.mean(axis=0).filled(np.nan)
     relative = np.sqrt(square / spread) if spread > 0 else np.nan if square else 0.0
     largest = table.max(axis=0).filled(np.nan)[3]
-    return Difference(np.sqrt(square), mean, largest, relative, pair.levels()[table[:, 0].argmax()])
+    return Discrepancy(
+        np.sqrt(square), mean, largest, relative, pair.levels()[table[:, 0].argmax()]
+    )
 
 
 def _largest(pair: FieldSeries, change: Floats) -> float:

@@ -13,6 +13,7 @@ from dfitool.files.handles import Handles
 from dfitool.states.readers import Readers
 from dfitool.states.series import State
 from dfitool.states.source import FieldReader
+from dfitool.states.variables import short
 
 log = logging.getLogger(__name__)
 
@@ -57,9 +58,7 @@ class FieldSeries:
     def columns(self) -> list[list[Box]]:
         """The levels of each ensemble member."""
         member_axes = [
-            i
-            for i, name in enumerate(self._dimensions)
-            if MEMBERS.fullmatch(name.rpartition("/")[2])
+            i for i, name in enumerate(self._dimensions) if MEMBERS.fullmatch(short(name))
         ]
         by_member: dict[tuple[int, ...], list[Box]] = {}
         for level in self.levels():

@@ -17,7 +17,7 @@ from dfitool.spectral.sphere import EARTH_RADIUS
 from dfitool.states.layouts import spectral_field
 from dfitool.states.roles.conventions import is_latitude, is_longitude, is_vertical
 from dfitool.states.series import State
-from dfitool.states.variables import Variable, find
+from dfitool.states.variables import Variable, find, short
 
 log = logging.getLogger(__name__)
 
@@ -138,7 +138,7 @@ class _GridFinder:
         ]
 
     def _is_level_or_member(self, dimension: str) -> bool:
-        short_name, variable = dimension.rpartition("/")[2], self.header.variables.get(dimension)
+        short_name, variable = short(dimension), self.header.variables.get(dimension)
         is_level = variable and is_vertical(variable)
         return bool(
             is_level or _NOT_HORIZONTAL.fullmatch(short_name) or MEMBERS.fullmatch(short_name)

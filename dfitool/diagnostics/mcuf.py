@@ -55,10 +55,8 @@ def interval_maxima(
             current, largest = belongs_to, np.full_like(first, np.nan)
         # A missing value would stay in the filter's memory, so the one before stands in for it.
         is_missing = np.isnan(values)
-        first, latest = (
-            np.where(np.isnan(first), values, first),
-            np.where(is_missing, latest, values),
-        )
+        first = np.where(np.isnan(first), values, first)
+        latest = np.where(is_missing, latest, values)
         passed = np.abs(high_pass.step(np.nan_to_num(latest - first)))
         largest = np.fmax(largest, np.where(is_missing, np.nan, passed))
     yield current, largest

@@ -85,10 +85,8 @@ def power_spectra(
     transform = np.concatenate(transforms)
 
     def power_of(signals: Signals) -> Floats:
-        power, order = (
-            np.zeros((len(transform), bin_count)),
-            np.argsort(signals.bins, kind="stable"),
-        )
+        power = np.zeros((len(transform), bin_count))
+        order = np.argsort(signals.bins, kind="stable")
         bins, weights = signals.bins[order], signals.weights[order]
         for start in starts:
             block = np.stack([signals.read(index) for index in range(start, start + length)])

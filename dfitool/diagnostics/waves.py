@@ -10,6 +10,7 @@ from dfitool.arrays import Array, Floats
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.geometry import Grid
 from dfitool.errors import DfiError, import_extra
+from dfitool.spectral.cosines import CosineField
 from dfitool.spectral.sphere import EARTH_RADIUS, Sphere
 
 _MOST_BINS = 256
@@ -66,25 +67,11 @@ def _waves(field: FieldSeries) -> Waves:
             "and not on rows and columns "
             "with coordinates in metres or degrees, so its wavenumbers are unknown."
         )
-    lengths = [
-        size * spacing for size, spacing in zip(basis.shares.shape, basis.spacing, strict=True)
-    ]
-    along_y, along_x = (
-        math.pi * np.arange(n) / length
-        for n, length in zip(basis.shares.shape, lengths, strict=True)
-    )
-    weights = np.outer(np.where(along_y > 0, 2.0, 1.0), np.where(along_x > 0, 2.0, 1.0))
+    grid = CosineField((0, 1), (basis.shares.shape[0], basis.shares.shape[1]), basis.spacing)
+    counts = (weights := grid.norm_weights()) > 0
     return Waves(
-        np.hypot.outer(along_y, along_x), weights, math.pi / max(lengths), _cosine_transform
+        grid.wavenumbers()[counts],
+        weights[counts],
+        math.pi / np.multiply(grid.shape, grid.spacing).max(),
+        lambda values: grid.transform(values)[counts],
     )
-
-
-def _cosine_transform(values: Floats) -> Floats:
-    """A region is not periodic, but together with its mirror image it is."""
-    for _ in "yx":
-        size = len(values)
-        mirrored = np.fft.rfft(np.concatenate([values, values[::-1]]), axis=0, norm="forward")[
-            :size
-        ]
-        values = (mirrored.T * np.exp(-0.5j * math.pi * np.arange(size) / size)).real
-    return values

@@ -9,8 +9,7 @@ from functools import partial
 from typing import Any, Self, TypeVar, cast
 
 from dfitool.arrays import Array
-from dfitool.errors import DfiError, printable
-from dfitool.files.paths import reading
+from dfitool.files.paths import reading, truncated
 
 T = TypeVar("T")
 
@@ -69,9 +68,6 @@ class Handles:
 def _fill(descriptor: int, offset: int, out: Any, path: str) -> None:
     done = os.preadv(descriptor, [out], offset)
     if not done:
-        raise DfiError(
-            f"{printable(path)} is truncated: it ends in the middle of a field. "
-            "If the model is still writing it, wait; otherwise write it again."
-        )
+        raise truncated(path, "it ends in the middle of a field")
     if done < out.nbytes:  # a network file system may give less than was asked
         _fill(descriptor, offset + done, out.reshape(-1).view("u1")[done:], path)

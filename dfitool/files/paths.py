@@ -19,6 +19,9 @@ Files: TypeAlias = PathLike | Iterable[PathLike]
 #: Picks the files to read among those of a folder.
 Chooser: TypeAlias = Callable[[Path, list[Path]], list[Path]]
 
+#: What to do about a file that is cut short.
+WAIT_OR_REWRITE = "If the model is still writing it, wait; otherwise write it again"
+
 
 def as_list(files: Files) -> list[str]:
     return [
@@ -94,6 +97,10 @@ def reading(path: PathLike) -> Iterator[None]:
         yield
     except OSError as error:
         raise DfiError(f"Cannot read {printable(path)}: {error.strerror}.") from error
+
+
+def truncated(path: PathLike, sign: str) -> DfiError:
+    return DfiError(f"{printable(path)} is truncated: {sign}. {WAIT_OR_REWRITE}.")
 
 
 def file_stamp(path: Path) -> tuple[int, ...]:

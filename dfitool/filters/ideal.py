@@ -76,10 +76,7 @@ def _taper(settings: Settings, sampling: Sampling) -> Floats:
 def _potter(half_steps: int) -> Floats:
     """As WRF has it."""
     angles = np.linspace(-math.pi / 2, math.pi / 2, 2 * half_steps + 1)
-    taper = 0.35577019 + 2 * np.cos(np.outer(angles, [1, 2, 3])) @ [
-        0.2436983,
-        0.07211497,
-        0.00630165,
-    ]
+    harmonics = 0.2436983, 0.07211497, 0.00630165
+    taper = 0.35577019 + 2 * np.cos(np.outer(angles, [1, 2, 3])) @ harmonics
     taper[[0, -1]] /= 2
     return np.asarray(taper)

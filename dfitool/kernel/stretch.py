@@ -84,10 +84,8 @@ class Stretch(NamedTuple):
             return np.zeros(self.size, np.uint8)
         if self.bits in (8, 16, 32, 64) and self.first_bit % self.bits == 0:
             dtype = np.dtype(f"{'>' if self.big_endian else '<'}{self.kind}{self.bits // 8}")
-            first, data = (
-                self.first_bit // self.bits,
-                data[: len(data) - len(data) % dtype.itemsize],
-            )
+            first = self.first_bit // self.bits
+            data = data[: len(data) - len(data) % dtype.itemsize]
             if self.shuffled:
                 planes = data.reshape(dtype.itemsize, -1)[:, first : first + self.size]
                 return np.stack(list(planes), axis=1).view(dtype).ravel()

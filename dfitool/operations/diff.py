@@ -66,13 +66,9 @@ def diff(
 def _state(series: Series, both: list[Series], at: str | None) -> State:
     """Of several times: the one asked for, or else that of the other file."""
     extra, singles = Extra(series, "The file"), [s.first for s in both if len(s.instants) == 1]
-    if at is not None:
-        return extra.at(series.first, series.parse(at))
-    if not singles:
-        raise DfiError(
-            f"{series.label} holds several times, {series.span()}. Choose one with --at."
-        )
-    return extra.at(series.first, (extra.only_state or singles[0]).instant)
+    if at is None and singles and extra.only_state is None:
+        return extra.at(series.first, singles[0].instant, "the other is valid at")
+    return extra.chosen(at)
 
 
 def _shared_fields(inputs: Inputs, a: State, b: State) -> list[str]:

@@ -9,13 +9,14 @@ from dfitool import progress
 from dfitool.arrays import Floats
 from dfitool.config.settings import resolve
 from dfitool.diagnostics import periods
-from dfitool.diagnostics.advice import Aim
+from dfitool.diagnostics.aim import FASTEST_WEATHER, Aim
 from dfitool.diagnostics.balance import balance_from_winds, balance_ratio, wind_names
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.tendencies import point_series, tendencies
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.files.paths import Files
+from dfitool.operations.steps.advising import judged, separated
 from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.trajectory import (
@@ -26,7 +27,6 @@ from dfitool.operations.steps.trajectory import (
     read_trajectory,
     with_levels,
 )
-from dfitool.operations.tune import FASTEST_WEATHER, judged, separated
 from dfitool.states.likeness import same_units
 
 _AIM = Aim(noise_left=0.05, weather_lost=0.1)
@@ -78,7 +78,7 @@ def _advice(inputs: Inputs, run: Trajectory) -> dict[str, Any]:
     ).forward.step
     settings = resolve(None, step, default_scheme=6, provisional=True)
     fields, why_not = separated(run, None, FASTEST_WEATHER, _LEVELS_FOR_ADVICE)
-    text, _, chosen = judged(run, fields, why_not, settings, _AIM, None)
+    text, _, chosen, _ = judged(run, fields, why_not, settings, _AIM, None)
     if chosen is None or chosen.noise_left > _AIM.noise_left:
         other = "No plain filter removes the noise in one pass and spares the weather."
         return {"advice": None, "verdict": other if chosen else text}

@@ -41,9 +41,8 @@ def spectrum(inputs: Inputs, files: Files) -> dict[str, Any]:
         cutoffs = 2 * math.pi * weights.dt / low_pass.cutoffs(wavenumbers)
     trajectory.warn_if_shorter_than(float(cutoffs.max()), f"the filter's cut-off, {key}")
     lines = sharpened(found)
-    passed = (lines.variance * np.abs(responses(weights, lines.frequencies, wavenumbers)) ** 2).sum(
-        0
-    )
+    gains = np.abs(responses(weights, lines.frequencies, wavenumbers)) ** 2
+    passed = np.sum(lines.variance * gains, axis=0)
     kept = power.sum(axis=0) * passed / np.maximum(lines.variance.sum(axis=0), 1e-300)
     return {
         "variable": field.name,

@@ -33,9 +33,8 @@ class WeightsReport:
     def distinct(self) -> dict[str, Weights]:
         """The backward filter only where it is another filter."""
         forward, backward = self.forward, self.backward
-        if backward is None or (backward.dt, len(backward.values)) == (
-            forward.dt,
-            len(forward.values),
+        if backward is None or (
+            backward.dt == forward.dt and len(backward.values) == len(forward.values)
         ):
             return {"forward": forward}
         return {"forward": forward, "backward": backward}

@@ -16,17 +16,20 @@ class CosineField(NamedTuple):
     axes: tuple[int, int]  # of the rows and the columns, in a state's shape
     shape: tuple[int, int]
     spacing: tuple[float, float]  # metres
-    label: str
+    label: str = "The field"
 
     def wavenumbers(self) -> Floats:
         """κ = π·√((j/Ly)² + (i/Lx)²) of each number that `transform` gives for a level."""
-        along_y, along_x = (
-            math.pi
-            / (size * step)
-            * np.stack([own := np.arange(size // 2 + 1), (size - own) % size], 1)
-            for size, step in zip(self.shape, self.spacing, strict=True)
-        )
-        return np.asarray(np.hypot(along_y[:, np.newaxis], along_x.reshape(-1, 1)))
+        (length_y, length_x), (j, i) = np.multiply(self.shape, self.spacing), self._orders()
+        return np.asarray(math.pi * np.hypot(j / length_y, i / length_x))
+
+    def norm_weights(self) -> Floats:
+        """w such that the mean of f² is Σ w·c². It is 0 for a number that is void or a copy."""
+        along_y, along_x = (np.full((size // 2 + 1, 2), 2 / size**2) for size in self.shape)
+        for weights, size in zip((along_y, along_x), self.shape, strict=True):
+            weights[0] = 1 / size**2, 0
+            weights[-1, 1] *= size % 2
+        return np.asarray(along_y[:, np.newaxis] * along_x.reshape(-1, 1))
 
     def transform(self, values: Floats) -> Floats:
         """Its last three axes are those of `wavenumbers`."""
@@ -49,6 +52,11 @@ class CosineField(NamedTuple):
         for target, source in self._quarters():
             values[..., *source] = folded[..., *target]
         return np.moveaxis(values, (-2, -1), self.axes)
+
+    def _orders(self) -> tuple[Array, Array]:
+        """A complex number k of an FFT over N points holds the cosines k and N − k."""
+        j, i = (np.outer(np.arange(size // 2 + 1), [1, -1]) % size for size in self.shape)
+        return j[:, np.newaxis], i.reshape(-1, 1)
 
     def _quarters(self) -> list[tuple[tuple[slice, slice], tuple[slice, slice]]]:
         """The even points go first, and then the odd ones backwards."""

@@ -92,10 +92,8 @@ def _contents(parts: tuple[Header, ...]) -> tuple[dict[str, Header], dict[str, V
                 )
                 dimensions = tuple(renamed.get(d, d) for d in variable.dimensions)
                 is_same = dimensions == variable.dimensions
-                homes[name], variables[name] = (
-                    part,
-                    variable if is_same else replace(variable, dimensions=dimensions),
-                )
+                homes[name] = part
+                variables[name] = variable if is_same else replace(variable, dimensions=dimensions)
     # CMIP has one name for the height of a temperature at 2 m and that of a wind at 10 m.
     for name, home in list(homes.items()):
         values = {part.digests.get(name) for part in parts if name in part.descriptions}

@@ -12,7 +12,7 @@ from dfitool.spectral.cosines import CosineField
 from dfitool.spectral.sphere import Sphere, truncation_of
 from dfitool.states.header import Header
 from dfitool.states.series import State
-from dfitool.states.variables import Variable, find
+from dfitool.states.variables import Variable, find, short
 
 _SPHERE_COEFFICIENTS = ("nsp", "spc")
 _SPHERE_PARTS = ("nc2", "n2", "complex")
@@ -53,7 +53,7 @@ def _grid_type(header: Header, name: str) -> str:
 
 def _named_axes(header: Header, name: str, customary: tuple[str, ...]) -> list[int]:
     """CDO numbers a second dimension of a kind, as in nsp_2."""
-    stems = (dim.rpartition("/")[2].partition("_")[0] for dim in header.state_dimensions(name))
+    stems = (short(dim).partition("_")[0] for dim in header.state_dimensions(name))
     return [axis for axis, stem in enumerate(stems) if stem in customary]
 
 

@@ -9,7 +9,7 @@ from dfitool.arrays import Array, Box, Floats, Shape, boxes, fit_shape, whole
 from dfitool.files.handles import Handles
 from dfitool.kernel.stretch import Encoding, Stretch, plain_stretch
 from dfitool.kernel.weighted_sum import decode
-from dfitool.states.region import Region, Run
+from dfitool.states.region import Portion, Region
 
 #: A compressed block larger than this many bytes is decoded as a stream, once for each box.
 LARGEST_HELD_BLOCK = 2**24
@@ -33,7 +33,7 @@ class Blocks(Protocol):
     @property
     def block(self) -> Shape: ...
 
-    def stretch(self, run: Run, encoding: Encoding, handles: Handles) -> Stretch | None:
+    def stretch(self, portion: Portion, encoding: Encoding, handles: Handles) -> Stretch | None:
         """None if it takes the source, as for a block that was never written."""
 
 
@@ -60,8 +60,8 @@ class FieldReader(NamedTuple):
 
     def stretches(self, region: Region, handles: Handles) -> list[Stretch]:
         """The region's values in order, with as little done to them as can be."""
-        if (blocks := self.blocks) and (runs := region.runs(blocks.block)):
-            found = [blocks.stretch(run, self.encoding, handles) for run in runs]
+        if (blocks := self.blocks) and (portions := region.portions(blocks.block)):
+            found = [blocks.stretch(portion, self.encoding, handles) for portion in portions]
             if all(found):
                 return found  # type: ignore[return-value]
         stored = np.empty(region.shape, self.source.dtype)

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+import scipy.fft
 from numpy.testing import assert_allclose, assert_array_equal
 from support import TIMES, UNITS, WINDOW, bifourier, filtered, noise, read, write
 
 from dfitool.engine import tile_weights, tiling
+from dfitool.spectral.cosines import CosineField
 
 FILTER = f"filter {WINDOW} --set NTPDFI=2 -O -o out.nc"
 M, N = [0, 0, 1, 2, 40, 900], [0, 3, 0, 1, 5, 0]
@@ -104,3 +106,16 @@ def test_what_is_missing_is_named(cli):
     field = ("time nsp nc2", noise(7, 28, 2), {"grid_type": "spectral", "truncation": 5})
     write("run.nc", {"time": ("time", TIMES, {"units": UNITS}), "z": field})
     assert "truncation 5" in cli.error(f"{FILTER} run.nc --set RDFIS=30")
+
+
+@pytest.mark.parametrize("shape", [(6, 8), (5, 7), (4, 3)])
+def test_cosines_hold_the_power_that_scipy_finds(shape):
+    grid, values = CosineField((0, 1), shape, (1.0, 0.37)), noise(*shape)
+    counts = (weights := grid.norm_weights()) > 0
+    power = (weights * grid.transform(values) ** 2)[counts]
+    j, i = np.indices(shape)
+    wavenumbers = np.pi * np.hypot(j / shape[0], i / (0.37 * shape[1])).ravel()
+    expected = scipy.fft.dctn(values, norm="ortho").ravel() ** 2 / values.size
+    assert_allclose(
+        power[np.argsort(grid.wavenumbers()[counts])], expected[np.argsort(wavenumbers)]
+    )

@@ -36,7 +36,9 @@ def random_stretch(random, kind, bits, size, file):
         in_file = InFile(file, offset, lambda offset, out: os.preadv(file, [out], offset))
         own = own._replace(data=in_file, first_bit=0)
     elif maybe():
-        own = own._replace(picks=random.integers(size, size=size, dtype=np.int32))
+        picks = random.integers(size, size=size, dtype=np.int32)
+        picks[size // 3 :] = np.arange(size - size // 3)  # blocks of these take a shorter way
+        own = own._replace(picks=picks)
     missing = tuple(random.choice(own.decode(), random.integers(4)))
     scaling = random.normal(size=2) if maybe() else (1, 0)
     limits = (-1.0, 2.0 ** (bits - 2)) if maybe() else None
@@ -62,14 +64,25 @@ def test_both_give_the_same_bits(kind, bits, seed, period):
         weights, results = [0.3, random.normal(size=period)], []
         for accumulate in (
             stretch.accumulate,
-            compiled.accumulate,
-            lambda *arguments: compiled.accumulate(*arguments, False),
+            *(lambda *given, k=narrower: compiled.accumulate(*given, k) for narrower in range(3)),
         ):
             arrays = np.ones((2, size))
             addends = list(zip(states, weights, [None, arrays[1]], strict=True))
             count = accumulate(arrays[0], size, addends)
             results.append((count, np.where(np.isnan(arrays), np.nan, arrays).tobytes()))
     assert len(set(results)) == 1
+
+
+@pytest.mark.parametrize("narrower", range(3))
+@pytest.mark.parametrize("dtype", ["<f4", ">f4"])
+@pytest.mark.parametrize("marks", [(), (3.0,), (3.0, -5.0), (3.0, -5.0, 7.0), (3.0 + 1e-9,)])
+def test_the_single_loop_for_float32(narrower, dtype, marks):
+    values = np.random.default_rng(0).integers(-9, 9, 70_001).astype(dtype)
+    total = np.ones(len(values))
+    state = [plain_stretch(values, Encoding(marks))], 0.3, None
+    compiled.accumulate(total, len(total), [state], narrower)
+    exact = values.astype(float)
+    assert_array_equal(total, 1 + 0.3 * np.where(np.isin(exact, marks), np.nan, exact))
 
 
 def test_integers_of_every_width():

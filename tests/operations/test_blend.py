@@ -45,11 +45,9 @@ def test_the_formula_in_every_format_and_layout(cli, write, coarse):
         write(name, values[size <= truncation], truncation)
         return values, (size <= 4)[:, None]
 
-    (g, is_long), (f_a, _), (f_g, _) = (
-        state("g", 9, 1),
-        state("fa", coarse, 2),
-        state("fg", coarse, 3),
-    )
+    (g, is_long) = state("g", 9, 1)
+    (f_a, _) = state("fa", coarse, 2)
+    (f_g, _) = state("fg", coarse, 3)
     kilometres = 8900 if write is in_grib else 500
     lines = {
         f"--filtered-host fa --filtered-guess fg --wavelength {kilometres}": is_long * (f_a - f_g)

@@ -4,12 +4,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import TIMES, WINDOW, attributes_of, filtered, noise, read, series
 
 IDFI = f"idfi {WINDOW} -O -o out.nc --analysis-run a_run.nc --guess-run g_run.nc"
-A_RUN, G_RUN, A, G = (
-    noise(7, 5, seed=1),
-    noise(7, 5, seed=2),
-    noise(1, 5, seed=3),
-    noise(1, 5, seed=4),
-)
+A_RUN = noise(7, 5, seed=1)
+G_RUN = noise(7, 5, seed=2)
+A = noise(1, 5, seed=3)
+G = noise(1, 5, seed=4)
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfitool.errors import DfiError, printable
-from dfitool.files.paths import first_bytes, real_path
+from dfitool.files.paths import first_bytes, real_path, truncated
 from dfitool.formats.fa import PARTS_MARK
 from dfitool.formats.netcdf.library import reading
 
@@ -54,10 +54,8 @@ def read_container(path: Path) -> Container:
         if not _HEADER_WORDS < length <= 2**20 or length % 2 or count < 0:
             raise damaged(path, "its header is impossible")
         if size < (promised := 8 * length * max(records, 3)):
-            raise DfiError(
-                f"{printable(path)} is truncated: this FA file has {size} bytes, and its header "
-                f"promises {promised}. If the model is still writing it, wait; "
-                "otherwise write it again."
+            raise truncated(
+                path, f"this FA file has {size} bytes, and its header promises {promised}"
             )
 
         def record(number: int) -> bytes:
@@ -97,9 +95,7 @@ def _listed(path: Path) -> tuple[list[Path], list[str]]:
         # The last line must have its end, or the list was cut short.
         listed, _ = lines[3 + count : 3 + count + entries], lines[3 + count + entries]
     except (ValueError, IndexError):
-        raise DfiError(
-            f"{printable(path)} is truncated: its list of FA parts is not whole."
-        ) from None
+        raise truncated(path, "its list of FA parts is not whole") from None
     return [real_path(path).parent / line.strip() for line in lines[2 : 2 + count]], listed
 
 
@@ -139,17 +135,8 @@ def laid_out(sizes: Mapping[str, int], length: int) -> tuple[dict[int, bytes], d
     records = -(-position // length)
     day, clock = (int(time.strftime(form)) for form in ("%Y%m%d", "%H%M%S"))
     header = np.zeros(length, ">i8")
-    header[:9] = (
-        length,
-        16,
-        0,
-        _HEADER_WORDS,
-        records,
-        len(words),
-        min(words),
-        max(words),
-        sum(words),
-    )
+    header[:6] = length, 16, 0, _HEADER_WORDS, records, len(words)
+    header[6:9] = min(words), max(words), sum(words)
     header[12:_HEADER_WORDS] = per_pair, *(day, clock) * 3, 1, 0, records
     header[length - pairs + 1 :] = starts[:0:-1]
     names = b"".join(name.encode("latin-1").ljust(16) for name in sizes)

@@ -121,7 +121,7 @@ class FieldArticle(NamedTuple):
         return Spectral(order, packed, exact, power)
 
     def _grib2(self, span: Span, packing: int) -> Packing:
-        sections = grib2.sections_of(span)
+        sections = grib2.sections_of(span.bytes)
         factor = 1.0
         if 2 in sections:  # it ends in a factor by which the values were multiplied
             multiple, exponent = struct.unpack(">2Q", span.bytes(sections[2][1] - 16, 16))

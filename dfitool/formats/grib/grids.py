@@ -31,7 +31,7 @@ _ELLIPSE = 88
 
 
 @plain_class
-class Grid:
+class GribGrid:
     type: str
     points: int
     shape: Shape
@@ -92,7 +92,7 @@ def _degrees(message: Message, key: str, shape: Shape, axis: int | None) -> Floa
     return degrees if axis is None else degrees[0] if axis else degrees[:, 0]
 
 
-def grid_of(get: Callable[..., Any], message: Message, digest: int) -> Grid:
+def grid_of(get: Callable[..., Any], message: Message, digest: int) -> GribGrid:
     """`get` gives a key of the message, of the type that is asked for, or a default."""
     kind = get("gridType", str, "unknown")
     points = get("numberOfPoints", int) or get("numberOfValues", int, 0)
@@ -121,4 +121,4 @@ def grid_of(get: Callable[..., Any], message: Message, digest: int) -> Grid:
     declared = {key: value for key in keys if (value := get(key)) is not None}
     if kind not in (*_PLACED, "sh") and not declared:
         declared = {f"the GRIB {message.edition} definition of the grid": get("md5GridSection")}
-    return Grid(kind, points, shape, truncation, attributes, declared, message, digest)
+    return GribGrid(kind, points, shape, truncation, attributes, declared, message, digest)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from dfitool import crashes
 from dfitool.files.handles import Handles
 from dfitool.formats.grib import times
-from dfitool.formats.grib.grids import Grid, grid_of
+from dfitool.formats.grib.grids import GribGrid, grid_of
 from dfitool.formats.grib.messages import Message, Scanner
 from dfitool.formats.records import eccodes_library
 from dfitool.formats.records.header import naming
@@ -44,7 +44,7 @@ class Field(NamedTuple):
     level: tuple[float, float]  # the top and the bottom of a layer, or one level twice
     units: str
     long_name: str
-    grid: Grid
+    grid: GribGrid
     coefficients: tuple[float, ...]  # of hybrid levels
 
 
@@ -65,7 +65,7 @@ class Identifier:
     def __init__(self, handles: Handles) -> None:
         self._handles = handles
         self._known: dict[tuple[bytes, ...], Callable[[], Field]] = {}
-        self._grids: dict[bytes, Grid] = {}
+        self._grids: dict[bytes, GribGrid] = {}
 
     def sight(self, scanner: Scanner, message: Message) -> Sighting:
         read = partial(scanner.section, message)
@@ -73,10 +73,8 @@ class Identifier:
             product, grid, places, origin = read(1), read(2), None, b""
             instant = sum(times.first_edition_times(product))
         else:
-            discipline, identification, local, grid, product = (
-                scanner.read(message.offset + 6, 1),
-                *map(read, (1, 2, 3, 4)),
-            )
+            discipline = scanner.read(message.offset + 6, 1)
+            identification, local, grid, product = map(read, (1, 2, 3, 4))
             places = times.places_in(product, partial(message.standalone, self._handles))
             instant = sum(times.second_edition_times(identification, product, places))
             origin = discipline + identification[5:11] + local

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from dfitool.errors import DfiError, printable
 from dfitool.files.handles import Handles
+from dfitool.files.paths import truncated
 from dfitool.formats.records.packing import Span
 
 #: What precedes dfitool's record of a bias or an increment, after the last message.
@@ -15,6 +16,9 @@ TRAILER_MARK = b"\ndfitool "
 _LOOK_AHEAD = 4096
 _SEARCH_BYTES = 2**20
 _LONGEST_DESCRIPTION = 2**26
+#: For each section of edition 2, those that may come next, and its least length.
+_MAY_FOLLOW = {0: (1,), 1: (2, 3), 2: (3,), 3: (4,), 4: (5,), 5: (6,), 6: (7,), 7: (2, 3, 4)}
+_SHORTEST = {1: 21, 2: 5, 3: 14, 4: 11, 5: 11, 6: 6, 7: 5}
 
 
 class Message(NamedTuple):
@@ -43,11 +47,9 @@ class Scanner:
     """Reads a few kilobytes of each message."""
 
     def __init__(self, path: Path, descriptor: int) -> None:
-        self._path, self._name, self._descriptor = (
-            os.path.abspath(path),
-            printable(path),
-            descriptor,
-        )
+        self._path = os.path.abspath(path)
+        self._name = printable(path)
+        self._descriptor = descriptor
         self._size, self._start, self._held = os.fstat(descriptor).st_size, 0, b""
         self.trailer = b""
 
@@ -82,9 +84,8 @@ class Scanner:
         while self.read(offset, 4) != b"GRIB" and offset < self._size:
             data = self.read(offset, size := min(4 * size, _SEARCH_BYTES))
             if data.startswith(TRAILER_MARK):
-                self.trailer = self.read(offset, _SEARCH_BYTES)[len(TRAILER_MARK) :].partition(
-                    b"\n"
-                )[0]
+                rest = self.read(offset + len(TRAILER_MARK), _SEARCH_BYTES)
+                self.trailer = rest.partition(b"\n")[0]
                 offset += len(TRAILER_MARK) + len(self.trailer)
                 continue
             gap, found, _ = data.partition(b"GRIB")
@@ -102,12 +103,10 @@ class Scanner:
         return int.from_bytes(data)
 
     def _first_edition(self, offset: int) -> list[Message]:
-        total, flags, start, sections = (
-            self._length(offset + 4, 3),
-            self._length(offset + 15, 1),
-            8,
-            {},
-        )
+        total = self._length(offset + 4, 3)
+        flags = self._length(offset + 15, 1)
+        start = 8
+        sections = {}
         for number in (1, *[2] * (flags >> 7), *[3] * (flags >> 6 & 1), 4):
             size = self._length(offset + start, 3)
             if number == 4 and total >> 23 and size < 120:  # a long message counts in 120 bytes
@@ -146,14 +145,7 @@ class Scanner:
         return [Message(self._path, offset, total, 2, own, len(found) == 1) for own in found]
 
     def _truncated(self) -> DfiError:
-        return DfiError(
-            f"{self._name} is truncated: its last GRIB message is not whole. If the model is still "
-            "writing it, wait; otherwise write it again."
-        )
+        return truncated(self._name, "its last GRIB message is not whole")
 
     def _damaged(self, offset: int) -> DfiError:
         return DfiError(f"{self._name} is damaged: the GRIB message at byte {offset} is not sound.")
-
-
-_MAY_FOLLOW = {0: (1,), 1: (2, 3), 2: (3,), 3: (4,), 4: (5,), 5: (6,), 6: (7,), 7: (2, 3, 4)}
-_SHORTEST = {1: 21, 2: 5, 3: 14, 4: 11, 5: 11, 6: 6, 7: 5}

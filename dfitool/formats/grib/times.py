@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from dfitool.formats.records import eccodes_library
-from dfitool.formats.records.grib2 import signed
+from dfitool.formats.records.grib2 import sections_of, signed
 from dfitool.formats.records.packing import BadRecordError
 from dfitool.states import calendars
 
@@ -100,10 +100,8 @@ def without_times(product: bytes, places: Places | None) -> bytes:
         return product[:12] + bytes([kind]) + product[21:24] + product[25:]
     rest = bytearray(product)
     if places.end is not None:
-        rest[places.end : places.end + 7], rest[places.end + 14 : places.end + 19] = (
-            bytes(7),
-            bytes(5),
-        )
+        rest[places.end : places.end + 7] = bytes(7)
+        rest[places.end + 14 : places.end + 19] = bytes(5)
     if places.step is not None:
         rest[places.step : places.step + 5] = bytes(5)
     return bytes(rest)
@@ -132,7 +130,7 @@ def redated(message: bytes, instant: int) -> bytes:
             )
         product[12:17], product[24] = bytes([(year - 1) % 100 + 1, *rest]), (year - 1) // 100 + 1
         return bytes(data)
-    start = sections_in(message)[4]
+    start, _ = sections_of(lambda at, size: message[at : at + size])[4]
     places = places_in(message[start:], lambda: message)
     step = second_edition_times(message[16:37], message[start:], places)[1]
     if places.end is not None:
@@ -142,11 +140,3 @@ def redated(message: bytes, instant: int) -> bytes:
         struct.pack_into(">I", data, start + places.step + 1, 0)
     struct.pack_into(">H5B", data, 28, *_date(instant - step))
     return bytes(data)
-
-
-def sections_in(message: bytes) -> dict[int, int]:
-    starts, start = {}, 16
-    while start < len(message) - 4:
-        starts[message[start + 4]] = start
-        start += int.from_bytes(message[start : start + 4])
-    return starts

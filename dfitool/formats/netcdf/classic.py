@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from dfitool.errors import DfiError, printable
+from dfitool.files.paths import WAIT_OR_REWRITE, truncated
 
 _ITEM_SIZES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
@@ -124,7 +125,7 @@ def _layout(path: Path) -> tuple[dict[str, Extent], int]:
         except (_DamagedError, LookupError) as error:
             raise DfiError(
                 f"{printable(path)} is truncated or damaged: its header cannot be read. "
-                "If the model is still writing it, wait; otherwise write it again."
+                f"{WAIT_OR_REWRITE}."
             ) from error
 
     if odd := [v.name for v in variables if "/" in v.name or not v.name.strip(".")]:
@@ -140,10 +141,8 @@ def _layout(path: Path) -> tuple[dict[str, Extent], int]:
         if records or not variable.has_records
     ]
     if header.file_size < max(ends, default=0):
-        raise DfiError(
-            f"{printable(path)} is truncated: it has {header.file_size} bytes, and its header "
-            f"promises {max(ends)}. If the model is still writing it, wait; "
-            "otherwise write it again."
+        raise truncated(
+            path, f"it has {header.file_size} bytes, and its header promises {max(ends)}"
         )
     extents = {v.name: Extent(v.offset, stride if v.has_records else None) for v in variables}
     return extents, records

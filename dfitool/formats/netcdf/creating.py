@@ -76,10 +76,8 @@ def define(
     own = {KIND_ATTRIBUTE: output.kind, **output.attributes}
     set_global_attributes(dataset, own, output.history, output.base.header.attributes, source)
     for group in list(library.walk(source))[1:] if source else ():
-        copy, inherited = (
-            _group(dataset, group.path, f"the group {group.path}"),
-            read_attributes(group),
-        )
+        copy = _group(dataset, group.path, f"the group {group.path}")
+        inherited = read_attributes(group)
         write_attributes(dataset, copy, inherited, group, inherited)
     _define_dimensions(dataset, output, definitions)
     for defined in definitions.values():
@@ -144,10 +142,8 @@ def _define_variable(dataset: Dataset, defined: Definition, handles: Handles) ->
             datatype, options["endian"] = datatype.newbyteorder(">"), "big"
     if variable.is_compound:
         _needs_netcdf4(dataset, f"the complex variable {variable.name}")
-        datatype, options["chunksizes"] = (
-            _user_type(group, source),
-            options.get("chunksizes", ())[:-1] or None,
-        )
+        datatype = _user_type(group, source)
+        options["chunksizes"] = options.get("chunksizes", ())[:-1] or None
     dimensions = [
         _group(dataset, group_of(name), name).dimensions[short(name)]
         for name in variable.dimensions[: -1 if variable.is_compound else None]

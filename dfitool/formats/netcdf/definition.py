@@ -76,9 +76,8 @@ def _definition(output: Output, name: str, tile: Shape | None, varies: bool) -> 
         (own_axis is None or variable.shape[own_axis] == 1)
         and (axis is None or len(output.records) == 1)
     )
-    untrue = (
-        _NOT_OF_A_GRADIENT if output.kind == "gradient" else ("flag_",)
-    )  # an average is no flag
+    # An average is no flag.
+    untrue = _NOT_OF_A_GRADIENT if output.kind == "gradient" else ("flag_",)
     attributes = {
         key: value
         for key, value in variable.attributes.items()

@@ -8,6 +8,7 @@ from typing import Any
 
 from dfitool.errors import DfiError, printable
 from dfitool.files import atomic
+from dfitool.files.paths import WAIT_OR_REWRITE
 from dfitool.formats.netcdf import is_hdf5
 from dfitool.ownership import owns_process
 
@@ -78,7 +79,7 @@ def _second_opinion(path: Path | str, said: str, variable: str | None) -> str:
         if "open for write" in str(problem):
             return "was never closed by its writer. If the model is still running, wait"
         if "truncated" in str(problem):
-            return "is truncated. If the model is still writing it, wait; otherwise write it again"
+            return f"is truncated. {WAIT_OR_REWRITE}"
     return ""
 
 

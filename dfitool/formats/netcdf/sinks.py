@@ -85,10 +85,8 @@ class ClassicSink:
         return defined.variable.dtype.newbyteorder(">"), None
 
     def write(self, defined: Definition, piece: Piece) -> None:
-        shape, extent = (
-            removed(defined.variable.shape, defined.time_axis),
-            self._extents[piece.name],
-        )
+        shape = removed(defined.variable.shape, defined.time_axis)
+        extent = self._extents[piece.name]
         start, item_size = flat_start(piece.box, shape), defined.variable.dtype.itemsize
         if start is None:
             raise ValueError("a piece of a classic file is one stretch of values")

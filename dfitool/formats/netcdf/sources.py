@@ -19,7 +19,7 @@ from dfitool.formats.netcdf.hdf5 import Written
 from dfitool.formats.netcdf.library import read_variable
 from dfitool.kernel.stretch import Encoding, InFile, Stretch, plain_stretch
 from dfitool.plain_class import plain_class
-from dfitool.states.region import Run
+from dfitool.states.region import Portion
 from dfitool.states.source import LARGEST_HELD_BLOCK, MOST_HELD_BLOCKS, Source
 
 
@@ -163,23 +163,23 @@ class StateBlocks(NamedTuple):
     def block(self) -> Shape:
         return self.places.block
 
-    def stretch(self, run: Run, encoding: Encoding, handles: Handles) -> Stretch | None:
+    def stretch(self, portion: Portion, encoding: Encoding, handles: Handles) -> Stretch | None:
         source, (block, table, (kind, bits, big_endian)) = self
-        offset, size = table[run.block]
+        offset, size = table[portion.block]
         if not size:
             return None
         if isinstance(source, Chunked) and source.deflated:
-            data = source.held_chunk(offset, size, run.size < math.prod(block), handles)
-            first_bit = run.first * bits
+            data = source.held_chunk(offset, size, portion.size < math.prod(block), handles)
+            first_bit = portion.first * bits
             return Stretch(
-                data, run.size, kind, bits, big_endian, encoding, first_bit, source.shuffled
+                data, portion.size, kind, bits, big_endian, encoding, first_bit, source.shuffled
             )
-        offset += run.first * bits // 8
+        offset += portion.first * bits // 8
         if opened := handles.kept.get(source.path):
             return Stretch(
-                InFile(opened[0], offset, opened[1]), run.size, kind, bits, big_endian, encoding
+                InFile(opened[0], offset, opened[1]), portion.size, kind, bits, big_endian, encoding
             )
-        handles.read_at(source.path, offset, stored := np.empty(run.size, source.dtype))
+        handles.read_at(source.path, offset, stored := np.empty(portion.size, source.dtype))
         return plain_stretch(stored, encoding)
 
 

@@ -115,9 +115,8 @@ def rewritten_text(stored: Array, instant: float, calendar: str) -> Array:
     if abs(calendars.parse_instant(new[: stored.size], calendar) - instant) > 0.5:
         raise DfiError(f"The time {new} does not fit the {stored.size} characters of {old!r}.")
     padding = " " if stored.flat[-1] == b" " else "\0"
-    return np.array(list(new.ljust(stored.size, padding)[: stored.size]), "S1").reshape(
-        stored.shape
-    )
+    characters = list(new.ljust(stored.size, padding)[: stored.size])
+    return np.array(characters, "S1").reshape(stored.shape)
 
 
 def _origin(variable: Variable, calendar: str) -> float:

@@ -4,7 +4,7 @@ ecCodes reads the others. It takes 650 µs to open a message, where slicing it t
 """
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from dfitool.formats.records.arrangement import Subset, Truncation, arrangement
 from dfitool.formats.records.packing import BadRecordError, Numbers, Packing, Span, Spectral, masked
@@ -21,11 +21,11 @@ def signed(value: int, bits: int) -> int:
     return sign - value if value & sign else value
 
 
-def sections_of(span: Span) -> dict[int, tuple[int, int]]:
-    """Where each section of a message with one field starts and ends."""
+def sections_of(read: Callable[[int, int], bytes]) -> dict[int, tuple[int, int]]:
+    """Where each section starts and ends, in a message of one field that `read` reads."""
     sections, start = {}, 16
-    while (head := span.bytes(start, 4)) != b"7777":
-        size, number = int.from_bytes(head), span.bytes(start + 4, 1)[0]
+    while (head := read(start, 4)) != b"7777":
+        size, number = int.from_bytes(head), read(start + 4, 1)[0]
         if size < 5 or not 0 < number < 8 or number in sections:
             raise BadRecordError("is damaged: its GRIB sections do not follow one another")
         sections[number], start = (start, start + size), start + size
@@ -49,10 +49,8 @@ def own_packing(
     described = span.read(*sections[5]).tobytes().ljust(35, b"\0")
     count, template, reference, binary, decimal, bits = struct.unpack_from(">IHfHHB", described, 5)
     start, end, bitmap = sections[7][0] + 5, sections[7][1], span.bytes(sections[6][0] + 5, 1)[0]
-    if template not in ((51, 53) if truncation else (0, 4)) or bitmap not in (
-        _HAS_BITMAP,
-        _NO_BITMAP,
-    ):
+    is_known = template in ((51, 53) if truncation else (0, 4))
+    if not is_known or bitmap not in (_HAS_BITMAP, _NO_BITMAP):
         return None
     if template == 4:
         precision = _PRECISIONS.get(described[11], -1)

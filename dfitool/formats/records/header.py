@@ -19,7 +19,7 @@ from dfitool.kernel.stretch import Encoding, Stretch
 from dfitool.kernel.weighted_sum import decode
 from dfitool.plain_class import plain_class
 from dfitool.states.header import Grain, Header
-from dfitool.states.region import Run
+from dfitool.states.region import Portion
 from dfitool.states.source import FieldReader
 from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable
@@ -76,11 +76,11 @@ class Records:
     def block(self) -> Shape:
         return (1,) * (len(self.leading) - 1) + self.level
 
-    def stretch(self, run: Run, encoding: Encoding, handles: Handles) -> Stretch:
-        record = self.records[run.block]
+    def stretch(self, portion: Portion, encoding: Encoding, handles: Handles) -> Stretch:
+        record = self.records[portion.block]
         crashes.note_reading(record.path)
         with naming(record):
-            return record.packing(handles).stretch(run.first, run.size)
+            return record.packing(handles).stretch(portion.first, portion.size)
 
     def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
         outer, (rows, *rest) = box[: len(self.leading)], box[len(self.leading) :]
@@ -89,8 +89,8 @@ class Records:
             index = np.ravel_multi_index(
                 [p.start + i for p, i in zip(outer, place, strict=True)], self.leading
             )
-            run = Run(int(index), rows.start * width, (rows.stop - rows.start) * width)
-            decode([self.stretch(run, Encoding(), handles)], values := np.empty(run.size))
+            portion = Portion(int(index), rows.start * width, (rows.stop - rows.start) * width)
+            decode([self.stretch(portion, Encoding(), handles)], values := np.empty(portion.size))
             out[place] = values.reshape(-1, *self.level[1:])[:, *rest]
         return None
 

@@ -27,10 +27,8 @@ def extended(field: Floats, points: int) -> Floats:
     t = np.arange(1, points + 1)[:, np.newaxis] / (points + 1)
     for _ in "yx":
         # The cubic that matches value and slope at both edges.
-        leaving, entering = (
-            (points + 1) * (field[-1] - field[-2]),
-            (points + 1) * (field[1] - field[0]),
-        )
+        leaving = (points + 1) * (field[-1] - field[-2])
+        entering = (points + 1) * (field[1] - field[0])
         bridge = field[-1] + (field[0] - field[-1]) * t**2 * (3 - 2 * t)
         bridge += t * (1 - t) * ((1 - t) * leaving - t * entering)
         field = np.concatenate([field, bridge]).T
@@ -68,10 +66,7 @@ class Boundaries:
         share = (offset - self._offsets[later - 1]) / (
             self._offsets[later] - self._offsets[later - 1]
         )
-        (before, humidity_before), (after, humidity_after) = (
-            self._unpacked(later - 1),
-            self._unpacked(later),
-        )
-        return before + share * (after - before), humidity_before + share * (
-            humidity_after - humidity_before
-        )
+        (before, humidity_before) = self._unpacked(later - 1)
+        (after, humidity_after) = self._unpacked(later)
+        humidity = humidity_before + share * (humidity_after - humidity_before)
+        return before + share * (after - before), humidity

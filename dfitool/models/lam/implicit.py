@@ -46,7 +46,6 @@ def with_smoother_orography(domain: Domain, options: ModelOptions) -> Domain:
         diffuse(basis.to_fourier(domain.surface), options.orography_diffusion, domain, 1)
     )
     if options.quadratic_orography:
-        surface[
-            np.hypot(basis.m / ((columns - 1) // 3), basis.n / ((rows - 1) // 3)) > 1 + 1e-9
-        ] = 0
+        size = np.hypot(basis.m / ((columns - 1) // 3), basis.n / ((rows - 1) // 3))
+        surface[size > 1 + 1e-9] = 0
     return replace(domain, surface=surface)

@@ -93,9 +93,8 @@ class LinearInterpolation:
             [np.array(of(part, kappa, epsilon)) for part in positions - corner]
             for of in (stencil_weights, stencil_slopes)
         )
-        column, row = corner.astype(np.int32)[:, np.newaxis] + np.arange(
-            -1, 3, dtype=np.int32
-        ).reshape(4, 1, 1)
+        offsets = np.arange(-1, 3, dtype=np.int32).reshape(4, 1, 1)
+        column, row = corner.astype(np.int32)[:, np.newaxis] + offsets
         self._points = row[:, np.newaxis] % rows * columns + column % columns
         self._weights = along_y[:, np.newaxis] * along_x
         slopes = along_y[:, np.newaxis] * slope_x, slope_y[:, np.newaxis] * along_x

@@ -9,7 +9,7 @@ from dfitool.errors import DfiError, listing
 from dfitool.models.lam.coupling import Boundaries
 from dfitool.models.lam.domain import Domain
 from dfitool.models.lam.options import ModelOptions
-from dfitool.models.lam.step import Change, LinearStep, Run
+from dfitool.models.lam.step import Change, Integration, LinearStep
 from dfitool.models.protocol import Fields, Leg
 
 
@@ -26,7 +26,7 @@ class LimitedAreaModel:
     def run(self, state: Fields, leg: Leg) -> Iterator[Fields]:
         if leg.physics and leg.dt < 0:
             raise DfiError("Physics is irreversible and cannot run backward. Use --physics 0.")
-        run = Run(self.domain, self.options, self.boundaries, state, leg)
+        run = Integration(self.domain, self.options, self.boundaries, state, leg)
         for step in range(1, leg.steps + 1):
             with np.errstate(all="ignore"):
                 run.advance(leg.start_offset + step * leg.dt)
@@ -52,10 +52,8 @@ class LimitedAreaModel:
         change = Change(nothing, nothing, np.zeros(domain.shape), 0.0)
         for step, forcing in reversed(list(zip(steps, forcings, strict=True))):
             own = _completed(forcing, state)
-            fourier, humidity = (
-                change.fourier + domain.pack_adjoint(own),
-                change.humidity + own["q"],
-            )
+            fourier = change.fourier + domain.pack_adjoint(own)
+            humidity = change.humidity + own["q"]
             change = step.adjoint(change._replace(fourier=fourier, humidity=humidity))
         fourier = change.fourier + change.previous
         fourier[2] += change.deepening * domain.to_fourier(steps[0].deepest)
@@ -73,7 +71,7 @@ class LimitedAreaModel:
         key = leg, *(np.asarray(values).tobytes() for values in state.values())
         if key not in self._linearised:
             self._linearised.clear()
-            run = Run(self.domain, self.options, None, state, leg)
+            run = Integration(self.domain, self.options, None, state, leg)
             self._linearised[key] = [LinearStep(run) for _ in range(leg.steps)]
         return self._linearised[key]
 

@@ -26,7 +26,7 @@ from dfitool.models.protocol import Fields, Leg
 _ABSURD_WIND = 2000.0  # m/s
 
 
-class Run:
+class Integration:
     def __init__(
         self,
         domain: Domain,
@@ -129,7 +129,7 @@ class Change(NamedTuple):
 class LinearStep:
     """The adiabatic step of SETTLS for small changes. Making one advances the run."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Integration) -> None:
         self._run, self._now, self._previous = run, run.grid, run.previous
         domain, options, (carried, wind) = run.domain, run.options, run.leaving_origin()
         tracing = run.grid.wind, wind, run.leg.dt, domain, options.trajectory_iterations

@@ -61,10 +61,9 @@ class _InFiles(Program):
 
     def identity(self) -> str:
         # The release in which the model's results last changed, so that legs outlive the others.
+        identity = f"built-in 0.1.0 {self.model.options} {self._boundaries()}"
         mode = self.model.boundaries.mode if self.model.boundaries else "hold"
-        return f"built-in 0.1.0 {self.model.options} {self._boundaries()} {mode}".removesuffix(
-            " hold"
-        )
+        return identity if mode == "hold" else f"{identity} {mode}"
 
     def invocation(self) -> str:
         return self.identity()

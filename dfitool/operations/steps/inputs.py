@@ -48,9 +48,8 @@ class Inputs:
     def _headers(self, files: paths.Files, kinds: Collection[str] = ("state",)) -> list[Header]:
         named = paths.as_list(files)
         headers = read_headers(named, self.options.time_variable)
-        self.paths += [path for header in headers for path in header.stamps] + paths.list_files(
-            named
-        )
+        self.paths += [path for header in headers for path in header.stamps]
+        self.paths += paths.list_files(named)
         check_kind(headers, kinds)
         return self.with_roles(headers)
 
@@ -78,15 +77,7 @@ class Inputs:
             raise DfiError(
                 f"A run needs the time of {headers[0].name}, but {headers[0].time.why_timeless}."
             )
-        extra = Extra(dated_series(headers), "The initial file")
-        if at is not None:
-            return extra.at(extra.series.first, extra.series.parse(at))
-        if extra.only_state is None:
-            raise DfiError(
-                f"{extra.series.label} holds several times, {extra.series.span()}. "
-                "Choose one with --at."
-            )
-        return extra.at(extra.only_state, extra.only_state.instant)
+        return Extra(dated_series(headers), "The initial file").chosen(at)
 
 
 @plain_class
@@ -100,7 +91,17 @@ class Extra:
     def only_state(self) -> State | None:
         return self.series.first if len(self.series.instants) == 1 else None
 
-    def at(self, reference: State, instant: float) -> State:
+    def chosen(self, at: str | None) -> State:
+        """Its only state, or the one that ``--at`` names."""
+        series = self.series
+        if at is None and self.only_state is None:
+            raise DfiError(
+                f"{series.label} holds several times, {series.span()}. Choose one with --at."
+            )
+        instant = series.first.instant if at is None else series.parse(at)
+        return self.at(series.first, instant, "--at asks for")
+
+    def at(self, reference: State, instant: float, why: str = "the result is valid at") -> State:
         """Its state at `instant`, a time of the series that `reference` belongs to."""
         series = self.series
         if not (reference.is_dated and series.first.is_dated):
@@ -114,9 +115,9 @@ class Extra:
         slack = max(series.quantum, reference.header.time.quantum) + 0.01
         if abs(series.instants[nearest] - instant) > slack:
             raise DfiError(
-                f"{self.flag} {series.label} has {series.span()}, but the result is valid at "
-                f"{series.format(instant)}. States that are valid at different times "
-                "cannot be combined."
+                f"{self.flag} {series.label} has {series.span()}, but {why} "
+                f"{series.format(instant)}. States of different times cannot stand in for "
+                "each other."
             )
         moment = series.moments[nearest]
         names = moment[0].header.field_names()

@@ -64,14 +64,11 @@ def select_fields(
         check_none_lacking(header, headers[1:], excluded, when)
         report_unfiltered(headers, excluded, fate)
     if not chosen:
-        why = (
-            "-x excludes every field" if excluded else "it has no real field that varies with time"
-        )
-        why = (
-            "it has none of the fields that WRF filters"
-            if header.is_start_file and not excluded
-            else why
-        )
+        why = "it has no real field that varies with time"
+        if excluded:
+            why = "-x excludes every field"
+        elif header.is_start_file:
+            why = "it has none of the fields that WRF filters"
         raise DfiError(f"There is nothing to filter in {header.name}: {why}.")
     return chosen
 

@@ -79,9 +79,8 @@ def read_trajectory(
             f"{series.span()}."
         )
     size = round(float(np.ptp(series.instants)) / spacing.step) + 1
-    WindowFinder(series, spacing.step, min(max(size, count), 2 * count + 1000)).starting_at(
-        series.first.instant
-    )
+    finder = WindowFinder(series, spacing.step, min(max(size, count), 2 * count + 1000))
+    finder.starting_at(series.first.instant)  # refuses a gap
     fields = select_fields(series.headers, inputs.options, fate="left out")
     states = checked_states(series.moments, series.first, list(dict.fromkeys([*fields, *also])))
     header = series.first.header

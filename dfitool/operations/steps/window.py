@@ -9,6 +9,7 @@ from dfitool.errors import DfiError, listing, number
 from dfitool.filters.weights import Weights, is_centred, nearest_position, warn_if_weak, weights_for
 from dfitool.operations.steps.inputs import Extra, Inputs
 from dfitool.operations.steps.selection import select_fields
+from dfitool.operations.steps.wrf_output import in_start_file
 from dfitool.plain_class import plain_class
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import Scheme, Snapshot, Stage, StateName
@@ -88,8 +89,8 @@ def find_window(
     headers, middle = headers_in(moments, centre), moments[centre][0]
     when = format_time(middle.header, middle.instant) if middle.is_dated else ""
     fields = select_fields(headers, inputs.options, companions, when=when)
-    for template in (e.series.first.header for e in extras if e.series.first.header.is_start_file):
-        fields = [name for name in fields if name in template.variables or inputs.options.variables]
+    for start_file in (header for header in companions if header.is_start_file):
+        fields = in_start_file(start_file, fields, inputs.options)
     states = checked_states(moments, middle, fields)
     return Window(Filtered(states, weights), fields, valid_instant(series, start, weights))
 

@@ -20,13 +20,15 @@ def in_start_file(start: Header, fields: Sequence[str], options: Options) -> lis
     if not shared or (options.variables and len(shared) < len(fields)):
         lacking = listing(name for name in fields if name not in shared)
         raise DfiError(f"The output is to be {start.name}, but that has no {lacking}.")
-    if not (options.variables or options.exclude) and (
-        rest := [n for n in start.field_names() if n not in shared]
-    ):
+    return shared
+
+
+def warn_of_absent(start: Header, fields: Sequence[str], options: Options) -> None:
+    rest = [name for name in start.field_names() if name not in fields]
+    if rest and not (options.variables or options.exclude):
         log.warning(
             "WRF would filter %s, but the run lacks that, so it stays as it was.", listing(rest)
         )
-    return shared
 
 
 def report_departures(output: Output, settings: Settings) -> None:

@@ -27,7 +27,7 @@ from dfitool.operations.steps.provenance import (
     settings_text,
 )
 from dfitool.operations.steps.selection import clipped_fields, selective_fields
-from dfitool.operations.steps.wrf_output import in_start_file, report_departures
+from dfitool.operations.steps.wrf_output import in_start_file, report_departures, warn_of_absent
 from dfitool.states.format import Writer
 from dfitool.states.header import Header
 from dfitool.states.layouts import Scaled
@@ -54,6 +54,7 @@ def output_for(
     if (donor := more.get("donor")) and donor.header.is_start_file:
         records, fields = [Record(donor)], in_start_file(donor.header, fields, options)
         clipped = [name for name in clipped if name in fields]
+        warn_of_absent(donor.header, fields, options)
     more |= {"history": options.history, "format": options.format, "deflate": options.deflate}
     return Output(target, records, fields, clipped=clipped, **more)
 
@@ -140,14 +141,13 @@ def _completed(
     if output.donor:  # WRF counts its time from these
         attributes |= {k: v for k, v in output.donor.header.attributes.items() if k in _STARTS}
     is_filtered = output.kind == "state" and (settings is None or settings.enabled)
-    clipped = (
-        output.clipped
-        if is_filtered
-        else [n for n in output.clipped if not output.base.header.roles[n].is_clipped]
-    )
-    return replace(
+    clipped = [
+        n for n in output.clipped if is_filtered or not output.base.header.roles[n].is_clipped
+    ]
+    completed = replace(
         output, unfiltered=unfiltered, zeroed=zeroed, attributes=attributes, clipped=clipped
-    ), formulas
+    )
+    return completed, formulas
 
 
 def _is_field(header: Header, name: str, grids: Collection[tuple[str, ...]]) -> bool:

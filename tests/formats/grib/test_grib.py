@@ -63,10 +63,8 @@ def identity(entry):
 def test_real_series(cli, name, step, copied):
     line = f"filter --set TSTEP={step} --set NSTDFI=1 --set TAUS={3 * step} --set NEDFI=6 -o out"
     (valid,) = cli.json(line, GRIB / name)["times"]
-    source, out = (
-        read_messages(GRIB / name, "localDefinitionNumber"),
-        read_messages("out", "localDefinitionNumber"),
-    )
+    source = read_messages(GRIB / name, "localDefinitionNumber")
+    out = read_messages("out", "localDefinitionNumber")
     times = sorted({entry["valid"] for entry in source})[:3]
     centre = [entry for entry in source if entry["valid"] == valid == times[1]]
     assert list(map(identity, out)) == list(map(identity, centre))
