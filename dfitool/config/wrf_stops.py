@@ -28,7 +28,7 @@ def half_steps_between(
     by_back = _window(back, start, before) if before else by_forward
     if fault := _fault(by_back, by_forward, step):
         # If the start has moved on, the stops still tell the window by their distance.
-        by_stops = _window(back, forward, before + after) if before else 0
+        by_stops = _window(back, forward, before + after) if before else Fraction(0)
         wanted = (by_forward and by_back) or by_stops or by_back or by_forward or _USUAL_WINDOW
         raise DfiError(
             f"With dfi_opt={option} and the start at {start}, the stop dates {fault}. "

@@ -68,10 +68,5 @@ def _waves(field: FieldSeries) -> Waves:
             "with coordinates in metres or degrees, so its wavenumbers are unknown."
         )
     grid = CosineField((0, 1), (basis.shares.shape[0], basis.shares.shape[1]), basis.spacing)
-    counts = (weights := grid.norm_weights()) > 0
-    return Waves(
-        grid.wavenumbers()[counts],
-        weights[counts],
-        math.pi / np.multiply(grid.shape, grid.spacing).max(),
-        lambda values: grid.transform(values)[counts],
-    )
+    width = math.pi / grid.lengths.max()
+    return Waves(grid.wavenumbers(), grid.norm_weights(), width, grid.transform)

@@ -1,4 +1,15 @@
-"""The scale-selective sum of whole levels on a grid."""
+"""The scale-selective sum of whole levels on a grid.
+
+The weights are symmetric, so states are transformed in pairs. With the taper f and a cut-off θ for
+each cosine,
+
+    F = X₀ + Σ f_k · sin(kθ)/k · (X_k + X_−k − 2X₀) / (f₀θ + 2 Σ f_k · sin(kθ)/k),   k = 1..M
+
+A constant then comes back bit for bit, and cosines whose θ is π need not be worked out at all.
+"""
+
+import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,38 +20,37 @@ from dfitool.spectral.cosines import CosineField
 
 
 class CosineSum:
-    """F = X₀ + Σ h_k(κ)·(X_k − X₀), so that a constant comes back bit for bit."""
+    def __init__(self, low_pass: LowPass, grid: CosineField) -> None:
+        self.low_pass, self.grid = low_pass, grid
+        self._taper = low_pass.taper[len(low_pass.taper) // 2 :]
+        self._filtered = grid._replace(largest=max(0, math.pi - low_pass.cutoff) / low_pass.slope)
+        cutoffs = low_pass.cutoffs(self._filtered.wavenumbers())
+        self._twice_cosines, sines = 2 * np.cos(cutoffs), np.sin(cutoffs)
+        series = self._sine_series(lambda _, factor: np.full(cutoffs.shape, 2 * factor))
+        self._scale = sines / (self._taper[0] * cutoffs + sines * series)
 
-    def __init__(self, low_pass: LowPass, grid: CosineField, origin: Floats) -> None:
-        self._taper, self._grid, self._origin = low_pass.taper, grid, origin
-        self._cutoffs = low_pass.cutoffs(grid.wavenumbers())
-        self._twice_cosines = 2 * np.cos(self._cutoffs)
-        self._lag, self._sines = 0, (-np.sin(self._cutoffs), np.zeros(self._cutoffs.shape))
-        self._total: Floats | float = 0.0
-        self._norm = np.zeros(self._cutoffs.shape)
+    def change(self, departure: Callable[[int, float], Floats]) -> Floats:
+        """F − X₀. `departure` takes k and a factor, and gives X_k + X_−k − 2X₀ times that."""
+        total = self._sine_series(lambda *given: self._filtered.transform(departure(*given)))
+        total *= self._scale
+        return whole_levels(self._filtered, total)
 
-    def add(self, lag: int, values: Floats, count: int = 1) -> None:
-        """`values` is the mean of `count` states that are `lag` steps from the centre."""
-        weights = count * self._weights(abs(lag))
-        self._norm += weights
-        if values is not self._origin:
-            coefficients = self._grid.transform(values - self._origin)
-            coefficients *= weights
-            self._total += coefficients
+    def _sine_series(self, term: Callable[[int, float], Floats]) -> Floats:
+        """Σ term(k, f_k/k) · sin(kθ) / sin θ, by Clenshaw's recurrence, which needs no sines."""
+        earlier = latest = np.zeros(())
+        for lag in range(len(self._taper) - 1, 0, -1):
+            new = term(lag, float(self._taper[lag]) / lag)
+            new -= earlier
+            new += self._twice_cosines * latest
+            earlier, latest = latest, new
+        return latest
 
-    def result(self) -> Floats:
-        if not np.isfinite(self._total).all():
-            raise DfiError(
-                f"{self._grid.label} has missing points, and --selective-on-grids needs whole "
-                "fields. Leave it out with -x, or leave out that flag."
-            )
-        return self._origin + self._grid.inverse(np.asarray(self._total / self._norm))
 
-    def _weights(self, lag: int) -> Floats:
-        """Before normalisation. For lags in turn, a recurrence spares the sines."""
-        if lag == self._lag + 1:
-            self._sines = self._sines[1], self._twice_cosines * self._sines[1] - self._sines[0]
-        elif lag != self._lag:
-            self._sines = np.sin((lag - 1) * self._cutoffs), np.sin(lag * self._cutoffs)
-        self._lag, taper = lag, self._taper[len(self._taper) // 2 + lag]
-        return np.asarray(self._sines[1] * (taper / lag) if lag else self._cutoffs * taper)
+def whole_levels(grid: CosineField, coefficients: Floats) -> Floats:
+    """Back on the grid. One missing point has spoilt every coefficient of its level."""
+    if not np.isfinite(coefficients).all():
+        raise DfiError(
+            f"{grid.label} has missing points, and --selective-on-grids needs whole fields. "
+            "Leave it out with -x, or leave out that flag."
+        )
+    return grid.inverse(coefficients)

@@ -21,8 +21,8 @@ from dfitool.engine.tile_weights import TileWeights
 from dfitool.files.handles import Handles
 from dfitool.filters.ideal import LowPass
 from dfitool.filters.weights import Weights, selective_form
-from dfitool.kernel.stretch import Stretch
-from dfitool.kernel.weighted_sum import WeightedSum
+from dfitool.kernel.stretch import Addend, Stretch, plain_stretch
+from dfitool.kernel.weighted_sum import WeightedSum, accumulate, decode
 from dfitool.plain_class import plain_class
 from dfitool.spectral.cosines import CosineField
 from dfitool.states.layouts import Scaled
@@ -70,18 +70,23 @@ class FilterTerm:
         return kept
 
     def _on_grid(self, tile: Tile, low_pass: LowPass, grid: CosineField) -> Floats:
-        """The weights are symmetric, so the states are transformed in pairs."""
-        centre = len(self.readers) // 2
-        origin = self.readers[centre].read(tile.handles, tile.box)
-        total = CosineSum(low_pass, grid, origin)
-        total.add(0, origin)
-        for lag in range(1, centre + 1):
-            pair = WeightedSum(tile.size, 2)
-            for reader in self.readers[centre - lag], self.readers[centre + lag]:
-                pair.add(0.5, reader.stretches(tile, tile.handles))
-            tile.out_of_range += pair.out_of_range
-            total.add(lag, pair.result().reshape(tile.shape), 2)
-        return total.result()
+        memory = vars(tile.handles.per_thread)
+        kept: CosineSum | None = memory.pop("cosines", None)
+        if kept is None or kept.low_pass is not low_pass or kept.grid != grid:
+            del kept
+            kept = CosineSum(low_pass, grid)
+        memory["cosines"] = kept
+        middle, centre = len(self.readers) // 2, np.empty(tile.size)
+        tile.out_of_range += decode(self.readers[middle].stretches(tile, tile.handles), centre)
+
+        def departure(lag: int, factor: float) -> Floats:
+            total, pair = np.zeros(tile.size), self.readers[middle - lag :: 2 * lag][:2]
+            addends: list[Addend] = [(r.stretches(tile, tile.handles), factor, None) for r in pair]
+            addends.append(([plain_stretch(centre)], -2 * factor, None))
+            tile.out_of_range += accumulate(total, tile.size, addends)
+            return total.reshape(tile.shape)
+
+        return np.asarray(kept.change(departure) + centre.reshape(tile.shape))
 
     def filtered(self, tile: Tile) -> Floats:
         if isinstance(self.spectral, CosineField) and (low_pass := selective_form(self.weights)):

@@ -59,7 +59,7 @@ def tiling_of(
     if isinstance(selective, CosineField):
         levels = [size if axis in selective.axes else 1 for axis, size in enumerate(shape)]
         tile = fit_shape(shape, TILE_VALUES, levels)
-        memory = _working_bytes(math.prod(tile), item_size, grains, False, 10)
+        memory = _working_bytes(math.prod(tile), item_size, grains, False, 3)
     return Tiling(shape, tile, headers, memory)
 
 

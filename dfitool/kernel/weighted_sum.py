@@ -21,7 +21,8 @@ def kernel_in_use() -> str:
     return f"compiled ({compiled.instructions()})" if compiled else "NumPy"
 
 
-def _accumulate(total: Floats | None, size: int, states: list[Addend]) -> int:
+def accumulate(total: Floats | None, size: int, states: list[Addend]) -> int:
+    """As `stretch.accumulate`, in C if that was built."""
     if not compiled:
         return stretch.accumulate(total, size, states)
     try:
@@ -34,7 +35,7 @@ def _accumulate(total: Floats | None, size: int, states: list[Addend]) -> int:
 
 def decode(stretches: list[Stretch], out: Floats) -> int:
     """Into a flat array. Returns how many values are outside their valid range."""
-    return _accumulate(None, out.size, [(stretches, 0.0, out)])
+    return accumulate(None, out.size, [(stretches, 0.0, out)])
 
 
 class WeightedSum:
@@ -62,7 +63,7 @@ class WeightedSum:
         if not isinstance(weight, float):
             self._held += _MOST_WAITING // 8
         if self._held >= _MOST_WAITING or is_last:
-            self.out_of_range += _accumulate(self._total, self._total.size, self._waiting)
+            self.out_of_range += accumulate(self._total, self._total.size, self._waiting)
             self._waiting, self._held = [], 0
 
     def result(self) -> Floats:

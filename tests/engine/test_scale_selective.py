@@ -108,14 +108,16 @@ def test_what_is_missing_is_named(cli):
     assert "truncation 5" in cli.error(f"{FILTER} run.nc --set RDFIS=30")
 
 
-@pytest.mark.parametrize("shape", [(6, 8), (5, 7), (4, 3)])
-def test_cosines_hold_the_power_that_scipy_finds(shape):
+@pytest.mark.parametrize("shape", [(6, 8), (5, 7), (2, 3), (301, 400)])
+def test_cosines_are_scipys(shape):
     grid, values = CosineField((0, 1), shape, (1.0, 0.37)), noise(*shape)
-    counts = (weights := grid.norm_weights()) > 0
-    power = (weights * grid.transform(values) ** 2)[counts]
-    j, i = np.indices(shape)
-    wavenumbers = np.pi * np.hypot(j / shape[0], i / (0.37 * shape[1])).ravel()
-    expected = scipy.fft.dctn(values, norm="ortho").ravel() ** 2 / values.size
-    assert_allclose(
-        power[np.argsort(grid.wavenumbers()[counts])], expected[np.argsort(wavenumbers)]
-    )
+    cosines = grid.transform(values)
+    assert_allclose(cosines, scipy.fft.dctn(values) / 4, atol=1e-10)
+    assert_allclose(grid.inverse(cosines), values, atol=1e-12)
+    assert np.sum(grid.norm_weights() * cosines**2) == pytest.approx(np.mean(values**2))
+    few = grid._replace(largest=2.0)
+    is_kept = np.zeros(shape, bool)
+    is_kept[: few.counts[0], : few.counts[1]] = True
+    assert is_kept[grid.wavenumbers() <= 2].all() and not is_kept.all()
+    smooth = scipy.fft.idctn(4 * cosines * is_kept)
+    assert_allclose(few.inverse(few.transform(values)), smooth, atol=1e-12)
