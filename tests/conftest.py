@@ -24,7 +24,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 
 class Cli:
-    """Stretches a command line in this process. Any exception but an exit fails the test."""
+    """Runs a command line in this process. Any exception but an exit fails the test."""
 
     def __call__(self, line, *words, status=0, stdin=None):
         arguments = [*shlex.split(line), *map(str, words)]

@@ -38,7 +38,7 @@ def states(in_scratch_folder):
 
 @pytest.fixture
 def legs_run(monkeypatch):
-    """Stretches the command's model in this process, which is quicker, and lists its legs."""
+    """Runs the command's model in this process, which is quicker, and lists its legs."""
     names = []
 
     def run(self, leg, start, output, log):
