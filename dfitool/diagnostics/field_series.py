@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from dfitool.arrays import Box, Floats, Shape, box_shape, boxes
-from dfitool.diagnostics.grid_finder import MEMBERS, geometry_of
+from dfitool.diagnostics.axes import MEMBERS
+from dfitool.diagnostics.grid_finder import geometry_of
 from dfitool.files.handles import Handles
 from dfitool.states.readers import Readers
 from dfitool.states.series import State

@@ -9,23 +9,18 @@ import numpy as np
 
 from dfitool.arrays import Floats
 from dfitool.diagnostics import areas
+from dfitool.diagnostics.axes import direction, is_level_or_member, metres_per_unit
 from dfitool.diagnostics.geometry import Geometry, Grid
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.spectral.cosines import CosineField
 from dfitool.spectral.sphere import EARTH_RADIUS
 from dfitool.states.layouts import spectral_field
-from dfitool.states.roles.conventions import is_latitude, is_longitude, is_vertical
+from dfitool.states.roles.conventions import is_latitude, is_longitude
 from dfitool.states.series import State
-from dfitool.states.variables import Variable, find, short
+from dfitool.states.variables import Variable, find
 
 log = logging.getLogger(__name__)
-
-_METRES = {"m": 1.0, "meter": 1.0, "meters": 1.0, "metre": 1.0, "metres": 1.0, "km": 1000.0}
-_NOT_HORIZONTAL = re.compile(
-    r"\w*lev\w*|\w*lay\w*|z|height|depth|pressure|bottom_top\w*|_pfnc_complex", re.IGNORECASE
-)
-MEMBERS = re.compile(r"number|member\w*|ens\w*|realization", re.IGNORECASE)
 
 
 def geometry_of(state: State, name: str) -> Geometry:
@@ -39,20 +34,28 @@ def cosine_fields(state: State, names: Sequence[str]) -> dict[str, CosineField]:
     """Those without a horizontal extent are left out. A grid that is not regular is refused."""
     found, geometries = {}, {}
     for name in names:
-        key, label = state.header.state_dimensions(name), f"{state.header.name}: {name}"
+        key = state.header.state_dimensions(name), state.header.variables[name].text("coordinates")
         if key not in geometries:
             geometries[key] = geometry_of(state, name)
         axes, grid = geometries[key].axes, cast(Grid, geometries[key].basis)
         if grid.shares.size == 1:
             continue
+        label = f"{state.header.name}: {name}"
         if grid.spacing is None or grid.ring_points or not grid.is_even:
             raise DfiError(
-                f"{label} is not on a regular regional grid of known spacing, varying at most "
-                "threefold, which --selective-on-grids needs. Leave it out with -x, or "
-                "leave out that flag."
+                f"{label} is not on a regular regional grid, which --selective-on-grids needs: "
+                f"{_irregularity(grid)}. Leave it out with -x, or leave out that flag."
             )
         found[name] = CosineField((axes[0], axes[1]), grid.shares.shape, grid.spacing, label)
     return found
+
+
+def _irregularity(grid: Grid) -> str:
+    if grid.shares.ndim != 2 or 1 in grid.shares.shape:
+        return "it has no rows and columns"
+    if grid.spacing is None:
+        return "neither coordinates in metres or degrees, nor DX and DY, give its spacing"
+    return "it is global" if grid.ring_points else "its spacing is uneven, or varies over threefold"
 
 
 class _GridFinder:
@@ -66,13 +69,9 @@ class _GridFinder:
         latitude, longitude = (
             next(filter(test, self._coordinates()), None) for test in (is_latitude, is_longitude)
         )
-        spanned = [
-            d for v in (latitude, longitude) if v for d in self.header.state_dimensions(v.name)
-        ]
-        if not (latitude and longitude):
-            free = [d for d in self.dimensions if not self._is_level_or_member(d)]
-            spanned = free[-2:] if latitude is None or spanned[0] in free[-2:] else spanned
-        horizontal = tuple(dict.fromkeys(spanned))
+        if latitude and longitude and self._is_one_place(latitude, longitude):
+            latitude = longitude = None
+        horizontal = self._horizontal(latitude, longitude)
         axes = tuple(self.dimensions.index(dimension) for dimension in horizontal)
         shape = tuple(self.shape[axis] for axis in axes)
         positions = None
@@ -100,6 +99,25 @@ class _GridFinder:
         return Geometry(
             axes, Grid(weights / weights.sum(), positions, spacing, ring_points, is_even)
         )
+
+    def _is_one_place(self, *coordinates: Variable) -> bool:
+        """An idealised case has the same latitude and longitude at all its points."""
+        values = map(self._read, coordinates)
+        return all(own.size > 1 and np.ptp(own) == 0 for own in values)
+
+    def _horizontal(self, latitude: Variable | None, longitude: Variable | None) -> tuple[str, ...]:
+        """Y before X where those are known. Without any sign they are the last two dimensions."""
+        variables = self.header.variables
+        known = {direction(d, variables.get(d)): d for d in self.dimensions}
+        declared = [known[axis] for axis in "YX" if axis in known]
+        located = [v.name for v in (latitude, longitude) if v]
+        spanned = [d for name in located for d in self.header.state_dimensions(name)]
+        if len(declared) == 2 and set(spanned) <= set(declared):
+            return tuple(declared)
+        if not (latitude and longitude):
+            free = [d for d in self.dimensions if not is_level_or_member(d, variables.get(d))]
+            spanned = free[-2:] if latitude is None or spanned[0] in free[-2:] else spanned
+        return tuple(dict.fromkeys(spanned))
 
     def _is_even(
         self, horizontal: tuple[str, ...], positions: tuple[Floats, Floats] | None
@@ -136,13 +154,6 @@ class _GridFinder:
             if variable.is_numeric
             and set() < set(self.header.state_dimensions(variable.name)) <= set(self.dimensions)
         ]
-
-    def _is_level_or_member(self, dimension: str) -> bool:
-        short_name, variable = short(dimension), self.header.variables.get(dimension)
-        is_level = variable and is_vertical(variable)
-        return bool(
-            is_level or _NOT_HORIZONTAL.fullmatch(short_name) or MEMBERS.fullmatch(short_name)
-        )
 
     def _read(self, variable: Variable) -> Floats:
         values = self.state.reader(variable.name).read(self.handles)
@@ -215,12 +226,11 @@ class _GridFinder:
         self, horizontal: tuple[str, ...], positions: tuple[Floats, Floats] | None
     ) -> tuple[float, float] | None:
         rows, columns = (self.header.variables.get(dimension) for dimension in horizontal)
-        if rows and columns and {rows.text("units"), columns.text("units")} <= set(_METRES):
-            dy, dx = (
-                float(np.abs(np.diff(self._read(v))).mean()) * _METRES[v.text("units")]
-                for v in (rows, columns)
-            )
-            return dy, dx
+        units = metres_per_unit(rows), metres_per_unit(columns)
+        if rows and columns and all(units):
+            dy, dx = (float(np.abs(np.diff(self._read(v))).mean()) for v in (rows, columns))
+            if dy > 0 and dx > 0:
+                return dy * cast(float, units[0]), dx * cast(float, units[1])
         if stated := self._stated_spacing():
             return stated
         if positions is None and rows and columns and _are_rotated(rows, columns):
@@ -235,7 +245,7 @@ class _GridFinder:
             EARTH_RADIUS * float(np.linalg.norm(np.diff(vectors, axis=axis), axis=-1).mean())
             for axis in (0, 1)
         )
-        return dy, dx
+        return (dy, dx) if dy > 0 and dx > 0 else None
 
 
 def _are_rotated(rows: Variable, columns: Variable) -> bool:

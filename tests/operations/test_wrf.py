@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.fft
 from numpy.testing import assert_allclose, assert_array_equal
-from support import SHARED, TIMES, WINDOW, needs_shared, noise, read, series
+from support import SHARED, TIMES, UNITS, WINDOW, needs_shared, noise, read, series, write
 
 import dfitool
 from dfitool.models.lam import cases
@@ -132,6 +132,25 @@ def test_what_wrf_filters_goes_into_its_start_file(cli, saves):
     assert read("bias.nc", "QVAPOR").max() < 0
 
 
+def test_the_window_is_the_namelists(cli):
+    series("run.nc", noise(13, 2), 600.0 * np.arange(13), more={"U": ("time x", noise(13, 2))})
+    for option, back, forward, valid in ((1, "0 0", "1 30", "01:00"), (2, "0 0", "1 0", "00:30")):
+        keys = namelist(option, back, forward, 600, start="2020 1 1 0 30")
+        assert cli.json(f"filter {keys} run.nc -O -o out.nc")["times"] == [f"2020-01-01T{valid}:00"]
+    late = namelist(1, "0 0", "2 30", 600, start="2020 1 1 1 30")
+    assert "WRF starts at 2020-01-01T02:00" in cli(f"filter {late} run.nc -O -o out.nc -q").stderr
+
+
+def test_a_start_file_with_another_kind_of_theta_is_refused(cli):
+    series("run.nc", noise(7, 2), more={"THM": ("time x", noise(7, 2))})
+    series("wrfinput", noise(1, 2), [1800.0], more={"THM": ("time x", noise(1, 2))})
+    for is_moist, path in enumerate(("wrfinput", "run.nc")):
+        with netCDF4.Dataset(path, "a") as file:
+            file.USE_THETA_M = np.int32(is_moist)
+    keys = namelist(2, "0 0", "1 0", 600, start="2020 1 1 0 30")
+    assert "USE_THETA_M" in cli.error(f"filter {keys} run.nc --initial wrfinput -o out.nc")
+
+
 def by_scipy(values, dy, dx, overrides=SELECTIVE):
     weights = dfitool.compute_weights(dfitool.configure(overrides=overrides))
     along = [
@@ -160,6 +179,50 @@ def test_rdfis_on_a_grid_is_that_of_its_cosines(cli, shape):
         assert_array_equal(read("out.nc")[0, 1:2], values[0, 1:2])
 
 
+@pytest.mark.parametrize(
+    ("order", "y", "x", "coordinates"),
+    [
+        (
+            "yxk",
+            "a",
+            "b",
+            ({"axis": "Y", "units": "9 kilometres"}, {"axis": "X", "units": "20 km"}),
+        ),
+        ("xky", "south_north", "west_east", None),
+        ("kxy", "y", "x", ({"units": "9000 Meter"}, {"units": "2e4 m"})),
+    ],
+)
+def test_the_horizontal_axes_may_stand_anywhere(cli, order, y, x, coordinates):
+    values, names = noise(7, 3, 5, 6), {"k": "bin", "y": y, "x": x}
+    stored = np.einsum(f"tkyx->t{order}", values)
+    variables = {"time": ("time", TIMES, {"units": UNITS})}
+    variables["z"] = (" ".join(["time", *map(names.get, order)]), stored)
+    if coordinates:
+        variables |= {
+            y: (y, np.arange(5.0), coordinates[0]),
+            x: (x, np.arange(6.0), coordinates[1]),
+        }
+    else:  # as in WRF's idealised cases
+        variables |= dict.fromkeys(("XLAT", "XLONG"), (f"{y} {x}", np.zeros((5, 6))))
+    write("run.nc", variables, **({} if coordinates else {"DY": 9e3, "DX": 2e4}))
+    cli(f"{ON_GRIDS} run.nc")
+    expected = np.einsum(f"kyx->{order}", by_scipy(values, 9e3, 2e4))
+    assert_allclose(read("out.nc")[0], expected, atol=1e-13)
+
+
+def test_fields_that_share_dimensions_keep_their_own_coordinates(cli):
+    values, variables = noise(7, 5, 6), {"time": ("time", TIMES, {"units": UNITS})}
+    for name, step in (("a", 0.1), ("b", 0.3)):
+        lat, lon = step * (np.indices((5, 6)) - 2.0)
+        variables[name] = ("time j i", values, {"coordinates": f"lat_{name} lon_{name}"})
+        variables[f"lat_{name}"] = ("j i", lat, {"units": "degrees_north"})
+        variables[f"lon_{name}"] = ("j i", lon, {"units": "degrees_east"})
+    write("run.nc", variables)
+    cli(f"{ON_GRIDS} run.nc")
+    for name, spacing in (("a", 11_120), ("b", 33_360)):
+        assert_allclose(read("out.nc", name)[0], by_scipy(values, spacing, spacing), atol=1e-3)
+
+
 @needs_shared
 def test_staggered_fields_take_their_own_grids(cli):
     shutil.copyfile(WRF / "wrfout_3h.nc", "run.nc")
@@ -175,9 +238,10 @@ def test_staggered_fields_take_their_own_grids(cli):
 def test_other_grids_and_missing_points_are_refused_by_name(cli):
     values = noise(7, 5, 6)
     uneven = metres(5, 6) | {"x": ("x", np.arange(6.0) ** 2, {"units": "km"})}
-    for more in ({}, uneven):
+    void = metres(5, 6) | {"x": ("x", np.zeros(6), {"units": "km"})}
+    for more, cause in (({}, "give its spacing"), (uneven, "uneven"), (void, "give its spacing")):
         series("run.nc", values, more=more)
-        assert "z is not on a regular" in cli.error(f"{ON_GRIDS} run.nc")
+        assert re.search(f"z is not on a regular.*{cause}", cli.error(f"{ON_GRIDS} run.nc"))
     values[1, 2, 2] = np.nan
     series("run.nc", values, more=metres(5, 6))
     assert "z has missing points" in cli.error(f"{ON_GRIDS} run.nc")

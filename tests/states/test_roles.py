@@ -54,6 +54,9 @@ def warnings_of(result):
         ("w", {"standard_name": "sea_water_velocity_to_direction", "units": "degree"}, {}),
         ("WDIR10", {"units": "Degree true"}, {}),
         ("mwd", {"units": "degrees"}, {}),
+        ("WD", {"units": "degrees (0-360)"}, {}),
+        ("wdir", {"units": "degrees from N (0=N)"}, {}),
+        ("dir10", {"units": "degrees-true"}, {}),
         ("wind_dir", {"units": "degrees from north"}, {}),
         ("wdir", {"units": "degrees_north"}, {}),
         ("a", {"units": "deg", "long_name": "Mean wave direction"}, {}),
@@ -81,6 +84,8 @@ def test_what_must_not_be_averaged(cli, name, attributes, options):
         ("w", {"units": "days since snowfall"}, {}),
         ("swdir", {"units": "W m-2"}, {}),
         ("tdir", {"units": "degrees C"}, {}),
+        ("dir_rate", {"units": "degrees s-1"}, {}),
+        ("dir_rate", {"units": "degree / hour"}, {}),
         ("dirspr", {"units": "degree"}, {}),
         ("zenith", {"units": "degree"}, {}),
         ("SEAICE", {}, {}),
@@ -216,3 +221,10 @@ def test_a_bias_made_without_a_field_called_area_still_serves(cli):
     assert "without filtering area" in result.stderr
     assert_allclose(read("out.nc")[0], RUN[3], atol=1e-14)
     assert_array_equal(read("out.nc", "area")[0], OTHER[3])
+
+
+def test_a_counter_called_n_is_no_wavenumber(cli):
+    for step in range(7):
+        write(f"{step}.nc", {"z": ("x", noise(3, seed=step)), "n": ("x", np.full(3, step, "i4"))})
+    cli(f"filter ?.nc {WINDOW} --in-order -o out.nc")
+    assert read("out.nc", "n").tolist() == [3, 3, 3]

@@ -18,6 +18,8 @@ _NO_LOCKS = "Set HDF5_USE_FILE_LOCKING=FALSE"
 
 
 def reason(error: Exception) -> str:
+    if isinstance(error, AttributeError) and "NetCDF" not in str(error):
+        return "an unexpected structure"  # its own words would be about Python's objects
     return printable(str(getattr(error, "strerror", None) or error))
 
 

@@ -35,6 +35,7 @@ _LARGE_BYTES = 2**36
 #: Global attributes by which ECHAM, WRF, FMS, NEMO, MITgcm, ROMS and ICON tell grids apart.
 _GLOBAL_GRID_ATTRIBUTES = re.compile(
     r"spherical_truncation_n|D[XY]|MAP_PROJ|GRID_ID|[IJ]_PARENT_START|CEN_L(AT|ON)|TRUELAT[12]"
+    r"|USE_THETA_M|HYBRID_OPT"  # with these WRF's fields and levels mean other things
     r"|STAND_LON|\w+-\w+_PATCH_(START|END)_UNSTAG|(grid_)?tile(_name|_number|_id)?|partition"
     r"|DOMAIN_(number|position_(first|last))|domain(_id)?|uuidOf[HV]Grid|number_of_grid_used"
 )

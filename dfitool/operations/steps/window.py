@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Filtered, Stored
@@ -9,10 +10,10 @@ from dfitool.errors import DfiError, listing, number
 from dfitool.filters.weights import Weights, is_centred, nearest_position, warn_if_weak, weights_for
 from dfitool.operations.steps.inputs import Extra, Inputs
 from dfitool.operations.steps.selection import select_fields
-from dfitool.operations.steps.wrf_output import in_start_file
+from dfitool.operations.steps.wrf_output import in_start_file, wanted_instant
 from dfitool.plain_class import plain_class
 from dfitool.schemes import formulas
-from dfitool.schemes.catalogue import Scheme, Snapshot, Stage, StateName
+from dfitool.schemes.catalogue import Scheme, Snapshot, Stage, StateName, scheme_for
 from dfitool.states.header import Header
 from dfitool.states.likeness import check_alike
 from dfitool.states.output import Record
@@ -83,7 +84,9 @@ def find_window(
     finder = window_finder(series, settings, stage)
     series, companions = finder.series, [extra.series.first.header for extra in extras]
     anchor = next(filter(None, (extra.only_state for extra in extras)), None)
-    start = choose_window(finder, weights, at, anchor, take_first=settings.scheme == 6)
+    is_last = stage == scheme_for(settings).stage()
+    usual = wanted_instant(settings, series.first) if is_last else None
+    start = choose_window(finder, weights, at, anchor, usual, take_first=settings.scheme == 6)
     warn_of_unused(series, finder.size)
     moments, centre = series.moments[start : start + finder.size], nearest_position(weights)
     headers, middle = headers_in(moments, centre), moments[centre][0]
@@ -127,9 +130,14 @@ def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFin
 
 
 def choose_window(
-    finder: WindowFinder, weights: Weights, at: str | None, anchor: State | None, take_first: bool
+    finder: WindowFinder,
+    weights: Weights,
+    at: str | None,
+    anchor: State | None,
+    usual: float | None,
+    take_first: bool,
 ) -> int:
-    """The window valid at `at`, or at the time of `anchor`, or else the only one."""
+    """The window valid at `at`, or at the time of `anchor`, or at `usual`; else the only one."""
     series = finder.series
     if at is not None:
         if not series.first.is_dated:
@@ -143,6 +151,9 @@ def choose_window(
             )
         except DfiError as error:
             raise DfiError(f"{error}\nThe result must be valid at the time of {anchor}.") from None
+    if usual is not None:
+        with suppress(DfiError):
+            return finder.starting_at(usual - weights.valid_offset, _TYPED_TIME_SLACK)
     if take_first or len(series.instants) <= finder.size or not (starts := finder.all_starts()):
         return finder.starting_at(float(series.instants[0]))
     if not series.first.is_dated:

@@ -2,15 +2,18 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, listing
+from dfitool.filters.weights import weights_for
 from dfitool.operations.steps.options import Options
 from dfitool.schemes.catalogue import scheme_for
+from dfitool.states import calendars
 from dfitool.states.header import Header
 from dfitool.states.output import Output
 from dfitool.states.roles.wrf import not_done
-from dfitool.states.series import format_time
+from dfitool.states.series import State, format_time
 
 log = logging.getLogger(__name__)
 
@@ -32,14 +35,25 @@ def warn_of_absent(start: Header, fields: Sequence[str], options: Options) -> No
 
 
 def report_departures(output: Output, settings: Settings) -> None:
-    """What WRF does besides; and whether options 2 and 3 gave a state for the forecast's start."""
+    """What WRF does besides; and whether the state is for the forecast's start."""
     if not settings.enabled or settings.keeps_hydrometeors is None:
         return
     log.info("Unlike WRF, dfitool does not %s.", not_done(settings.keeps_hydrometeors))
     is_last = output.stage in (None, scheme_for(settings).stage().name) and not output.is_series
-    if is_last and settings.wrf_start and settings.scheme != 6 and output.base.is_dated:
-        valid = format_time(output.base.header, output.records[0].valid_instant)
-        if valid != settings.wrf_start:
-            log.warning(
-                "The result is valid at %s, but WRF starts at %s.", valid, settings.wrf_start
-            )
+    header, valid = output.base.header, output.records[0].valid_instant
+    wanted = wanted_instant(settings, output.base)
+    if is_last and wanted is not None and abs(valid - wanted) > 0.5 + header.time.quantum:
+        log.warning(
+            "The result is valid at %s, but WRF starts at %s.",
+            *(format_time(header, instant) for instant in (valid, wanted)),
+        )
+
+
+def wanted_instant(settings: Settings, state: State) -> float | None:
+    """When WRF's forecast starts, in the state's calendar. Under option 1 that is mid-window."""
+    if settings.wrf_start and state.is_dated:
+        with suppress(ValueError):
+            start = calendars.parse_instant(settings.wrf_start, state.header.time.calendar)
+            is_later = settings.scheme == 6
+            return start + is_later * weights_for(settings, settings.forward).valid_offset
+    return None

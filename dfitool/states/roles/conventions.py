@@ -43,7 +43,8 @@ _WRF_BUCKETS = {
 _WRF_EMPTIED = re.compile(r"(PREC|SNOW|GRAUPEL)_ACC_N?C")  # every prec_acc_dt
 _ANGLE_UNITS = _names(
     r"((arc_?|angular_)?deg(rees?|s)?|°|rad(ians?)?)\.?"
-    r"([ _(]+(?![ckf]\b|celsius|kelvin|fahr|per\b)[a-z][a-z _,()]*)?"
+    # Any remark may follow, such as "true" or "(0-360)", but no temperature and no rate.
+    r"([-_ (\[,]+(?![ckf]\b|celsius|kelvin|fahr|per\b|.*(/|[a-z](\^|\*\*)?-\d))\w.*)?"
 )
 _DIRECTION_NAMES = _names(
     r"(?!.*spr)(.*(dir|azim|heading|bearing).*|(m|p)?wd(_?\d+m?|_.*)?|dd(_?\d+m?)?|md(ww|ts)|vmdr.*)"
@@ -67,7 +68,7 @@ def assign_roles(
         may_vary = varies or records <= 1
         if name in time.names:
             roles[name] = TIME_ROLE._replace(varies=varies)
-        elif _declares_the_grid(variable):
+        elif _declares_the_grid(variable) or _is_wavenumber(variable, variables):
             roles[name] = GRID_ROLE._replace(varies=varies)
         elif _is_named_like_the_grid(variable, varies):
             roles[name] = Role(
@@ -101,7 +102,7 @@ def _role_of_data(
             is_clock = name in time.others
             if size > 1 and (is_clock or short(name).lower() == "time"):
                 return Role(Use.OTHER, f"lies on another time axis, {name}", False, False, True)
-        return Role(Use.OTHER, "does not vary with time within its file", False)
+        return Role(Use.OTHER, "has no time axis in its file", False)
     if not variable.is_real:
         return Role(Use.OTHER, "holds integers or text, which cannot be averaged", True)
     if 0 in across.values():
@@ -168,8 +169,15 @@ def _declares_the_grid(variable: Variable) -> bool:
         or variable.text("axis") in ("X", "Y", "Z", "T")
         or bool(_GRID_STANDARD_NAMES.fullmatch(variable.text("standard_name")))
         or "grid_mapping_name" in variable.attributes
-        or (variable.short_name in ("m", "n") and variable.dtype.kind in "iu")
     )
+
+
+def _is_wavenumber(variable: Variable, variables: Mapping[str, Variable]) -> bool:
+    """The bi-Fourier layout has the two, m and n."""
+    if variable.short_name not in ("m", "n"):
+        return False
+    pair = (find(variables, name, variable) for name in "mn")
+    return all(v and v.dtype.kind in "iu" and v.dimensions == variable.dimensions for v in pair)
 
 
 def _is_named_like_the_grid(variable: Variable, has_time_axis: bool) -> bool:
