@@ -177,6 +177,18 @@ def _listening(quiet: bool) -> Iterator[None]:
         log.setLevel(level)
 
 
+def _warn_of_repeats(context: click.Context) -> None:
+    """Two files of one state, such as ICMSH and ICMGG, are easily given with the flag twice."""
+    flags = [word.partition("=")[0] for word in context.obj]
+    for option in context.command.params:
+        is_one_file = isinstance(option.type, click.Path) and not option.multiple
+        if is_one_file and sum(map(flags.count, option.opts)) > 1 and option.opts[0][0] == "-":
+            log.warning(
+                "Of several %s only the last counts. A state in several files takes a quoted glob.",
+                option.opts[0],
+            )
+
+
 def with_session(function: Callable[..., None]) -> Callable[..., None]:
     """Gather the shared options into a Session, and turn bad input into exit status 1."""
 
@@ -198,6 +210,7 @@ def with_session(function: Callable[..., None]) -> Callable[..., None]:
         )
         try:
             with _listening(session.given["quiet"]):
+                _warn_of_repeats(context)
                 preloading.prepare()
                 function(session, **parameters)
             return

@@ -61,7 +61,8 @@ def wind_names(header: Header) -> list[str]:
     ]:
         raise DfiError(
             "--balance-from-wind needs a limited area's spectral winds on all levels and its "
-            f"surface pressure, as FA has them, but {header.name} lacks {listing(absent, 4)}."
+            f"surface pressure, as FA has them, but {header.name} lacks "
+            f"{listing(absent, 4)} in that form."
         )
     return names
 

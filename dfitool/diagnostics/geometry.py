@@ -51,7 +51,9 @@ class Geometry:
 
     def positions(self) -> tuple[Floats, Floats] | None:
         if isinstance(self.basis, Sphere):
-            latitudes, longitudes = np.meshgrid(*self.basis.grid_coordinates(), indexing="ij")
+            latitudes, longitudes = np.meshgrid(
+                *self.basis.grid_coordinates(), indexing="ij", copy=False
+            )
             return latitudes, longitudes
         return self.basis.positions if isinstance(self.basis, Grid) else None
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.arrays import Array, Floats, boxes, fit_shape
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.errors import DfiError, number
 from dfitool.filters.butterworth import HighPass
@@ -22,12 +22,31 @@ log = logging.getLogger(__name__)
 _PRESSURE_UNITS = ("pa", "pascal", "pascals", "hpa", "kpa", "mb", "mbar", "millibar", "millibars")
 _LOGARITHM_UNITS = re.compile(r"(?i)[-~1]?|numeric|none|(ln|log).*")
 _LARGEST_LOGARITHM = 20.0
+_PART_VALUES = 2**16  # so that the temporary arrays stay small
+
+
+class _Monitor:
+    """The high-pass filter on some points, of their change since their first value."""
+
+    def __init__(self, high_pass: HighPass, first: Floats) -> None:
+        self._high_pass, self._first = high_pass, np.array(first)
+        self._change = np.zeros(())
+
+    def passed(self, values: Floats) -> Floats:
+        is_missing = np.isnan(values)
+        np.copyto(self._first, values, where=np.isnan(self._first))
+        # A missing value would stay in the filter's memory, so the one before stands in for it.
+        self._change = np.where(is_missing, self._change, values - self._first)
+        return np.where(is_missing, np.nan, np.abs(self._high_pass.step(self._change)))
 
 
 def interval_maxima(
     field: FieldSeries, step: float, interval: float, order: int
 ) -> Iterator[tuple[int, Floats]]:
-    """Each coupling interval's number, from 1, and the largest |filtered ln p_s| at each point."""
+    """Each coupling interval's number, from 1, and the largest |filtered ln p_s| at each point.
+
+    The same array comes each time.
+    """
     if field.level_count != 1:
         raise DfiError(
             f"{field.name} has {field.level_count} levels or members, "
@@ -44,21 +63,20 @@ def interval_maxima(
             "so the lack of an alert means little. Store every model step.",
             number(step),
         )
-    high_pass, logarithms = HighPass(order, cutoff), log_pressures(field)
-    first = latest = next(logarithms)
+    logarithms = log_pressures(field)
+    first = next(logarithms)
+    parts = list(boxes(first.shape, fit_shape(first.shape, _PART_VALUES)))
+    monitors = [_Monitor(HighPass(order, cutoff), first[part]) for part in parts]
     current, largest = 1, np.full_like(first, np.nan)
+    del first
     for index, values in enumerate(logarithms, start=1):
         # An interval holds its end but not its start. The slack allows for a rounded step.
         belongs_to = math.ceil(index * step / interval * (1 - 1e-5))
         if belongs_to > current:
             yield current, largest
-            current, largest = belongs_to, np.full_like(first, np.nan)
-        # A missing value would stay in the filter's memory, so the one before stands in for it.
-        is_missing = np.isnan(values)
-        first = np.where(np.isnan(first), values, first)
-        latest = np.where(is_missing, latest, values)
-        passed = np.abs(high_pass.step(np.nan_to_num(latest - first)))
-        largest = np.fmax(largest, np.where(is_missing, np.nan, passed))
+            current, largest[...] = belongs_to, np.nan
+        for part, monitor in zip(parts, monitors, strict=True):
+            largest[part] = np.fmax(largest[part], monitor.passed(values[part]))
     yield current, largest
 
 
@@ -84,13 +102,13 @@ def log_pressures(field: FieldSeries) -> Iterator[Floats]:
                 f"{field.name} is not positive everywhere in state {index + 1}, "
                 "so it is no pressure."
             )
-        yield np.log(values) if is_pressure else values
+        yield np.log(values, out=values) if is_pressure else values
 
 
 def monitored_points(field: FieldSeries, frame: int | None) -> Array:
     """The points within `frame` of the boundary, or all of them; never the extension zone."""
     geometry = field.geometry
-    monitored: Array = np.ones(geometry.grid_areas.shape, bool)
+    monitored: Array = np.ones(geometry.basis.grid_areas().shape, bool)
     if frame is not None and (geometry.is_global or monitored.ndim != 2):
         raise DfiError(
             f"--frame needs a limited area with rows and columns, and {field.name} is not on one."

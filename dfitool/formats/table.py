@@ -1,7 +1,7 @@
 """Which format a file has, and which an output gets."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,21 +26,24 @@ def format_of(path: Path) -> Format | None:
     return next((format for format in FORMATS if format.recognises(path, head)), None)
 
 
-def read_headers(files: Files, time_variable: str | None = None) -> list[Header]:
+def read_headers(
+    files: Files, time_variable: str | None = None, earlier: Sequence[Header] = ()
+) -> list[Header]:
+    """`earlier` are those of inputs that these will be combined with."""
     names = paths.expand(files, _states_among)
     formats = list(map(_known_format, names))
-    readers = [
-        format.read_headers(
-            [n for n, own in zip(names, formats, strict=True) if own is format], time_variable
+    readers = {
+        format: format.read_headers(
+            [name for name, own in zip(names, formats, strict=True) if own is format],
+            time_variable,
+            earlier,
         )
-        if format in formats
-        else iter(())
-        for format in FORMATS
-    ]
+        for format in set(formats)
+    }
     headers: list[Header] = []
     with progress.track("Reading headers", len(names)) as advance:
         for format in formats:
-            headers += next(readers[FORMATS.index(format)])
+            headers += next(readers[format])
             advance(1)
     return headers
 

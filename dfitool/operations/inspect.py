@@ -15,8 +15,13 @@ from dfitool.filters.weights import Weights, weights_for
 from dfitool.formats.table import read_headers
 from dfitool.kernel.weighted_sum import kernel_in_use
 from dfitool.operations.steps.inputs import Inputs, settings_for
-from dfitool.operations.steps.selection import asked_fields, check_none_lacking, selective_fields
-from dfitool.operations.steps.window import checked_states, valid_instant, window_finder
+from dfitool.operations.steps.selection import (
+    asked_fields,
+    check_none_lacking,
+    check_none_lost,
+    selective_fields,
+)
+from dfitool.operations.steps.window import checked_states, headers_in, valid_instant, window_finder
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.spectral.sphere import Sphere
 from dfitool.states.header import Header
@@ -52,6 +57,11 @@ def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
     with noting_refusals():
         if not inputs.options.variables:
             check_none_lacking(centre.header, headers, excluded)
+        if series and not inputs.options.variables:
+            when = series.format(centre.instant)
+            check_none_lost(
+                headers_in(series.moments, len(series.moments) // 2), (), excluded, when
+            )
         checked_states((series or ordered_series(headers)).moments, centre, fields)
     if series and settings:
         stage = scheme_for(settings).stage()

@@ -46,12 +46,11 @@ def mcuf(
             )
             _define(file, field)
         for number, maxima in interval_maxima(field, trajectory.step, interval, order):
-            values = maxima[monitored & np.isfinite(maxima)]
-            if not values.size:
+            largest = float(np.fmax.reduce(maxima, None, where=monitored, initial=np.nan))
+            if np.isnan(largest):
                 raise DfiError(
                     f"{field.name} is missing at every monitored point before {end_of(number)}."
                 )
-            largest = float(values.max())
             is_complete = number * interval <= covered
             intervals.append(
                 {
@@ -81,7 +80,7 @@ def _define(file: NewFile, field: FieldSeries) -> None:
     time = {"standard_name": "time", "long_name": "end of the coupling interval"}
     time |= {"units": f"seconds since {start}", "calendar": header.time.calendar}
     file.add("time", ["time"], np.empty(0), **time)
-    shape, positions = geometry.grid_areas.shape, geometry.positions()
+    shape, positions = geometry.basis.grid_areas().shape, geometry.positions()
     dimensions: tuple[str, ...] = ("y", "x")[: len(shape)] if len(shape) != 1 else ("point",)
     described = {"long_name": "largest high-pass filtered ln(ps) in the interval", "units": "1"}
     if positions is not None:

@@ -30,9 +30,12 @@ class Format(Protocol):
         """`head` is the file's first bytes."""
 
     def read_headers(
-        self, paths: Sequence[Path], time_variable: str | None
+        self, paths: Sequence[Path], time_variable: str | None, earlier: Sequence[Header]
     ) -> Iterator[Sequence[Header]]:
-        """For each file of one series: its header, one for each time, or none if it is no state."""
+        """For each file of one series: its header, one for each time, or none if it is no state.
+
+        A format that makes up its variables' names keeps those of the `earlier` inputs.
+        """
 
     def writer(self, partial: Path, output: Output, tiles: Mapping[str, Shape]) -> "Writer":
         """`tiles` are the shapes of the pieces in which the computed fields will come."""

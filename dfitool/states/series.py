@@ -115,13 +115,14 @@ def check_kind(headers: Sequence[Header], kinds: Collection[str]) -> None:
     for header in headers:
         if header.kind in kinds:
             continue
+        article = "an" if header.kind.startswith("i") else "a"
         if "bias" in kinds and "state" not in kinds:
             raise DfiError(
-                f"{header.name} is not a bias file: dfitool knows it as a {header.kind}. "
+                f"{header.name} is not a bias file: dfitool knows it as {article} {header.kind}. "
                 "A bias is what a run with LBIAS writes."
             )
         raise DfiError(
-            f"{header.name} is a {header.kind} file that dfitool wrote, not a model state."
+            f"{header.name} is {article} {header.kind} file that dfitool wrote, not a model state."
             + _KIND_ADVICE.get(header.kind, "")
         )
 
@@ -131,10 +132,10 @@ def dated_series(headers: Sequence[Header]) -> Series:
     for header in _distinct(headers):
         instants = header.time.instants
         if instants is None:
-            raise DfiError(
-                f"{header.name} tells no time: {header.time.why_timeless}.\n"
-                "--in-order takes the states in the order given, one step apart."
-            )
+            advice = "--in-order takes the states in the order given, one step apart."
+            if any(other.time.instants is not None for other in headers):
+                advice = f"If it is no state of the run, leave it out. Otherwise {advice}"
+            raise DfiError(f"{header.name} tells no time: {header.time.why_timeless}.\n{advice}")
         check_calendars(headers[0], header)
         written = np.flatnonzero(np.isfinite(instants))
         if len(written) < len(instants):

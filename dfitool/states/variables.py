@@ -16,6 +16,8 @@ LEVEL_OF = "level_of"
 ALIAS = "GRIB_shortName"
 #: One with all else that two variables of one name must share to be the same field.
 KIND_OF_FIELD = "GRIB_kind"
+#: One that marks a field of FA, and says whether it is spectral.
+FA_KIND = "FA_kind"
 
 
 def short(name: str) -> str:

@@ -25,7 +25,9 @@ def recognises(path: Path, head: bytes) -> bool:
     return head.startswith(PARTS_MARK) or (16, 22) in words
 
 
-def read_headers(paths: Sequence[Path], time_variable: str | None) -> Iterator[Sequence["Header"]]:
+def read_headers(
+    paths: Sequence[Path], time_variable: str | None, earlier: Sequence["Header"]
+) -> Iterator[Sequence["Header"]]:
     from dfitool.formats.fa.header import fa_headers
 
     return fa_headers(paths)

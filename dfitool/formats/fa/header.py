@@ -23,7 +23,7 @@ from dfitool.formats.records.output_file import provenance_in
 from dfitool.plain_class import plain_class
 from dfitool.states.roles import GRID_ROLE, TIME_ROLE, Role
 from dfitool.states.roles.arpege import arpege_role
-from dfitool.states.variables import LEVEL_OF, Variable
+from dfitool.states.variables import FA_KIND, LEVEL_OF, Variable
 
 log = logging.getLogger(__name__)
 
@@ -138,11 +138,12 @@ def _variables(
     for name, is_spectral in fields:
         dimensions, layout = frame.spectral if is_spectral else frame.grid
         attributes = dict(layout) if is_spectral else {**layout, "_FillValue": FILL}
+        attributes[FA_KIND] = "spectral" if is_spectral else "grid-point"
         if level := re.fullmatch(r"S\d{3}(.+)", name):
             attributes[LEVEL_OF] = f"S???{level[1]}"
             attributes |= {"units": _UNITS[level[1]]} if level[1] in _UNITS else {}
         variables[name] = Variable(
             name, ("time", *dimensions), (1, *dimensions.values()), np.dtype("f8"), attributes
         )
-        roles[name] = arpege_role(name, is_spectral)
+        roles[name] = arpege_role(variables[name])
     return variables, roles

@@ -3,13 +3,15 @@
 The 16 bits of a usual packing would distort a small increment by several per cent.
 """
 
+import logging
 from collections.abc import Callable
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from dfitool.arrays import Floats
+from dfitool.errors import listing
 from dfitool.files import atomic
 from dfitool.formats.fa import dates
 from dfitool.formats.fa.container import Article, laid_out
@@ -18,7 +20,10 @@ from dfitool.formats.fa.header import PROVENANCE, FaHeader
 from dfitool.formats.records.arrangement import Truncation
 from dfitool.formats.records.output_file import RecordWriter, provenance_text
 from dfitool.states.layouts import is_spectral
+from dfitool.states.roles import Use
 from dfitool.states.series import State
+
+log = logging.getLogger(__name__)
 
 
 class FaWriter(RecordWriter):
@@ -63,17 +68,29 @@ class FaWriter(RecordWriter):
             contents |= moved if name == dates.DATE else {}
             contents.setdefault(name, article)
             if name in self._fields and name not in output.computed:
-                origin = output.origin(name).holder(name)
-                is_copy = isinstance(origin.header, FaHeader) and name not in output.zeroed
-                contents[name] = (
-                    cast(FaHeader, origin.header).container.articles[name] if is_copy else origin
-                )
+                contents[name] = self._copy_of(name)
         contents |= {
             n: s for n, s in output.computed.items() if n in contents or n in output.fields
         }
+        absent = [
+            n
+            for n in output.base.header.names_for(Use.AT_CENTRE, Use.AT_START)
+            if n not in contents
+        ]
+        for name in absent:
+            if output.base.header.roles[name].use is Use.AT_CENTRE:
+                contents[name] = self._copy_of(name)
+        if left_out := [name for name in absent if name not in contents]:
+            log.info("%s lacks %s, and so does the output.", template.name, listing(left_out))
         contents.pop(PROVENANCE, None)
         text = provenance_text(output)
         return contents | {PROVENANCE: text + b" " * (-len(text) % 8)}
+
+    def _copy_of(self, name: str) -> Article | State:
+        origin = self.output.origin(name).holder(name)
+        if isinstance(origin.header, FaHeader) and name not in self.output.zeroed:
+            return origin.header.container.articles[name]
+        return origin
 
     def _order(self, name: str) -> tuple[Truncation | None, bool]:
         """The template's order of coefficients stays, since older cycles know only n outer."""

@@ -22,10 +22,12 @@ def recognises(path: Path, head: bytes) -> bool:
     )
 
 
-def read_headers(paths: Sequence[Path], time_variable: str | None) -> Iterator[Sequence["Header"]]:
+def read_headers(
+    paths: Sequence[Path], time_variable: str | None, earlier: Sequence["Header"]
+) -> Iterator[Sequence["Header"]]:
     from dfitool.formats.grib.header import grib_headers
 
-    return grib_headers(paths)
+    return grib_headers(paths, earlier)
 
 
 def writer(partial: Path, output: "Output", tiles: Mapping[str, tuple[int, ...]]) -> "Writer":

@@ -26,6 +26,7 @@ from dfitool.formats.records.header import (
 from dfitool.formats.records.output_file import provenance_in
 from dfitool.plain_class import plain_class
 from dfitool.states import calendars
+from dfitool.states.header import Header
 
 Entry: TypeAlias = tuple[Field, Message]
 
@@ -47,7 +48,7 @@ class GribHeader(RecordHeader):
         return Records(records, self.variables[name].shape[: -len(grid.shape)], grid.shape)
 
 
-def grib_headers(paths: Sequence[Path]) -> Iterator[list[GribHeader]]:
+def grib_headers(paths: Sequence[Path], earlier: Sequence[Header]) -> Iterator[list[GribHeader]]:
     eccodes_library.load(f"{printable(paths[0])} is GRIB, which")
     by_time: dict[int, list[Entry]] = {}
     sightings: list[Sighting] = []
@@ -63,7 +64,8 @@ def grib_headers(paths: Sequence[Path]) -> Iterator[list[GribHeader]]:
         for seen in sightings:
             by_time.setdefault(seen.instant, []).append((seen.field(), seen.message))
         by_time = {instant: _distinct(entries, handles) for instant, entries in by_time.items()}
-    names = variable_names({field.kind for entries in by_time.values() for field, _ in entries})
+    kinds = {field.kind for entries in by_time.values() for field, _ in entries}
+    names = variable_names(kinds, earlier)
     shared: dict[Hashable, Any] = {}
     yield [_header(instant, entries, names, files, shared) for instant, entries in by_time.items()]
 

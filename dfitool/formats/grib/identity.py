@@ -37,6 +37,11 @@ class Kind(NamedTuple):
     grid: tuple[str, int]  # its type and its size
     qualifiers: tuple[tuple[str, str], ...]
 
+    @property
+    def traits(self) -> str:
+        """What tells it from other fields of its name and step type, at any resolution."""
+        return " ".join([self.level_type, self.grid[0], *map("=".join, self.qualifiers)])
+
 
 class Field(NamedTuple):
     kind: Kind

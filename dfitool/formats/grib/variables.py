@@ -58,18 +58,13 @@ def describe_fields(fields: Mapping[str, Sequence[Field]]) -> dict[str, Any]:
             "GRIB_typeOfLevel": kind.level_type,
             "GRIB_stepType": kind.step_type,
         }
-        attributes[KIND_OF_FIELD] = " ".join(
-            [kind.level_type, grid.type, *map("=".join, kind.qualifiers)]
-        )
+        attributes[KIND_OF_FIELD] = kind.traits
         attributes["GRIB_level"] = np.unique([field.level[0] for field in own])
         attributes["GRIB_number"] = np.unique([field.member for field in own]).astype(np.int32)
         variables[name] = Variable(
             name, tuple(sizes), tuple(sizes.values()), np.dtype("f8"), attributes
         )
-        is_ground = kind.level_type == "surface" or (
-            kind.level_type == "hybrid" and {f.level[0] for f in own} <= {0, 1}
-        )
-        roles[name] = grib_role(variables[name], is_ground)
+        roles[name] = grib_role(variables[name])
     return {
         "variables": {TIME.name: TIME}
         | {name: table.variable for name, (table, _) in tables.items()}

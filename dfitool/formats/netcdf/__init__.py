@@ -22,6 +22,8 @@ NAMES = tuple(VARIANTS)
 ENDINGS = (".nc", ".nc4", ".nc3", ".cdf", ".netcdf")
 CLASSIC_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+#: What a state from FA or GRIB declared of its grid, as JSON.
+FRAME_ATTRIBUTE = "source_frame"
 
 _ALIASES = {"netcdf3": "classic", "64bit": "64bit-offset", "cdf5": "64bit-data", "nc4": "netcdf4"}
 
@@ -44,7 +46,9 @@ def is_hdf5(path: Path) -> bool:
         return any(os.pread(file.fileno(), len(HDF5_MARK), at) == HDF5_MARK for at in places)
 
 
-def read_headers(paths: Sequence[Path], time_variable: str | None) -> Iterator[Sequence["Header"]]:
+def read_headers(
+    paths: Sequence[Path], time_variable: str | None, earlier: Sequence["Header"]
+) -> Iterator[Sequence["Header"]]:
     from dfitool.formats.netcdf.header import HeaderReader
 
     return map(HeaderReader(time_variable).read, paths)

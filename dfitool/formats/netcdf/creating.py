@@ -1,5 +1,6 @@
 """Creating an output's groups, dimensions, variables and attributes."""
 
+import json
 import time
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from dfitool.errors import DfiError, printable
 from dfitool.files.handles import Handles
-from dfitool.formats.netcdf import VARIANTS, library
+from dfitool.formats.netcdf import FRAME_ATTRIBUTE, VARIANTS, library
 from dfitool.formats.netcdf.attributes import (
     OF_THE_VALUES,
     WIDE_FORMATS,
@@ -74,6 +75,11 @@ def define(
     source = _opened(output.base.parts[0].header, handles)
     dataset.set_fill_off()  # every value is written, so filling first would double the work
     own = {KIND_ATTRIBUTE: output.kind, **output.attributes}
+    declared = {key: np.asarray(value) for key, value in output.base.header.domain.items()}
+    if declared and source is None:  # long lists are coordinates too, and compared as such
+        own[FRAME_ATTRIBUTE] = json.dumps(
+            {k: v.tolist() for k, v in declared.items() if v.size <= 16}
+        )
     set_global_attributes(dataset, own, output.history, output.base.header.attributes, source)
     for group in list(library.walk(source))[1:] if source else ():
         copy = _group(dataset, group.path, f"the group {group.path}")

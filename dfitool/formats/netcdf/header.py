@@ -1,9 +1,11 @@
 """Reading the header of a NetCDF file."""
 
+import json
 import math
 import re
 import shutil
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,7 +17,15 @@ from dfitool.arrays import Array, whole
 from dfitool.errors import DfiError, byte_size, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp, first_bytes
-from dfitool.formats.netcdf import CLASSIC_MARKS, classic, failures, hdf5, library, variant_name
+from dfitool.formats.netcdf import (
+    CLASSIC_MARKS,
+    FRAME_ATTRIBUTE,
+    classic,
+    failures,
+    hdf5,
+    library,
+    variant_name,
+)
 from dfitool.formats.netcdf.attributes import read_attributes
 from dfitool.formats.netcdf.locate import NetcdfHeader, by_library, locate
 from dfitool.formats.netcdf.packing import with_fill
@@ -24,6 +34,7 @@ from dfitool.formats.netcdf.twins import Twin
 from dfitool.formats.netcdf.variable import describe
 from dfitool.states.roles import Use
 from dfitool.states.roles.conventions import assign_roles
+from dfitool.states.roles.converted import with_native_roles
 from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable
 
@@ -143,7 +154,8 @@ class HeaderReader:
         records = header.dimensions[time.dimensions[0]] if time.dimensions else 1
         key = "roles", id(variables), id(attributes), time.dimensions, time.names
         if key not in self._seen:
-            self._seen[key] = assign_roles(variables, attributes, time, records)
+            usual = assign_roles(variables, attributes, time, records)
+            self._seen[key] = with_native_roles(usual, variables)
         roles = self._seen[key]
         digests = {
             name: hash(read(variable).astype(variable.dtype).tobytes())
@@ -179,6 +191,8 @@ def _declared_domain(
     path: Path, variables: Iterable[Variable], attributes: Mapping[str, Any]
 ) -> dict[str, Any]:
     declared = {n: attributes[n] for n in filter(_GLOBAL_GRID_ATTRIBUTES.fullmatch, attributes)}
+    with suppress(ValueError, TypeError):
+        declared |= json.loads(attributes.get(FRAME_ATTRIBUTE, "{}"))
     for variable in variables:
         if (part := variable.attributes.get("domain_decomposition")) is not None:
             declared[f"the domain_decomposition of {variable.name}"] = part

@@ -24,6 +24,7 @@ class NewFile:
                 self._dataset.createDimension(dimension, None if dimension == "time" else size)
         fill = attributes.pop("_FillValue", None)
         variable = self._dataset.createVariable(name, values.dtype, dimensions, fill_value=fill)
+        library.bypass_chunk_cache(variable)
         variable.setncatts({k: np.int32(v) if type(v) is int else v for k, v in attributes.items()})
         if values.size:
             variable[...] = values

@@ -38,6 +38,7 @@ class Inputs:
     def __init__(self, configuration: Configuration | None, options: Options) -> None:
         self.configuration, self.options = configuration, options
         self.paths: list[Path] = list(namelist_paths(configuration)) if configuration else []
+        self._opened: list[Header] = []
 
     def check_targets(self, *targets: paths.PathLike | None) -> None:
         check_targets(targets, self.options.overwrite, self.paths)
@@ -47,7 +48,8 @@ class Inputs:
 
     def _headers(self, files: paths.Files, kinds: Collection[str] = ("state",)) -> list[Header]:
         named = paths.as_list(files)
-        headers = read_headers(named, self.options.time_variable)
+        headers = read_headers(named, self.options.time_variable, self._opened)
+        self._opened += {id(header.variables): header for header in headers}.values()
         self.paths += [path for header in headers for path in header.stamps]
         self.paths += paths.list_files(named)
         check_kind(headers, kinds)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ from dfitool.schemes.formulas import scheme_result
 from dfitool.states.layouts import Scaled
 from dfitool.states.output import Record
 from dfitool.states.readers import Readers
-from dfitool.states.series import State, check_calendars, dated_series, format_time
+from dfitool.states.series import Series, State, check_calendars, dated_series, format_time
 from dfitool.states.window_finder import WindowFinder
 
 log = logging.getLogger(__name__)
@@ -139,8 +140,11 @@ class LegsInFiles:
             is_final=False,
         )
 
+    def _series(self, path: Path) -> Series:
+        return dated_series(read_headers(path, self.options.time_variable, [self.initial.header]))
+
     def _read_input(self, attempt: Attempt) -> State:
-        return dated_series(read_headers(attempt.input, self.options.time_variable)).first
+        return self._series(attempt.input).first
 
     def _run(self, leg: Leg, attempt: Attempt) -> list[State]:
         start = self._read_input(attempt)
@@ -171,7 +175,7 @@ class LegsInFiles:
 
     def _read(self, leg: Leg, attempt: Attempt, start: State) -> list[State]:
         """Step 0 is always the input, so it makes no difference whether the model writes it."""
-        series = dated_series(read_headers(attempt.output, self.options.time_variable))
+        series = self._series(attempt.output)
         check_calendars(start.header, series.first.header)
         advice = f"{{dt}} is {number(leg.dt)} s."
         too_few = " The model wrote too few steps, or the wrong times."

@@ -57,11 +57,16 @@ def select_fields(
     fate: str = "copied",
     when: str = "",
 ) -> list[str]:
-    """The fields of the first header to filter. `others` may hold what `-x` names."""
+    """The fields of the first header to filter. `others` may hold what `-x` names.
+
+    `when` is the time of that header, if it is the centre of a window.
+    """
     header = headers[0]
     chosen, excluded = asked_fields(headers, options, others)
     if not options.variables:
         check_none_lacking(header, headers[1:], excluded, when)
+        if when:
+            check_none_lost(headers, others, excluded, when)
         report_unfiltered(headers, excluded, fate)
     if not chosen:
         why = "it has no real field that varies with time"
@@ -108,11 +113,36 @@ def check_none_lacking(
             if name not in settled and (
                 name not in header.variables or other.time_axis(name) is not None
             ):
-                raise DfiError(
-                    f"{header.name} has no real field {name} that varies with time, but "
-                    f"{other.name} has. Add it at {when or 'that time'}, or leave it "
-                    f"unfiltered with -x {name}."
-                )
+                lacks = f"has no real field {name} that varies with time"
+                raise _lacking(header, lacks, other, name, when)
+
+
+def check_none_lost(
+    headers: Sequence[Header], others: Sequence[Header], excluded: Sequence[str], when: str
+) -> None:
+    """Fields that are copied must be in the window's centre, the first header, or in `others`."""
+    centre, *rest = headers
+    copied = Use.HELD, Use.AT_CENTRE, Use.AT_START
+    distinct = {id(header.variables): header for header in rest}.values()
+    lost = {
+        name: header
+        for header in distinct
+        for name in header.names_for(*copied)
+        if name not in excluded and not any(name in h.variables for h in (centre, *others))
+    }
+    for name, header in lost.items():
+        if all(name in own.variables for own in distinct):
+            raise _lacking(centre, f"has no {name}", header, name, when)
+    if lost:  # such as those that a model writes only on the hour
+        log.warning("The window's centre lacks %s, and so does the output.", listing(lost))
+
+
+def _lacking(header: Header, lacks: str, other: Header, name: str, when: str) -> DfiError:
+    there = f" In the first it {header.roles[name].reason}." if name in header.roles else ""
+    return DfiError(
+        f"{header.name} {lacks}, but {other.holder(name, 0)[0].name} has.{there} Add it at "
+        f"{when or 'that time'}, or do without it, with -x {name}."
+    )
 
 
 def clipped_fields(header: Header, fields: Sequence[str], options: Options) -> list[str]:
@@ -132,10 +162,11 @@ def clipped_fields(header: Header, fields: Sequence[str], options: Options) -> l
             problems.append(
                 f"--non-negative: {name} in {header.name} is complex, so it has no sign."
             )
-        elif name not in fields:
-            problems.append(
-                f"--non-negative: {name} is not among the filtered fields, {listing(fields)}."
-            )
+    if unfiltered := [name for name in names if name not in fields]:
+        problems.append(
+            f"--non-negative: {listing(unfiltered, 4)} is not among the filtered fields, "
+            f"{listing(fields)}."
+        )
     raise_if_any(problems)
     return list(dict.fromkeys([*names, *(n for n in fields if header.roles[n].is_clipped)]))
 

@@ -3,11 +3,13 @@
 import re
 
 from dfitool.states.roles import Role, Use
+from dfitool.states.variables import FA_KIND, Variable
 
 _UPPER_AIR = re.compile(r"S\d{3}.+")
 
 
-def arpege_role(name: str, is_spectral: bool) -> Role:
+def arpege_role(variable: Variable) -> Role:
+    name, is_spectral = variable.name, variable.text(FA_KIND) == "spectral"
     if is_spectral and (_UPPER_AIR.fullmatch(name) or name == "SURFPRESSION"):
         return Role(Use.FIELD, "is a spectral prognostic field", True)
     if _UPPER_AIR.fullmatch(name):

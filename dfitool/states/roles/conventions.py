@@ -102,7 +102,7 @@ def _role_of_data(
             is_clock = name in time.others
             if size > 1 and (is_clock or short(name).lower() == "time"):
                 return Role(Use.OTHER, f"lies on another time axis, {name}", False, False, True)
-        return Role(Use.OTHER, "has no time axis in its file", False)
+        return Role(Use.OTHER, "has no time axis, so it does not vary within its file", False)
     if not variable.is_real:
         return Role(Use.OTHER, "holds integers or text, which cannot be averaged", True)
     if 0 in across.values():

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from dfitool.states.roles import FIELD_ROLE, Role, Use
 from dfitool.states.roles.conventions import is_direction
 from dfitool.states.variables import ALIAS, Variable
@@ -27,17 +29,25 @@ _CATEGORY_WORDS = re.compile(
 _HEIGHTS = ("hsurf", "hhl", "orog")
 
 
-def grib_role(variable: Variable, is_ground: bool) -> Role:
-    """`is_ground` if its only level is the surface, or the one that stands for it."""
-    parameter, step_type = variable.attributes["GRIB_paramId"], variable.text("GRIB_stepType")
+def grib_role(variable: Variable) -> Role:
+    parameter, step_type = variable.attributes.get("GRIB_paramId"), variable.text("GRIB_stepType")
     reasons = [reason for reason, known in _PARAMETERS.items() if parameter in known]
     if step_type != "instant":
         reasons.append(f"is taken over a time ({step_type})")
     if _CATEGORY_WORDS.search(f"{variable.text('units')} {variable.text('long_name')}"):
         reasons.append("is a category or a mask")
     is_height = parameter == _GEOPOTENTIAL or variable.text(ALIAS) == "gh"
-    if (is_height and is_ground) or variable.text(ALIAS).lower() in _HEIGHTS:
+    if (is_height and _is_ground(variable)) or variable.text(ALIAS).lower() in _HEIGHTS:
         reasons.append("describes the orography")
     if is_direction(variable):
         reasons.append("is a direction, which jumps at north")
     return Role(Use.HELD, reasons[0], True, on_request=True) if reasons else FIELD_ROLE
+
+
+def _is_ground(variable: Variable) -> bool:
+    """Whether its only level is the surface, or the one that stands for it."""
+    level_type, levels = (
+        variable.text("GRIB_typeOfLevel"),
+        variable.attributes.get("GRIB_level", ()),
+    )
+    return level_type == "surface" or (level_type == "hybrid" and set(np.ravel(levels)) <= {0, 1})

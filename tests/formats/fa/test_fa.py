@@ -289,3 +289,32 @@ def test_the_plans_commands_keep_to_fa(cli):
     assert_allclose(
         field("initialised.fa", "SURFPRESSION"), gain**2 * RUN["SURFPRESSION"][7], atol=1e-14
     )
+
+
+def test_a_netcdf_copy_keeps_its_roles_and_its_frame(cli):
+    cli(f"filter {WINDOW} run -o f.nc")
+    line = "idfi --filtered-analysis f.nc --filtered-guess f.nc --guess initial -O -o out.nc"
+    assert cli.json(f"{line} --analysis initial")["filtered"] == list(SPECTRAL[:3])
+    assert_array_equal(read("out.nc", "SURFTEMPERATURE")[0], RUN["SURFTEMPERATURE"][7])
+    moved = frame(3, 2500, 2)["CADRE-SINLATITUD"]
+    moved[3] += 0.1
+    state("initial", 7, 1800, **{"CADRE-SINLATITUD": moved})
+    assert "the projection" in cli.error(line)
+
+
+def test_what_the_initial_state_lacks(cli):
+    state("initial", 7, 1800, **dict.fromkeys(ON_GRID))
+    assert "initial lacks SURFTEMPERATURE," in cli(f"{FILTER} run --initial initial").stderr
+    assert_array_equal(field("out", "S001HUMI.SPECIFI"), RUN["S001HUMI.SPECIFI"][3])
+    assert "SURFTEMPERATURE" not in read_articles("out")
+    assert "only the last counts" in cli(f"{FILTER} run --initial no --initial=initial").stderr
+
+
+def test_a_copied_field_that_the_centre_lacks_does_not_vanish_unseen(cli):
+    state("run/ICMSHTEST+0003", 3, SURFTEMPERATURE=None)
+    assert "+0003 has no SURFTEMPERATURE" in cli.error(f"{FILTER} run")
+    assert "has no SURFTEMPERATURE" in cli.json(f"inspect {WINDOW} run")["problems"][0]
+    cli(f"{FILTER} run --initial initial")
+    cli(f"{FILTER} run -x SURFTEMPERATURE")
+    state("run/ICMSHTEST+0002", 2, SURFTEMPERATURE=None)
+    assert "centre lacks SURFTEMPERATURE" in cli(f"{FILTER} run -q").stderr

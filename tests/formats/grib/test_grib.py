@@ -337,3 +337,21 @@ def test_without_eccodes_the_error_says_how_to_get_it(cli, monkeypatch):
     write_run()
     monkeypatch.setitem(sys.modules, "eccodes", None)
     assert "pip install 'dfitool[grib]'" in cli.error(f"{FILTER} run")
+
+
+@pytest.mark.parametrize("with_orography", ["run", "initial"])
+def test_a_field_is_the_same_whatever_else_its_file_holds(cli, with_orography):
+    def write_state(path, heights, times):
+        kinds = [{"typeOfLevel": "isobaricInhPa", "level": 500}]
+        kinds += [{"typeOfLevel": "hybrid", "level": 1}] * (path == with_orography)
+        pairs = zip(heights, times, strict=True)
+        write_messages(path, [message(v, t, shortName="z", **k) for v, t in pairs for k in kinds])
+
+    write_state("run", RUN, TIMES)
+    write_state("initial", RUN[:1], TIMES[3:4])
+    cli(f"{FILTER} run --initial initial --set NEDFI=3")
+    aloft, ground = read_messages("out")
+    assert (aloft["level"], ground["level"]) == (500, 1)
+    assert_close(aloft["values"], filtered(RUN) + RUN[0] - RUN[3])
+    cli(f"filter {WINDOW} run --initial initial -o out.nc")
+    assert sum(v["filtered"] for v in cli.json("inspect out.nc")["variables"].values()) == 1
