@@ -16,7 +16,8 @@ from dfitool.files.handles import Handles
 from dfitool.spectral.cosines import CosineField
 from dfitool.spectral.sphere import EARTH_RADIUS
 from dfitool.states.layouts import spectral_field
-from dfitool.states.roles.conventions import is_latitude, is_longitude
+from dfitool.states.repeats import are_equal
+from dfitool.states.roles.conventions import has_units_of_area, is_latitude, is_longitude
 from dfitool.states.series import State
 from dfitool.states.variables import Variable, find
 
@@ -179,12 +180,8 @@ class _GridFinder:
         measured = re.findall(r"area:\s*(\S+)", self.field.text("cell_measures"))
         for name in (*measured, "cell_area", "areacella", "areaCell", "area"):
             area = find(self.header.variables, name, self.field)
-            is_field = area and self.header.is_data(area.name)  # such as the area of sea ice
-            if (
-                area
-                and not is_field
-                and set(self.header.state_dimensions(area.name)) == set(horizontal)
-            ):
+            is_on_grid = area and set(self.header.state_dimensions(area.name)) == set(horizontal)
+            if area and is_on_grid and self._is_of_the_cells(area):
                 return self._spread(area, horizontal)
         if latitude is None:
             return np.ones(())
@@ -208,6 +205,15 @@ class _GridFinder:
             self.field.name,
         )
         return np.ones(())
+
+    def _is_of_the_cells(self, area: Variable) -> bool:
+        """And not of sea ice, say. Joining files can put the cells' areas on the time axis too."""
+        if not self.header.is_data(area.name):
+            return True
+        ends = [self.state._replace(record=record) for record in (0, self.header.records - 1)]
+        is_plain = has_units_of_area(area) and area.text("standard_name") in ("", "area")
+        is_steady = self.header.records > 1 and is_plain and are_equal(ends, [area.name])
+        return is_steady and bool(np.all(self._read(area) > 0))
 
     def _stated_spacing(self) -> tuple[float, float] | None:
         """WRF's, unless its grid is one of latitudes and longitudes."""

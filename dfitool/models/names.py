@@ -24,6 +24,10 @@ _TOKEN = re.compile(
 _COMMENT_LINE = re.compile(r"(?m)(^|\s)#[^\n\"]*$")
 _VARIABLE = re.compile(r"\$(\w+)|\$\{(\w+)(?::?[-=]([^}]*)|[^}]*)\}")
 _ALTERNATIVES = re.compile(r"\{([^{}\s]*,[^{}\s]*)\}")
+_STAGING = re.compile(
+    r"(cp( -[afpv]+)*|ln( -[snv]+)* -[snv]*f[snv]*( -[snv]+)*) [^-\s]\S* \w[\w./+-]*"
+)
+_BRANCH = re.compile(r"\b(if|case|for|while|until|test|grep|cmp)\s|\[ |\|\|")
 _KEYWORDS = ("if", "then", "else", "elif", "while", "until", "do", "!", "{")
 _DEEPEST_NESTING = 5
 _MOST_EXPANSIONS = 10_000
@@ -42,6 +46,8 @@ class _Reader:
         self.environment: dict[str, str] = {}
         self._folders = [Path.cwd()]  # every one that the command may be in
         self._assigned: dict[str, list[str]] = {}
+        self._staged: set[Path] = set()  # surely made anew, from files that are read
+        self._has_branches = False
 
     def read_command(self, words: Sequence[str], depth: int) -> None:
         if words[0] in (".", "tee"):  # neither a folder nor inputs
@@ -50,6 +56,10 @@ class _Reader:
                     self._note_written(word)
                 else:
                     self._read_word(word, depth)
+            return
+        if depth == 1 and (staged := self._staged_by(words)):  # deeper, it may be mere text
+            self.read_command(words[:-1], depth)
+            self._staged.add(staged)
             return
         for index, word in enumerate(words):
             if script_follows(words[:index]):
@@ -66,12 +76,24 @@ class _Reader:
         if words[0] == "for" and len(words) > 3:
             self._assign(words[1], words[3:])
 
+    def _staged_by(self, words: Sequence[str]) -> Path | None:
+        """The file that ``cp A B`` or ``ln -sf A B`` replaces, if there is no doubt about it."""
+        if (
+            _STAGING.fullmatch(" ".join(words))
+            and not self._has_branches
+            and len(self._folders) < 3
+        ):
+            target = self._folders[-1] / words[-1]
+            return None if os.path.isdir(target) else target
+        return None
+
     def _read_script(self, script: str, depth: int) -> None:
         words: list[str] = []
         redirection = ""
         # An apostrophe in a comment would put all later quotes out of step.
         script = _COMMENT_LINE.sub(_without_apostrophes, script)
         script = re.sub(r"\$\(pwd\)|`pwd`", "${PWD}", script)
+        self._has_branches |= bool(_BRANCH.search(script))
         for token in _TOKEN.finditer(script + "\n"):
             if token["redirection"]:
                 redirection = token[0]
@@ -97,7 +119,7 @@ class _Reader:
             attached = [text[2:], text[3:], text[4:]] if re.match(r"-\w", text) else []
             for whole in (text, value, *attached):
                 for part in {whole, *re.split(r"[=,:@]", whole)}:
-                    self.read.update(self._paths(part))
+                    self.read.update(set(self._paths(part)) - self._staged)
                     self.read.update(self._programs(part))
             if depth < _DEEPEST_NESTING and re.search(r"""[\s;&|()`<>'"]""", text):
                 self._read_script(text, depth + 1)  # it may be a list, or code in any language

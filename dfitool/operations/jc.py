@@ -28,6 +28,7 @@ from dfitool.operations.steps.writing import output_for, writers_for
 from dfitool.schemes.catalogue import Stage
 from dfitool.states.format import Writer
 from dfitool.states.output import Record
+from dfitool.states.roles import Use
 
 
 def jc(
@@ -49,6 +50,8 @@ def jc(
     states = checked_states(moments, series.first, fields)
     note_stretching(series.first.header)
     levels = with_levels(series.first.header, fields, options.variables)
+    held = set(series.first.header.names_for(Use.HELD)) - set(levels)  # and named in a warning
+    norms = {name: factor for name, factor in norms.items() if name not in held}
     factors = variable_factors(list(levels), settings, inputs.configuration, norms)
 
     with ExitStack() as stack:

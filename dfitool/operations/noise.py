@@ -7,6 +7,7 @@ from typing import Any
 
 from dfitool import progress
 from dfitool.arrays import Floats
+from dfitool.config.configuration import Lookup
 from dfitool.config.settings import resolve
 from dfitool.diagnostics import periods
 from dfitool.diagnostics.aim import FASTEST_WEATHER, Aim
@@ -73,17 +74,16 @@ def _balance(name: str, times: list[str], ratios: Floats) -> dict[str, Any]:
 
 def _advice(inputs: Inputs, run: Trajectory) -> dict[str, Any]:
     """`tune`'s, for one pass of a Dolph-Chebyshev filter."""
-    step = resolve(
-        inputs.configuration, min(run.step, LONGEST_ASSUMED_STEP), provisional=True
-    ).forward.step
+    keys = Lookup(inputs.configuration)
+    step = keys.get("RTDFI", keys.get("TSTEP", min(run.step, LONGEST_ASSUMED_STEP)))
     settings = resolve(None, step, default_scheme=6, provisional=True)
     fields, why_not = separated(run, None, FASTEST_WEATHER, _LEVELS_FOR_ADVICE)
     text, _, chosen, _ = judged(run, fields, why_not, settings, _AIM, None)
     if chosen is None or chosen.noise_left > _AIM.noise_left:
         other = "No plain filter removes the noise in one pass and spares the weather."
         return {"advice": None, "verdict": other if chosen else text}
-    keys = {key: chosen.keys[key] for key in ("TAUS", "NSTDFI", "RTDFI")}
-    return {"advice": keys | {"ripple": _AIM.noise_left}, "verdict": text}
+    advice = {key: chosen.keys[key] for key in ("TAUS", "NSTDFI", "RTDFI")}
+    return {"advice": advice | {"ripple": _AIM.noise_left}, "verdict": text}
 
 
 def _check_units(reports: Sequence[Mapping[str, Any]]) -> None:

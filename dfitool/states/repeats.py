@@ -1,7 +1,7 @@
 """A time that stands twice in a series."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -35,6 +35,16 @@ def single_state(moment: Sequence[State], names: Sequence[str]) -> State:
                         + rounding_note(best.header.time.quantum)
                     )
     return best
+
+
+def are_equal(states: Sequence[State], names: Collection[str]) -> bool:
+    readers = Readers(names)
+    with Handles() as handles:
+        return all(
+            _equal(readers(states[0], name), readers(other, name), handles)
+            for name in names
+            for other in states[1:]
+        )
 
 
 def _check_parts(state: State, names: Sequence[str]) -> None:

@@ -83,3 +83,10 @@ def test_mcuf_leaves_out_the_extension_zone(cli):
         with netCDF4.Dataset("run.nc", "a") as file:
             file["z"].extension_zone_points = points
         assert bool(cli.json("mcuf run.nc -v z")["restarts"]) == is_alert
+
+
+def test_a_placeholder_for_the_step_stops_no_diagnosis(cli):
+    Path("fort.4").write_text("&NAMRIP TSTEP=TIMESTEP /\n")
+    series("run.nc", np.full((19, 3, 4), 11.5), 600.0 * np.arange(19))
+    assert cli.json("mcuf run.nc -n fort.4")["intervals"][0]["max"] == 0
+    assert cli.json("noise run.nc -n fort.4")["runs"][0]["step"] == 600

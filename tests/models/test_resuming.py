@@ -7,6 +7,7 @@ import shutil
 import time
 from pathlib import Path
 
+import netCDF4
 import pytest
 from linear_model import write_leg
 from support import UNITS, WINDOW, needs, noise, write
@@ -129,6 +130,52 @@ def test_every_way_to_name_a_file(run, model, name):
     edit_keeping_size_and_time(name)
     assert run(model) == BOTH
     assert run.notes == [f"{name} has changed.", "an earlier leg was run again."]
+
+
+@pytest.mark.parametrize(
+    "staging", ["cp m.nam fort.4", "cp -pf m.nam fort.4", "ln -sf m.nam fort.4"]
+)
+def test_a_file_that_the_script_stages_stands_for_its_source(run, staging):
+    model = f"sh -c '{staging} && m fort.4'"
+    run.meanwhile = lambda leg: put("fort.4", leg)
+    assert (run(model).copy(), run(model)) == (BOTH, [])
+    append("m.nam")
+    assert run(model) == BOTH
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "m nam.0; cp m.nam nam.0",
+        "cp -n m.nam nam.0; m nam.0",
+        "ln -s m.nam nam.0; m nam.0",
+        "[ {physics} = 1 ] && cp m.nam nam.0; m nam.0",
+        'echo "cp m.nam nam.0"; m nam.0',
+    ],
+)
+def test_a_file_that_may_not_be_staged_is_an_input(run, script):
+    run(model := f"sh -c '{script}'")
+    append("nam.0")
+    assert run(model) == BOTH
+
+
+@pytest.mark.parametrize(("name", "again"), [("LANDMASK", []), ("wdir", ["forward"])])
+def test_an_old_leg_serves_unless_todays_fields_change_its_input(run, name, again):
+    """0.1.0 filtered masks and directions, as -v does."""
+    with netCDF4.Dataset("a.nc", "a") as file:
+        file.createVariable(name, "f8", ("time", "nsp")).units = "degrees"
+        file[name][:] = 1
+
+    def only_the_direction_moves(leg):
+        (path,) = Path("work").glob(f"leg-{leg}/*/output.nc")
+        with netCDF4.Dataset(path, "a") as file:
+            own = file.createVariable(name, "f8", ("time", "nsp"))
+            own.units, own[:] = "degrees", 1 + (name == "wdir") * noise(*own.shape)
+
+    run.meanwhile = only_the_direction_moves
+    run("m", f"-o out.nc -v z,{name}")
+    as_in_first_release()
+    assert (run("m").copy(), run("m")) == (again, [])
 
 
 def relink():

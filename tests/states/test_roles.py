@@ -83,6 +83,8 @@ def test_what_must_not_be_averaged(cli, name, attributes, options):
         ("w", {"units": "K from 273.15"}, {}),
         ("w", {"units": "days since snowfall"}, {}),
         ("swdir", {"units": "W m-2"}, {}),
+        ("w", {"units": "K", "flag_comment": "see qc"}, {}),
+        ("w", {"units": "m/s", "standard_name": "velocity_in_x_direction"}, {}),
         ("tdir", {"units": "degrees C"}, {}),
         ("dir_rate", {"units": "degrees s-1"}, {}),
         ("dir_rate", {"units": "degree / hour"}, {}),
@@ -149,6 +151,25 @@ def test_a_field_called_area_does_not_weight_the_diagnostics(cli):
     with_field("area", {})
     found = cli.json("noise run.nc -v z")["runs"][0]["variables"]["z"]["mean_abs_tendency"]
     assert_allclose(found, 6 * np.abs(np.diff(RUN, axis=0)).mean(axis=(1, 2)))
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "attributes"),
+    [("y x", {"standard_name": "area"}), ("y x", {"units": "1"}), ("time y x", {"units": "m2"})],
+)
+def test_a_constant_area_weights_the_diagnostics(cli, dimensions, attributes):
+    area = np.exp(OTHER[0])
+    stored = np.broadcast_to(area, RUN.shape) if "time" in dimensions else area
+    series("run.nc", RUN, more={"area": (dimensions, stored, attributes)})
+    found = cli.json("noise run.nc -v z")["runs"][0]["variables"]["z"]["mean_abs_tendency"]
+    assert_allclose(found, 6 * np.tensordot(np.abs(np.diff(RUN, axis=0)), area / area.sum()))
+
+
+def test_options_that_name_a_copied_field_are_no_error(cli):
+    with_field("wdir", {"units": "degrees"})
+    assert "not clipped" in cli(f"{FILTER} run.nc --non-negative z,wdir").stderr
+    assert_array_equal(read("out.nc", "wdir")[0], OTHER[3])
+    assert list(cli.json(f"jc {WINDOW} run.nc --norm wdir=2")["variables"]) == ["z"]
 
 
 def test_whatever_else_varies_gets_a_note(cli):

@@ -70,7 +70,7 @@ class Resumer:
             changes = self._changes(record, now)
         else:
             if record["key"] != origin.key:
-                yield "the settings, the initial state, the command or an earlier leg changed"
+                yield "the settings, the fields, the initial state, the command or a leg changed"
             old_record = OldRecord(record["model_files"], attempt, self._writes)
             changes = old_record.changes(origin.names, now)
         if found := [f"{_short(path)} {what}" for path, what in dict(changes).items()]:

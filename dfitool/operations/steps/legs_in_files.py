@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from dfitool.models.workdir.resuming import EARLIER_LEG, Origin, Resumer
 from dfitool.models.workdir.stamps import content_digest, text_digest
 from dfitool.operations.steps.legs_in_memory import model_leg
 from dfitool.operations.steps.options import Options
-from dfitool.operations.steps.provenance import settings_text
+from dfitool.operations.steps.provenance import FIELDS_ATTRIBUTE, settings_text
 from dfitool.operations.steps.window import checked_states
 from dfitool.operations.steps.writing import output_for, write_sums
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Snapshot, StateName, scheme_for
@@ -31,6 +31,7 @@ from dfitool.schemes.formulas import scheme_result
 from dfitool.states.layouts import Scaled
 from dfitool.states.output import Record
 from dfitool.states.readers import Readers
+from dfitool.states.repeats import are_equal
 from dfitool.states.series import Series, State, check_calendars, dated_series, format_time
 from dfitool.states.window_finder import WindowFinder
 
@@ -66,12 +67,7 @@ class LegsInFiles:
             digests = " ".join(map(content_digest, self.initial.header.stamps))
             start = f"{digests} {self.initial.instant}"
             start += "".join(f" {np.count_nonzero(mask)}" for mask in self.masks.values())
-            self._sources = [
-                settings_text(self.settings),
-                repr(self.fields) + " on grids" * self.options.selective_on_grids,
-                self.program.identity(),
-                start,
-            ]
+            self._sources = [settings_text(self.settings), self.program.identity(), start]
         known: dict[StateName, _Known] = {
             INITIAL: _Known(Truncated(Stored(self.initial), self.masks), self.initial)
         }
@@ -93,7 +89,9 @@ class LegsInFiles:
         instant = self.initial.instant + planned.start_offset
         leg = model_leg(planned, self.prefix, format_time(self.initial.header, instant))
         resumer = Resumer(self.workdir) if self.workdir.is_kept else None
-        found = resumer.finished(origin := self._origin(leg)) if resumer else ""
+        found = (
+            resumer.finished(self._origin(leg, self._fields_then(leg, start))) if resumer else ""
+        )
         if isinstance(found, Attempt):
             log.info("Leg %s is complete in the work folder, and is not run again.", leg)
             attempt = found
@@ -102,15 +100,30 @@ class LegsInFiles:
             log.info("Running leg %s%s.", leg, found and f" again: {found}")
             attempt = self.workdir.begin(leg.name)
             self._write_input(attempt, start, instant if planned.start_offset else None)
-            with resumer.recording(origin, attempt) if resumer else nullcontext():
+            with (
+                resumer.recording(self._origin(leg, self.fields), attempt)
+                if resumer
+                else nullcontext()
+            ):
                 states = self._run(leg, attempt)
             self._has_run_a_leg = True
         # A leg that is run again gets a new folder, and so outdates all later ones.
         self._attempts.append(attempt.folder.name)
         return states
 
-    def _origin(self, leg: Leg) -> Origin:
-        settings, fields, _, start = self._sources
+    def _fields_then(self, leg: Leg, start: _Known) -> Sequence[str]:
+        """0.1.0 chose other fields. Its leg still serves if that left its input the same."""
+        with suppress(OSError, ValueError, LookupError, TypeError, DfiError):
+            if (record := self.workdir.record(leg.name)) and "parts" not in record:
+                made = self._read_input(self.workdir.attempt(leg.name, record["attempt"]))
+                then = str(made.header.attributes[FIELDS_ATTRIBUTE]).split(",")
+                if are_equal(start.fields.states(), {*then} ^ {*self.fields}):
+                    return then
+        return self.fields
+
+    def _origin(self, leg: Leg, names: Sequence[str]) -> Origin:
+        settings, identity, start = self._sources
+        fields = repr(names) + " on grids" * self.options.selective_on_grids
         parts = {
             "the settings have changed": settings,
             "other fields are filtered": fields,
@@ -118,7 +131,7 @@ class LegsInFiles:
             "the model's command, options or current folder changed": self.program.invocation(),
             EARLIER_LEG: repr(self._attempts),
         }
-        key = text_digest(ascii([*self._sources, *self._attempts, repr(leg)]))
+        key = text_digest(ascii([settings, fields, identity, start, *self._attempts, repr(leg)]))
         return Origin(leg.name, key, parts, self.program.names(leg), self._has_run_a_leg)
 
     def _write_input(self, attempt: Attempt, start: _Known, instant: float | None) -> None:

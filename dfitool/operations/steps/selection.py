@@ -151,7 +151,10 @@ def clipped_fields(header: Header, fields: Sequence[str], options: Options) -> l
 
     flag = "--non-negative"
     names = resolve_names(options.non_negative, header.variables, flag, header.name, can_be_clipped)
-    problems = []
+    held = [] if options.variables else header.names_for(Use.HELD, Use.AT_START)
+    if copied := [name for name in names if name in held]:
+        log.warning("--non-negative: %s is copied, and so not clipped.", listing(copied, 4))
+    names, problems = [name for name in names if name not in held], []
     for name in names:
         if is_spectral(header, name):
             problems.append(

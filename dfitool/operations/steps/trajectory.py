@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dfitool.arrays import Floats
-from dfitool.config.settings import has_step, model_step
+from dfitool.config.configuration import Lookup
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.errors import DfiError, listing, number
 from dfitool.files.handles import Handles
@@ -85,7 +85,8 @@ def read_trajectory(
     states = checked_states(series.moments, series.first, list(dict.fromkeys([*fields, *also])))
     header = series.first.header
     note_stretching(header)
-    own_step = model_step(inputs.configuration) if has_step(inputs.configuration) else None
+    keys = Lookup(inputs.configuration)  # unchecked: a placeholder must not stop a diagnosis
+    own_step = keys.get("TSTEP", 0.0) or keys.get("RTDFI", 0.0)
     if is_coarse := spacing.step > 1.5 * (own_step or _LONGEST_USUAL_STEP):
         log.warning(
             "The states of %s are %s s apart, %s. Waves of periods under twice that pass for "

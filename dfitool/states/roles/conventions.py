@@ -25,7 +25,7 @@ _LONGITUDE = _names(r"lon|xlong|longitude|lon(cell|edge|vertex)"), _names(r"degr
 _LEVEL_NAMES = _names(r"\w*lev(el)?|height|depth|pressure")
 _LEVEL_TABLES = _names(r"hy[ab][im]|vct(_[ab])?|[ab]k|gw|p0")
 _CUSTOMARY_NAMES = _names(r"crs|areacell[ao]?|cell_area|\w+_b(ou)?nds")
-_AREA_UNITS = _names(r"|(k?m|met(er|re)s?|rad(ians?)?) ?(\^|\*\*)?2|sr|steradians?|square.*")
+_AREA_UNITS = _names(r"|([kc]?m|met(er|re)s?|rad(ians?)?) ?(\^|\*\*)?2|sr|steradians?|square.*")
 _WRF_GRID = re.compile(
     r"XL(AT|ONG)(_\w)?|CLAT|MAPFAC_\w+|MF_VX_INV|M(AX|IN)_MS[TF]F?\w*|ZN[UW]|R?DNW?|FN[MP]|C[1-4][HF]"
     r"|CF[123N]|CFN1|D?ZS|P_TOP|RD[XY]|[FE]|(SIN|COS)ALPHA|AREA2D|DX2D|ZETATOP|RESM"
@@ -70,7 +70,7 @@ def assign_roles(
             roles[name] = TIME_ROLE._replace(varies=varies)
         elif _declares_the_grid(variable) or _is_wavenumber(variable, variables):
             roles[name] = GRID_ROLE._replace(varies=varies)
-        elif _is_named_like_the_grid(variable, varies):
+        elif _is_named_like_the_grid(variable, varies, bool(on_axis - {*time.names})):
             roles[name] = Role(
                 Use.GRID, "is by its name a coordinate or a part of the grid", varies, may_vary
             )
@@ -116,7 +116,7 @@ def _why_not_averaged(
     variable: Variable, variables: Mapping[str, Variable], attributes: Mapping[str, Any]
 ) -> str:
     name = variable.short_name
-    has_flags = any(key.startswith("flag_") for key in variable.attributes)
+    has_flags = any(f"flag_{key}" in variable.attributes for key in ("values", "masks", "meanings"))
     if has_flags or _FLAG_STANDARD_NAMES.fullmatch(variable.text("standard_name")):
         return "holds flags"
     if _CATEGORIES.fullmatch(name) or _is_wrf_category(variable, attributes):
@@ -153,7 +153,7 @@ def is_direction(variable: Variable) -> bool:
     units = variable.text("units")
     is_angle = bool(_ANGLE_UNITS.fullmatch(units))
     if {"direction", "azimuth"} & set(variable.text("standard_name").split("_")):
-        return is_angle or "-1" not in units  # and not a rate of turning
+        return is_angle or not re.search(r"-\d|/", units)  # and no velocity, or rate of turning
     described = f"{variable.text('long_name')} {variable.text('description')}".lower()
     return is_angle and bool(
         _DIRECTION_NAMES.fullmatch(variable.short_name) or re.search(r"\bdirection\b", described)
@@ -180,16 +180,21 @@ def _is_wavenumber(variable: Variable, variables: Mapping[str, Variable]) -> boo
     return all(v and v.dtype.kind in "iu" and v.dimensions == variable.dimensions for v in pair)
 
 
-def _is_named_like_the_grid(variable: Variable, has_time_axis: bool) -> bool:
+def _is_named_like_the_grid(variable: Variable, has_time_axis: bool, others_have: bool) -> bool:
     name = variable.short_name
     if name.lower() == "area":  # also that of sea ice, or of a fire
-        is_plain = not has_time_axis and not variable.text("standard_name")
-        return is_plain and bool(_AREA_UNITS.fullmatch(variable.text("units")))
+        is_plain = not has_time_axis and variable.text("standard_name") in ("", "area")
+        return is_plain and (others_have or has_units_of_area(variable))
     return (
         any(names.fullmatch(name) for names in (_LATITUDE[0], _LONGITUDE[0], _CUSTOMARY_NAMES))
         or (len(variable.shape) <= 2 and bool(_LEVEL_TABLES.fullmatch(name)))
         or ("MemoryOrder" in variable.attributes and bool(_WRF_GRID.fullmatch(name)))
     )
+
+
+def has_units_of_area(variable: Variable) -> bool:
+    """Or none."""
+    return bool(_AREA_UNITS.fullmatch(variable.text("units")))
 
 
 def _names_pointed_to(variable: Variable) -> Iterator[str]:
