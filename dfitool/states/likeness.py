@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import removed
+from dfitool.arrays import Floats, removed
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.files.handles import Handles
 from dfitool.states.header import Header
@@ -17,9 +17,14 @@ from dfitool.states.source import FieldReader
 from dfitool.states.variables import KIND_OF_FIELD, Variable
 
 _SYMBOLS = {"kelvin": "K", "pascal": "Pa", "meter": "m", "metre": "m", "millibar": "hPa"}
-_ADVICE = "Make the files alike first; for NetCDF, NCO has ncatted, ncpdq, ncwa and ncks -A."
+_ADVICE = "Make the files alike first; for NetCDF, NCO has ncatted, ncrename, ncpdq and ncks."
 _AT_ANY_RESOLUTION = ("the levels' A or B", "the stretching or its pole", "the area's centre")
-_GRID_ATTRIBUTES = ("truncation", "domain_length_x", "domain_length_y", "GRIB_level", "GRIB_number")
+_GRID_ATTRIBUTES = (
+    "truncation",
+    "domain_length_x",
+    "domain_length_y",
+    *(f"GRIB_{key}" for key in ("level", "bottomLevel", "number")),
+)
 
 
 def check_alike(
@@ -32,7 +37,7 @@ def check_alike(
     """The `others` must hold the fields `names` as `reference` does, on its grid.
 
     By default the `coordinates` that are compared are those that bear on the fields. If
-    `squeezed`, axes of length one do not count.
+    `squeezed`, axes of length one do not count, nor do the names of axes with equal coordinates.
     """
     checked = {reference.header}
     with Handles() as handles:
@@ -44,7 +49,10 @@ def check_alike(
                     check_calendars(reference.header, state.header)
                 check_same_domain(reference.header, state.header)
                 if problems := _definition_differences(
-                    reference.header, state.header, names, squeezed=squeezed
+                    reference.header,
+                    state.header,
+                    names,
+                    aliases=_aliases(reference, state, names, handles) if squeezed else None,
                 ):
                     raise_if_any([*problems, f"That is in the state {state}. {_ADVICE}"])
             usual = _coordinates_to_compare(reference.header, state.header, names, is_new_file)
@@ -84,7 +92,7 @@ def _definition_differences(
     second: Header,
     names: Sequence[str],
     free_axes: Mapping[str, int] | None = None,
-    squeezed: bool = False,
+    aliases: Mapping[str, str] | None = None,
 ) -> list[str]:
     problems = []
 
@@ -103,7 +111,8 @@ def _definition_differences(
         if one is other and first.time.dimensions == second.time.dimensions:
             continue
         free = (free_axes or {}).get(name)
-        compare(f"the shape of {name}", *(_shape(h, name, free, squeezed) for h in (first, second)))
+        shapes = [_shape(header, name, free, aliases) for header in (first, second)]
+        compare(f"the shape of {name}", *shapes)
         if not same_units(one.text("units"), other.text("units")):
             compare(
                 f"the units attribute of {name}", repr(one.text("units")), repr(other.text("units"))
@@ -132,10 +141,39 @@ def check_same_domain(first: Header, second: Header) -> None:
             )
 
 
-def _shape(header: Header, name: str, without: int | None, squeezed: bool) -> str:
-    sizes = zip(header.state_dimensions(name), header.state_shape(name), strict=True)
-    shown = (f"{d}={size}" for d, size in removed([*sizes], without) if size != 1 or not squeezed)
-    return f"({', '.join(shown)})"
+def _shape(
+    header: Header, name: str, without: int | None, aliases: Mapping[str, str] | None
+) -> str:
+    sizes = removed(
+        [*zip(header.state_dimensions(name), header.state_shape(name), strict=True)], without
+    )
+    if aliases is not None:
+        sizes = tuple((aliases.get(d, d), size) for d, size in sizes if size != 1)
+    return f"({', '.join(f'{d}={size}' for d, size in sizes)})"
+
+
+def _aliases(first: State, second: State, names: Sequence[str], handles: Handles) -> dict[str, str]:
+    """The second's dimensions that are the first's by another name, as GRIB's levels are to CDO."""
+
+    def axes(state: State, name: str) -> list[str]:
+        sizes = zip(
+            state.header.state_dimensions(name), state.header.state_shape(name), strict=True
+        )
+        return [dimension for dimension, size in sizes if size != 1]
+
+    def values(state: State, axis: str) -> Floats:
+        units = state.header.variables[axis].text("units")
+        return state.reader(axis).read(handles) * (100 if units and same_units(units, "hPa") else 1)
+
+    shared = [name for name in names if name in second.header.variables]
+    pairs = {pair for n in shared for pair in zip(axes(first, n), axes(second, n), strict=False)}
+    return {
+        other: one
+        for one, other in pairs
+        if one in first.header.descriptions - second.header.descriptions
+        and other in second.header.descriptions - first.header.descriptions
+        and not _numbers_differ(values(first, one), values(second, other))
+    }
 
 
 def same_units(first: str, second: str) -> bool:

@@ -41,6 +41,19 @@ class GribGrid:
     example: Message
     digest: int
 
+    def is_like(self, other: "GribGrid") -> bool:
+        """Their sections may still differ, as between editions, of which one has millidegrees."""
+        own, theirs = (
+            (g.type, g.shape, g.truncation, g.attributes, g.declared) for g in (self, other)
+        )
+        if own != theirs or self.type not in _PLACED:
+            return own == theirs
+        apart = (
+            np.subtract(*(_degrees(g.example, key, g.shape, None) for g in (self, other)))
+            for key in ("latitudes", "longitudes")
+        )
+        return all(np.abs((degrees + 180) % 360 - 180).max() < 2e-3 for degrees in apart)
+
     def layout(self, ending: str) -> tuple[dict[str, int], dict[str, Any], list[Description]]:
         """A field's dimensions, attributes and coordinates. Their names get the `ending`."""
         stems: tuple[str, ...]

@@ -114,7 +114,9 @@ class Identifier:
                 )
 
             if grid_section not in self._grids:
-                self._grids[grid_section] = grid_of(get, message, hash(grid_section))
+                new = grid_of(get, message, hash(grid_section))
+                known = dict.fromkeys(self._grids.values())
+                self._grids[grid_section] = next(filter(new.is_like, known), new)
             grid, name = self._grids[grid_section], get("shortName", str, "unknown")
             if name in ("unknown", "~"):
                 keys = (
@@ -128,13 +130,18 @@ class Identifier:
             )
             kind = Kind(
                 name,
-                get("typeOfLevel", str, "unknown"),
+                get("typeOfLevel", str, "unknown").replace("isobaricInPa", "isobaricInhPa"),
                 get("stepType", str, "instant"),
                 get("paramId", int, 0),
                 (grid.type, grid.points),
                 qualifiers,
             )
             level = get("level", float, 0.0)
+            if message.edition == 2 and kind.level_type == "isobaricInhPa":  # `level` rounds them
+                tens = get("scaleFactorOfFirstFixedSurface", int) + 2
+                level = get("scaledValueOfFirstFixedSurface", int) / 10**tens
+            elif get("typeOfLevel") == "isobaricInPa":
+                level /= 100
             is_layer = "Layer" in kind.level_type
             ends = (
                 (get("topLevel", float, level), get("bottomLevel", float, level))

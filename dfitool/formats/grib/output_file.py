@@ -1,5 +1,6 @@
 """Writing GRIB: the template's messages in their order, with computed fields encoded anew."""
 
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -7,12 +8,14 @@ from functools import partial
 from typing import Any, cast
 
 from dfitool.arrays import Floats
-from dfitool.errors import DfiError
+from dfitool.errors import DfiError, listing
 from dfitool.formats.grib import times, values
 from dfitool.formats.grib.header import GribHeader
 from dfitool.formats.grib.messages import TRAILER_MARK, Message
 from dfitool.formats.records.header import naming
 from dfitool.formats.records.output_file import RecordWriter, provenance_text
+
+log = logging.getLogger(__name__)
 
 
 class GribWriter(RecordWriter):
@@ -32,6 +35,12 @@ class GribWriter(RecordWriter):
                     f"{header.name} is not GRIB, so {name} has no message to take after. "
                     "Add --format netcdf4."
                 )
+        if len(self._templates) > 1 and (added := set(output.fields) - set(headers[0].variables)):
+            log.warning(
+                "%s lacks %s, which the output has besides.",
+                headers[0].name,
+                listing(sorted(added)),
+            )
         self._instant = round(output.records[0].valid_instant)
         spool = tempfile.TemporaryFile(dir=self.partial.parent)  # noqa: SIM115
         self._spool = self.closing.enter_context(spool)

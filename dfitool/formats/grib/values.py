@@ -20,6 +20,7 @@ from dfitool.formats.records.packing import BadRecordError, Decoded, Numbers, Pa
 from dfitool.kernel.stretch import Encoding
 
 _LEAST_BITS = 24
+_STEEPEST = 2.0  # of the power of the Laplacian that evens out a spectrum
 _TOLERANCE = 2e-6  # of a field's largest value
 
 
@@ -84,7 +85,8 @@ def encoded(
         allowed = _TOLERANCE * np.fmax.reduce(np.abs(values), initial=0) + 1e-37
         ways: list[Callable[[bytes, Floats], bytes | None]] = [
             *[with_small_scales_kept] * keeps_small_scales,
-            *(partial(_with_values, bits=bits) for bits in (_LEAST_BITS, 32)),
+            partial(_with_values, bits=_LEAST_BITS, steepest=_STEEPEST),
+            partial(_with_values, bits=32, steepest=0.0),
         ]
         for message in filter(None, (way(template, values) for way in ways)):
             # ecCodes has lost fields without a word, so its work is checked.
@@ -96,7 +98,7 @@ def encoded(
         )
 
 
-def _with_values(template: bytes, values: Floats, bits: int) -> bytes:
+def _with_values(template: bytes, values: Floats, bits: int, steepest: float) -> bytes:
     missing = np.isnan(values)
     with eccodes_library.opened(template) as (codes, handle):
         put = partial(codes.codes_set, handle)
@@ -111,6 +113,11 @@ def _with_values(template: bytes, values: Floats, bits: int) -> bytes:
         if not packing.endswith("ieee"):
             put("decimalScaleFactor", 0)  # one that was inherited may leave an increment one bit
             put("bitsPerValue", max(bits, min(32, codes.codes_get(handle, "bitsPerValue"))))
+        if packing in ("spectral_complex", "bifourier_complex"):
+            # ecCodes would fit the power anew, and aborts on a spectrum that falls to zero.
+            power = codes.codes_get(handle, "laplacianOperator", float)
+            put("computeLaplacianOperator", 0)
+            put("laplacianOperator", min(max(power, -steepest), steepest))
         if missing.any():
             put("bitmapPresent", 1)
         codes.codes_set_values(handle, np.where(missing, eccodes_library.MISSING, values))

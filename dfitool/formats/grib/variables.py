@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dfitool.errors import DfiError
+from dfitool.formats.grib.grids import GribGrid
 from dfitool.formats.grib.identity import Field
 from dfitool.formats.records.header import TIME, Description, description
 from dfitool.states.roles import GRID_ROLE, TIME_ROLE
@@ -15,7 +16,6 @@ from dfitool.states.variables import ALIAS, KIND_OF_FIELD, Variable
 
 _LEVEL_UNITS = {
     "isobaricInhPa": "hPa",
-    "isobaricInPa": "Pa",
     "heightAboveGround": "m",
     "theta": "K",
 }
@@ -26,23 +26,17 @@ def describe_fields(fields: Mapping[str, Sequence[Field]]) -> dict[str, Any]:
     variables, roles = {}, {}
     tables: dict[str, tuple[Description, int]] = {}  # each with a digest
     domain: dict[str, Any] = {}
-    grids = sorted(
-        dict.fromkeys(own[0].grid for own in fields.values()), key=lambda grid: -grid.points
-    )
+    grids = list(dict.fromkeys(fields[name][0].grid for name in sorted(fields)))
     for name, own in fields.items():
         first, grid = own[0], own[0].grid
-        rivals = [g.points for g in grids if bool(g.truncation) == bool(grid.truncation)]
-        ending = "" if grid.points == rivals[0] else f"_{grid.points}"
+        if other := next((field.grid for field in own if field.grid is not grid), None):
+            raise DfiError(f"{other.example}: the levels of {name} lie on different grids.")
+        ending = _ending(grid, grids)
         sizes, attributes, coordinates = grid.layout(ending)
         tables |= {
             c.variable.name: (c, grid.digest) for c in coordinates if c.variable.name not in tables
         }
         domain |= {key + ending: value for key, value in grid.declared.items()}
-        if (
-            len({field.grid.digest for field in own}) > 1
-            and len({field.grid.example.edition for field in own}) == 1
-        ):
-            raise DfiError(f"{own[-1].grid.example}: the levels of {name} lie on different grids.")
         if first.coefficients:
             halves = np.reshape(first.coefficients[: len(first.coefficients) // 2 * 2], (2, -1))
             for table, values in zip(("hyai", "hybi"), halves, strict=True):
@@ -59,8 +53,7 @@ def describe_fields(fields: Mapping[str, Sequence[Field]]) -> dict[str, Any]:
             "GRIB_stepType": kind.step_type,
         }
         attributes[KIND_OF_FIELD] = kind.traits
-        attributes["GRIB_level"] = np.unique([field.level[0] for field in own])
-        attributes["GRIB_number"] = np.unique([field.member for field in own]).astype(np.int32)
+        attributes |= _places(own)
         variables[name] = Variable(
             name, tuple(sizes), tuple(sizes.values()), np.dtype("f8"), attributes
         )
@@ -76,16 +69,41 @@ def describe_fields(fields: Mapping[str, Sequence[Field]]) -> dict[str, Any]:
     }
 
 
+def _ending(grid: GribGrid, grids: Sequence[GribGrid]) -> str:
+    """For the names of its dimensions, if it is not the first of the largest grids."""
+    rivals = [other for other in grids if bool(other.truncation) == bool(grid.truncation)]
+    place = [other for other in rivals if other.points == grid.points].index(grid)
+    is_largest = grid.points == max(other.points for other in rivals)
+    return f"_{grid.points}" * (not is_largest) + f"_{place + 1}" * (place > 0)
+
+
+def _members_and_levels(fields: Sequence[Field]) -> tuple[list[int], list[tuple[float, float]]]:
+    """Each once; but those of every message, unless all members have the same levels."""
+    members, levels = [field.member for field in fields], [field.level for field in fields]
+    if len(set(members)) * len(set(levels)) != len(fields):
+        return members, levels
+    return list(dict.fromkeys(members)), list(dict.fromkeys(levels))
+
+
+def _places(fields: Sequence[Field]) -> dict[str, Any]:
+    """What another state's field must share."""
+    members, levels = _members_and_levels(fields)
+    tops, bottoms = np.transpose(levels)
+    layers = {"GRIB_bottomLevel": bottoms} if "Layer" in fields[0].kind.level_type else {}
+    return {"GRIB_level": tops, "GRIB_number": np.array(members, np.int32), **layers}
+
+
 def _axes(name: str, fields: Sequence[Field]) -> list[Description]:
     """Each variable has its own, so that their names do not depend on what else a file holds."""
-    members, levels = (
-        list(dict.fromkeys(values)) for values in zip(*(f[1:3] for f in fields), strict=True)
-    )
+    members, levels = _members_and_levels(fields)
     if len(members) * len(levels) != len(fields):
-        members, levels = [], [field.level for field in fields]
+        members = []
     level_type = fields[0].kind.level_type
     about = {"long_name": level_type, "axis": "Z", "units": _LEVEL_UNITS.get(level_type, "1")}
-    axes = [(f"member_{name}", members, {}), (f"{name}_level", [top for top, _ in levels], about)]
+    axes: list[tuple[str, Sequence[float], dict[str, str]]] = [
+        (f"member_{name}", members, {}),
+        (f"{name}_level", [top for top, _ in levels], about),
+    ]
     return [
         description(axis, {axis: len(values)}, partial(np.array, values), **attributes)
         for axis, values, attributes in axes

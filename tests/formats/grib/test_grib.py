@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from support import (
     WINDOW,
     dolph,
     filtered,
+    needs,
     needs_shared,
     noise,
     read,
@@ -355,3 +357,72 @@ def test_a_field_is_the_same_whatever_else_its_file_holds(cli, with_orography):
     assert_close(aloft["values"], filtered(RUN) + RUN[0] - RUN[3])
     cli(f"filter {WINDOW} run --initial initial -o out.nc")
     assert sum(v["filtered"] for v in cli.json("inspect out.nc")["variables"].values()) == 1
+
+
+UPSIDE_DOWN = {"jScansPositively": 1, "latitudeOfFirstGridPointInDegrees": 0}
+UPSIDE_DOWN |= {"latitudeOfLastGridPointInDegrees": 60}
+
+
+@pytest.mark.parametrize("odd_one", [{"level": 850}, {"shortName": "u"}])
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_any_message_on_another_grid_is_refused(cli, sample, odd_one):
+    def write_with(turned):
+        for k, time in enumerate(TIMES):
+            keys = odd_one | (UPSIDE_DOWN if k == turned else {})
+            both = message(RUN[k], time, level=500), message(RUN[k], time, sample, **keys)
+            write_messages(f"run{k}", both)
+
+    write_with(turned=None)
+    cli(f"{FILTER} run?")
+    write_with(turned=2)
+    assert re.search("different grids|the shape of u", cli.error(f"{FILTER} run?"))
+
+
+def pascals(value):
+    return {"scaleFactorOfFirstFixedSurface": 0, "scaledValueOfFirstFixedSurface": value}
+
+
+def layer(bottom):
+    keys = {"typeOfFirstFixedSurface": 106, "typeOfSecondFixedSurface": 106, **pascals(0)}
+    return keys | {"scaleFactorOfSecondFixedSurface": 2, "scaledValueOfSecondFixedSurface": bottom}
+
+
+def member(number, level):
+    return {"productDefinitionTemplateNumber": 1, "number": number, "level": level}
+
+
+@pytest.mark.parametrize(
+    ("own", "other"),
+    [
+        ([pascals(50), pascals(100), pascals(120)], [pascals(50), pascals(100), pascals(150)]),
+        ([layer(10)], [layer(200)]),
+        ([member(1, 5), member(1, 7), member(2, 5)], [member(1, 5), member(2, 7), member(2, 5)]),
+    ],
+)
+def test_other_levels_and_members_are_refused(cli, own, other):
+    write_messages("run", [message(RUN[k], TIMES[k], **keys) for k in range(7) for keys in own])
+    for name, kinds in (("same", own), ("other", other)):
+        write_messages(name, [message(RUN[0], TIMES[3], **keys) for keys in kinds])
+    assert len(cli.json(f"{FILTER} run --initial same")["filtered"]) == 1
+    assert "the GRIB_" in cli.error(f"{FILTER} run --initial other")
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_a_spectrum_that_falls_to_zero_is_written(cli, edition):
+    m, n = np.triu_indices(63 + 1)
+    values = noise(len(n), 2) * np.stack([m >= 0, m > 0], 1) / (1 + n[:, np.newaxis])
+    keys = dict.fromkeys("JKM", 63) | dict.fromkeys(("JS", "KS", "MS"), 20)
+    write_messages("g", [message(values, 0, f"sh_ml_grib{edition}", **keys)])
+    line = f"blend g --guess g {WINDOW} --wavelength 1800 --workdir work -o out --model false"
+    assert "exited with status 1" in cli.error(line)
+    (start,) = Path("work").glob("*/*/input.grib")
+    assert_close(read_messages(start)[0]["values"], (values * (n <= 21)[:, np.newaxis]).ravel())
+
+
+@needs("cdo")
+def test_diff_takes_cdos_names_for_equal_levels(cli):
+    for name, levels in (("run", (500, 850)), ("other", (500, 700))):
+        write_messages(name, [message(RUN[k], 0, level=levels[k]) for k in range(2)])
+        subprocess.run(["cdo", "-s", "-f", "nc", "copy", name, f"{name}.nc"], check=True)
+    assert 0 <= cli.json("diff run run.nc")["variables"]["t"]["max"] < 1e-6
+    assert "the shape of t" in cli.error("diff run other.nc")
