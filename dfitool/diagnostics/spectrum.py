@@ -31,6 +31,7 @@ class Spectrum(NamedTuple):
     changes: Floats  # the same of the change over one step, on frequencies of its own
     step: float
     states: int
+    edge_wavenumber: float  # as in `Waves`
 
 
 class Lines(NamedTuple):
@@ -59,7 +60,8 @@ def space_time_spectrum(
     parts = map(partial(_complete, field), parts) if waves else parts
     power, of_changes = power_spectra(parts, len(field), len(centres), departures, changes)
     frequencies = np.linspace(0, 0.5 / step, len(power))
-    return Spectrum(frequencies, centres, power, of_changes, step, len(field))
+    edge = waves.edge_wavenumber if waves else 0.0
+    return Spectrum(frequencies, centres, power, of_changes, step, len(field), edge)
 
 
 def sharpened(spectrum: Spectrum) -> Lines:

@@ -25,6 +25,7 @@ class Waves(NamedTuple):
     weights: Floats
     bin_width: float
     transform: Callable[[Floats], Floats] | None = None  # None if they are what is stored
+    edge_wavenumber: float = 0.0  # π over a region's shorter side; 0 if there are no edges
 
     def bins(self) -> tuple[Array, Floats]:
         """Each coefficient's bin, and each bin's mean wavenumber."""
@@ -68,5 +69,5 @@ def _waves(field: FieldSeries) -> Waves:
             "with coordinates in metres or degrees, so its wavenumbers are unknown."
         )
     grid = CosineField((0, 1), (basis.shares.shape[0], basis.shares.shape[1]), basis.spacing)
-    width = math.pi / grid.lengths.max()
-    return Waves(grid.wavenumbers(), grid.norm_weights(), width, grid.transform)
+    width, edge = math.pi / grid.lengths.max(), math.pi / grid.lengths.min()
+    return Waves(grid.wavenumbers(), grid.norm_weights(), width, grid.transform, edge)

@@ -39,7 +39,10 @@ def jc_of_increment(
     later = [copied(own) for own in model.tangent_linear(copied(start), copied(first), leg)]
     if len(later) != steps:
         raise DfiError(f"The tangent linear yielded {len(later)} increments, not {steps}.")
-    trajectory = {name: [own[name] for own in (first, *later)] for name in first}
+    trajectory = {
+        name: [own.get(name, np.zeros(values.shape)) for own in (first, *later)]
+        for name, values in first.items()
+    }
     penalty = jc(
         trajectory, configuration, norms=norms, area_weights=area_weights, subwindows=subwindows
     )

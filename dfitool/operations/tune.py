@@ -52,7 +52,7 @@ def tune(
     if (chosen := verdict.chosen) and chosen.noise_left > aim.noise_left:
         log.warning(
             "No filter that spares the weather leaves only %g%% of the noise. "
-            "The advice leaves %.1f%%.",
+            "The advice leaves %.3g%%.",
             *(100 * aim.noise_left, 100 * chosen.noise_left),
         )
     shown = advice.unbeaten(verdict.found, verdict.chosen, aim)

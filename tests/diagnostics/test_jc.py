@@ -3,7 +3,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import UNITS, WINDOW, attributes_of, dolph, filtered, noise, read, series, write
+from support import (
+    UNITS,
+    WEIGHTS,
+    WINDOW,
+    attributes_of,
+    dolph,
+    filtered,
+    noise,
+    read,
+    series,
+    write,
+)
 
 import dfitool
 from dfitool.config.settings import resolve
@@ -94,3 +105,17 @@ def test_the_gradient_file_is_the_apis_gradient(cli):
 def test_a_steady_trend_costs_nothing():
     trend = 5 + np.arange(7.0)[:, np.newaxis] * noise(1, 9)
     assert dfitool.jc({"t": trend}, dfitool.configure(overrides=KEYS)).value < 1e-28
+
+
+def test_a_field_that_the_tangent_linear_leaves_out_is_zero():
+    class Forgetful:
+        def tangent_linear(self, state, increment, leg):
+            return [{}] * leg.steps
+
+        def adjoint(self, state, forcings, leg):
+            return {}
+
+    configuration = dfitool.configure(overrides={"TSTEP": 600, "NSTDFI": 3, "TAUS": 3600})
+    ones = {"z": np.ones((2, 2))}
+    penalty = dfitool.jc_of_increment(ones, ones, Forgetful(), configuration)
+    assert penalty.value == pytest.approx(0.5 * WEIGHTS[0] ** 2)

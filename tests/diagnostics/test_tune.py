@@ -100,3 +100,17 @@ def test_what_cannot_be_judged_is_never_called_quiet(cli):
     series("gap.nc", ringing, TIMES, more=metres | {"flat": ("time y x", np.ones_like(ringing))})
     for line in ("gap.nc", "gap.nc -v z --guess-run calm.nc", "coarse.nc"):
         assert "No advice" in cli(f"tune {line} -q").stderr
+
+
+@pytest.mark.parametrize(("length", "period"), [(128e4, 86400), (64e4, 30_000)])
+def test_waves_that_cross_a_regions_edge_keep_their_speeds(cli, length, period):
+    x, t = 2e4 * np.arange(64), TIMES[:, None, None]
+    waves = [(100, length, period), (10, 64e4, 2100)]  # at about 20 and 300 m/s
+    values = sum(a * np.cos(2 * np.pi * (x / own - t / time)) for a, own, time in waves)
+    metres = {"y": ("y", x[:48], {"units": "m"}), "x": ("x", x, {"units": "m"})}
+    series("run.nc", values * np.ones((48, 1)), TIMES, more=metres)
+    report = cli.json("tune run.nc")
+    weights = dfitool.compute_weights(dfitool.configure(overrides=report["advice"]))
+    (chosen,) = (one for one in report["candidates"] if one["recommended"])
+    assert max(weights.response(2100) ** 2, chosen["noise_left"]) < 0.02
+    assert 0.5 < chosen["weather_lost"] / (1 - weights.response(period) ** 2) < 2
