@@ -8,7 +8,7 @@ from dfitool.states.variables import Variable, short
 MEMBERS = re.compile(r"number|member\w*|ens\w*|realization", re.IGNORECASE)
 
 _LEVELS = re.compile(
-    r"\w*lev\w*|\w*lay\w*|z|height|depth|altitude|pressure|bottom_top\w*|_pfnc_complex",
+    r"\w*lev\w*|\w*lay\w*|z[tmw]?|height|depth|altitude|pressure|bottom_top\w*|_pfnc_complex",
     re.IGNORECASE,
 )
 #: Standard names, and the names of dimensions in WRF, COSMO, ROMS, FMS and others.

@@ -117,6 +117,8 @@ class _GridFinder:
             return tuple(declared)
         if not (latitude and longitude):
             free = [d for d in self.dimensions if not is_level_or_member(d, variables.get(d))]
+            if latitude is None and len(declared) == 1 and declared[0] in free[:-2]:
+                free = free[free.index(declared[0]) :][:2]  # it and its neighbour
             spanned = free[-2:] if latitude is None or spanned[0] in free[-2:] else spanned
         return tuple(dict.fromkeys(spanned))
 

@@ -27,7 +27,7 @@ _ALTERNATIVES = re.compile(r"\{([^{}\s]*,[^{}\s]*)\}")
 _STAGING = re.compile(
     r"(cp( -[afpv]+)*|ln( -[snv]+)* -[snv]*f[snv]*( -[snv]+)*) [^-\s]\S* \w[\w./+-]*"
 )
-_BRANCH = re.compile(r"\b(if|case|for|while|until|test|grep|cmp)\s|\[ |\|\|")
+_BRANCH = re.compile(r"\b(if|case|for|while|until|test|grep|cmp)\s|\[ |\|\||(?s:&&.*[;\n]\s*\S)")
 _KEYWORDS = ("if", "then", "else", "elif", "while", "until", "do", "!", "{")
 _DEEPEST_NESTING = 5
 _MOST_EXPANSIONS = 10_000
@@ -78,14 +78,15 @@ class _Reader:
 
     def _staged_by(self, words: Sequence[str]) -> Path | None:
         """The file that ``cp A B`` or ``ln -sf A B`` replaces, if there is no doubt about it."""
-        if (
-            _STAGING.fullmatch(" ".join(words))
-            and not self._has_branches
-            and len(self._folders) < 3
-        ):
-            target = self._folders[-1] / words[-1]
-            return None if os.path.isdir(target) else target
-        return None
+        if not _STAGING.fullmatch(" ".join(words)) or self._has_branches or len(self._folders) > 2:
+            return None
+        *_, source, name = words
+        if words[0] == "ln" and "/" in name:
+            return None  # its source is then relative to another folder
+        sources = (path for text in self._expansions(source) for path in self._paths(text))
+        is_there = source == "{input}" or any(map(os.path.isfile, sources))
+        target = self._folders[-1] / name
+        return target if is_there and not os.path.isdir(target) else None
 
     def _read_script(self, script: str, depth: int) -> None:
         words: list[str] = []

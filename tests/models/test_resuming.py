@@ -150,10 +150,14 @@ def test_a_file_that_the_script_stages_stands_for_its_source(run, staging):
         "cp -n m.nam nam.0; m nam.0",
         "ln -s m.nam nam.0; m nam.0",
         "[ {physics} = 1 ] && cp m.nam nam.0; m nam.0",
+        "$REFRESH && cp m.nam nam.0; m nam.0",
+        "cp absent nam.0; m nam.0",
+        "ln -sf ../nam.0 far/fort.4; m far/fort.4",
         'echo "cp m.nam nam.0"; m nam.0',
     ],
 )
 def test_a_file_that_may_not_be_staged_is_an_input(run, script):
+    Path("far/fort.4").symlink_to("../nam.0")
     run(model := f"sh -c '{script}'")
     append("nam.0")
     assert run(model) == BOTH

@@ -188,6 +188,7 @@ def test_rdfis_on_a_grid_is_that_of_its_cosines(cli, shape):
             "b",
             ({"axis": "Y", "units": "9 kilometres"}, {"axis": "X", "units": "20 km"}),
         ),
+        ("yxk", "y", "b", ({"units": "9 km"}, {"units": "20 km"})),
         ("xky", "south_north", "west_east", None),
         ("kxy", "y", "x", ({"units": "9000 Meter"}, {"units": "2e4 m"})),
     ],

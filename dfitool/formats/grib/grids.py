@@ -52,7 +52,8 @@ class GribGrid:
             np.subtract(*(_degrees(g.example, key, g.shape, None) for g in (self, other)))
             for key in ("latitudes", "longitudes")
         )
-        return all(np.abs((degrees + 180) % 360 - 180).max() < 2e-3 for degrees in apart)
+        slack = 2e-3 if self.example.edition != other.example.edition else 1e-5
+        return all(np.abs((degrees + 180) % 360 - 180).max() < slack for degrees in apart)
 
     def layout(self, ending: str) -> tuple[dict[str, int], dict[str, Any], list[Description]]:
         """A field's dimensions, attributes and coordinates. Their names get the `ending`."""

@@ -10,9 +10,10 @@ from dfitool import crashes
 from dfitool.errors import DfiError, listing, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp
+from dfitool.formats.grib.grids import GribGrid
 from dfitool.formats.grib.identity import Field, Identifier, Kind, Sighting, differences
 from dfitool.formats.grib.messages import Message, Scanner
-from dfitool.formats.grib.names import variable_names
+from dfitool.formats.grib.names import grid_endings, variable_names
 from dfitool.formats.grib.values import FieldMessage
 from dfitool.formats.grib.variables import describe_fields
 from dfitool.formats.netcdf.library import reading
@@ -36,6 +37,7 @@ class GribHeader(RecordHeader):
     messages: Mapping[str, Sequence[Entry]]  # for each variable, by member and then by level
     order: Sequence[tuple[str, int]]  # in the files: a variable, and a place among its messages
     instant: int
+    endings: Mapping[GribGrid, str]  # of the grids of its series, and of earlier inputs
 
     @cached_property
     def name(self) -> str:
@@ -53,8 +55,9 @@ def grib_headers(paths: Sequence[Path], earlier: Sequence[Header]) -> Iterator[l
     by_time: dict[int, list[Entry]] = {}
     sightings: list[Sighting] = []
     files: dict[str, tuple[Path, tuple[int, ...], dict[str, Any]]] = {}
+    endings = {g: e for h in earlier if isinstance(h, GribHeader) for g, e in h.endings.items()}
     with Handles() as handles:
-        identifier = Identifier(handles)
+        identifier = Identifier(handles, endings)
         for number, path in enumerate(paths, start=1):
             if (absolute := os.path.abspath(path)) not in files:
                 stamp = file_stamp(path)
@@ -64,10 +67,17 @@ def grib_headers(paths: Sequence[Path], earlier: Sequence[Header]) -> Iterator[l
         for seen in sightings:
             by_time.setdefault(seen.instant, []).append((seen.field(), seen.message))
         by_time = {instant: _distinct(entries, handles) for instant, entries in by_time.items()}
-    kinds = {field.kind for entries in by_time.values() for field, _ in entries}
-    names = variable_names(kinds, earlier)
+    grids = {field.kind: field.grid for entries in by_time.values() for field, _ in entries}
+    names = variable_names(grids, earlier)
+    every = (field.grid for entries in by_time.values() for field, _ in entries)
+    endings = grid_endings(
+        dict.fromkeys([*(grids[kind] for kind in sorted(grids)), *every]), endings
+    )
     shared: dict[Hashable, Any] = {}
-    yield [_header(instant, entries, names, files, shared) for instant, entries in by_time.items()]
+    yield [
+        _header(instant, entries, names, endings, files, shared)
+        for instant, entries in by_time.items()
+    ]
 
 
 def _scan(path: Path, identifier: Identifier, sightings: list[Sighting]) -> dict[str, Any]:
@@ -119,6 +129,7 @@ def _header(
     instant: int,
     entries: Sequence[Entry],
     names: Mapping[Kind, str],
+    endings: Mapping[GribGrid, str],
     files: Mapping[str, tuple[Path, tuple[int, ...], dict[str, Any]]],
     shared: dict[Hashable, Any],
 ) -> GribHeader:
@@ -133,7 +144,9 @@ def _header(
         for name, own in messages.items()
     )
     if key not in shared:
-        shared[key] = describe_fields({name: [f for f, _ in own] for name, own in messages.items()})
+        shared[key] = describe_fields(
+            {name: [f for f, _ in own] for name, own in messages.items()}, endings
+        )
     sources = [files[path] for path in dict.fromkeys(message.path for _, message in entries)]
     made = {key: value for *_, record in sources for key, value in record.items()}
     return GribHeader(
@@ -144,6 +157,7 @@ def _header(
         attributes={"Conventions": "CF-1.8", **made},
         time=time_axis_at(instant),
         instant=instant,
+        endings=endings,
         messages=messages,
         order=[places[id(entry)] for entry in entries],
         **shared[key],

@@ -1,7 +1,7 @@
 """What field a message holds, and when. ecCodes is asked once for all that differ only in time."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -67,8 +67,8 @@ class Sighting(NamedTuple):
 
 
 class Identifier:
-    def __init__(self, handles: Handles) -> None:
-        self._handles = handles
+    def __init__(self, handles: Handles, earlier: Iterable[GribGrid]) -> None:
+        self._handles, self._earlier = handles, list(earlier)
         self._known: dict[tuple[bytes, ...], Callable[[], Field]] = {}
         self._grids: dict[bytes, GribGrid] = {}
 
@@ -115,7 +115,7 @@ class Identifier:
 
             if grid_section not in self._grids:
                 new = grid_of(get, message, hash(grid_section))
-                known = dict.fromkeys(self._grids.values())
+                known = dict.fromkeys([*self._earlier, *self._grids.values()])
                 self._grids[grid_section] = next(filter(new.is_like, known), new)
             grid, name = self._grids[grid_section], get("shortName", str, "unknown")
             if name in ("unknown", "~"):

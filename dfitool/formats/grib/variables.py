@@ -21,17 +21,18 @@ _LEVEL_UNITS = {
 }
 
 
-def describe_fields(fields: Mapping[str, Sequence[Field]]) -> dict[str, Any]:
+def describe_fields(
+    fields: Mapping[str, Sequence[Field]], endings: Mapping[GribGrid, str]
+) -> dict[str, Any]:
     """The parts of a header that the times of a run share."""
     variables, roles = {}, {}
     tables: dict[str, tuple[Description, int]] = {}  # each with a digest
     domain: dict[str, Any] = {}
-    grids = list(dict.fromkeys(fields[name][0].grid for name in sorted(fields)))
     for name, own in fields.items():
         first, grid = own[0], own[0].grid
         if other := next((field.grid for field in own if field.grid is not grid), None):
             raise DfiError(f"{other.example}: the levels of {name} lie on different grids.")
-        ending = _ending(grid, grids)
+        ending = endings[grid]
         sizes, attributes, coordinates = grid.layout(ending)
         tables |= {
             c.variable.name: (c, grid.digest) for c in coordinates if c.variable.name not in tables
@@ -67,14 +68,6 @@ def describe_fields(fields: Mapping[str, Sequence[Field]]) -> dict[str, Any]:
         "digests": {name: digest for name, (_, digest) in tables.items()},
         "domain": domain,
     }
-
-
-def _ending(grid: GribGrid, grids: Sequence[GribGrid]) -> str:
-    """For the names of its dimensions, if it is not the first of the largest grids."""
-    rivals = [other for other in grids if bool(other.truncation) == bool(grid.truncation)]
-    place = [other for other in rivals if other.points == grid.points].index(grid)
-    is_largest = grid.points == max(other.points for other in rivals)
-    return f"_{grid.points}" * (not is_largest) + f"_{place + 1}" * (place > 0)
 
 
 def _members_and_levels(fields: Sequence[Field]) -> tuple[list[int], list[tuple[float, float]]]:

@@ -426,3 +426,38 @@ def test_diff_takes_cdos_names_for_equal_levels(cli):
         subprocess.run(["cdo", "-s", "-f", "nc", "copy", name, f"{name}.nc"], check=True)
     assert 0 <= cli.json("diff run run.nc")["variables"]["t"]["max"] < 1e-6
     assert "the shape of t" in cli.error("diff run other.nc")
+
+
+def shifted(degrees):
+    ends = {"First": degrees, "Last": 30 + degrees}
+    return {f"longitudeOf{end}GridPointInDegrees": value for end, value in ends.items()}
+
+
+def test_each_grid_keeps_its_coordinates_whatever_else_the_inputs_hold(cli):
+    kinds = {"t": {}, "u": shifted(1)}
+    run = [
+        message(RUN[k], TIMES[k], shortName=n, **own) for k in range(7) for n, own in kinds.items()
+    ]
+    write_messages("run", run)
+    kinds = {"q": shifted(2), "t": {"sample": SAMPLES[0], "level": 1000}}
+    write_messages("initial", [message(RUN[0], 1800, shortName=n, **k) for n, k in kinds.items()])
+    cli(f"filter {WINDOW} run --initial initial -o out.nc")
+    variables = cli.json("inspect out.nc")["variables"]
+    assert [read("out.nc", variables[name]["dimensions"][-1])[0] for name in "tuq"] == [0, 1, 2]
+
+
+def test_fields_of_one_short_name_are_paired_rightly_or_not_at_all(cli):
+    def write_both(key, in_run, in_initial, **keys):
+        write_messages(
+            "run",
+            [message(RUN[k] + v, TIMES[k], **keys, **{key: v}) for k in range(7) for v in in_run],
+        )
+        write_messages("initial", [message(RUN[0], 1800, **keys, **{key: v}) for v in in_initial])
+
+    write_both("paramId", [180149], [170149, 180149], sample=SAMPLES[0])
+    cli(f"{FILTER} run --initial initial")
+    copied, new = read_messages("out")
+    assert_close(copied["values"], RUN[0])
+    assert_close(new["values"], filtered(RUN) + 180149)
+    write_both("generatingProcessIdentifier", [1, 2], [1])
+    assert "cannot be paired" in cli.error(f"{FILTER} run --initial initial")
