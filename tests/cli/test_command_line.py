@@ -5,7 +5,8 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, TESTDATA, shell
+from grib_files import message, write_messages
+from support import ROOT, TESTDATA, TIMES, WINDOW, noise, shell
 
 import dfitool
 
@@ -30,6 +31,14 @@ def test_what_start_up_imports():
     runs = ["--analysis-run", TESTDATA / "guess_run.nc", "--guess-run", TESTDATA / "guess_run.nc"]
     for line in (["filter", TESTDATA / "guess_run.nc"], ["idfi", *runs]):
         assert modules_after(*line, "--set", "NEDFI=6", "-O", "-o", "out.nc") & heavy == {"netCDF4"}
+
+
+def test_a_run_loads_only_the_formats_that_it_meets():
+    write_messages("run", [message(noise(496), time) for time in TIMES])
+    libraries = {"netCDF4", "h5py", "eccodes"}
+    assert modules_after("filter", *WINDOW.split(), "run", "-o", "grib") & libraries == {"eccodes"}
+    fa = ["-n", TESTDATA / "fa" / "fort.4", TESTDATA / "fa"]
+    assert not modules_after("filter", *fa, "-o", "fa") & libraries
 
 
 LAYERS = [

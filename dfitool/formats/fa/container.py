@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dfitool.errors import DfiError, printable
-from dfitool.files.paths import first_bytes, real_path, truncated
+from dfitool.files.paths import first_bytes, reading, real_path, truncated
 from dfitool.formats.fa import PARTS_MARK
-from dfitool.formats.netcdf.library import reading
 
 _HEADER_WORDS = 22
 _FILLER = b"**FIN D'INDEX** "

@@ -9,14 +9,13 @@ from typing import Any, TypeAlias
 from dfitool import crashes
 from dfitool.errors import DfiError, listing, printable
 from dfitool.files.handles import Handles
-from dfitool.files.paths import file_stamp
+from dfitool.files.paths import file_stamp, reading
 from dfitool.formats.grib.grids import GribGrid
 from dfitool.formats.grib.identity import Field, Identifier, Kind, Sighting, differences
 from dfitool.formats.grib.messages import Message, Scanner
 from dfitool.formats.grib.names import grid_endings, variable_names
 from dfitool.formats.grib.values import FieldMessage
 from dfitool.formats.grib.variables import describe_fields
-from dfitool.formats.netcdf.library import reading
 from dfitool.formats.records import eccodes_library
 from dfitool.formats.records.header import (
     RecordHeader,
