@@ -18,7 +18,6 @@ from dfitool.operations.steps.inputs import Inputs, settings_for
 from dfitool.operations.steps.selection import (
     asked_fields,
     check_none_lacking,
-    check_none_lost,
     selective_fields,
 )
 from dfitool.operations.steps.window import checked_states, headers_in, valid_instant, window_finder
@@ -56,12 +55,9 @@ def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
         problems.append("There is nothing to filter.")
     with noting_refusals():
         if not inputs.options.variables:
-            check_none_lacking(centre.header, headers, excluded)
-        if series and not inputs.options.variables:
-            when = series.format(centre.instant)
-            check_none_lost(
-                headers_in(series.moments, len(series.moments) // 2), (), excluded, when
-            )
+            when = series.format(centre.instant) if series and centre.is_dated else ""
+            around = headers_in(series.moments, len(series.moments) // 2) if series else headers
+            check_none_lacking(around, (), excluded, when)
         checked_states((series or ordered_series(headers)).moments, centre, fields)
     if series and settings:
         stage = scheme_for(settings).stage()

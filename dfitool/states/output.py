@@ -38,9 +38,8 @@ class Output:
     donor: State | None = None  # gives the data that are not computed, where it has them
     centre: State | None = None  # of the window, if that is not the first record's state
     adopt_from_donor: bool = True  # whether variables that only the donor has are added
-    keeps_small_scales: bool = (
-        False  # those of the first record's state, so packing must not move them
-    )
+    #: Whether they are those of the first record's state, which packing must then not move.
+    keeps_small_scales: bool = False
     zeroed: Collection[str] = ()
     omitted: Collection[str] = ()
     attributes: Mapping[str, Any] = field(default_factory=dict)

@@ -43,6 +43,8 @@ class GribGrid:
 
     def is_like(self, other: "GribGrid") -> bool:
         """Their sections may still differ, as between editions, of which one has millidegrees."""
+        if self.digest == other.digest:
+            return True  # without working out the place of every point
         own, theirs = (
             (g.type, g.shape, g.truncation, g.attributes, g.declared) for g in (self, other)
         )

@@ -13,11 +13,8 @@ from dfitool.arrays import Array, Floats
 from dfitool.formats.records import eccodes_library
 from dfitool.formats.records.arrangement import Truncation
 
-_SCALING = {
-    "referenceValue": 4,
-    "binaryScaleFactor": 2,
-    "decimalScaleFactor": 2,
-}  # with their bytes
+#: Keys, with their sizes in bytes.
+_SCALING = {"referenceValue": 4, "binaryScaleFactor": 2, "decimalScaleFactor": 2}
 
 
 def with_small_scales_kept(template: bytes, values: Floats) -> bytes | None:

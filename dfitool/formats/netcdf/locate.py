@@ -17,7 +17,14 @@ from dfitool.formats.netcdf import HDF5_MARK, hdf5
 from dfitool.formats.netcdf.classic import Extent
 from dfitool.formats.netcdf.library import read_variable
 from dfitool.formats.netcdf.packing import encoding_of, with_fill
-from dfitool.formats.netcdf.sources import Chunked, Flat, Library, Places, StateBlocks, places_of
+from dfitool.formats.netcdf.sources import (
+    BlockTable,
+    Chunked,
+    Flat,
+    Library,
+    StateBlocks,
+    places_of,
+)
 from dfitool.formats.netcdf.variable import NetcdfVariable
 from dfitool.plain_class import plain_class
 from dfitool.states.header import Grain, Header, axis_among
@@ -77,7 +84,7 @@ class NetcdfHeader(Header):
 
 def _layout(
     source: Source, variable: Variable, time_dimensions: tuple[str, ...], record: int
-) -> tuple[Shape, int | None, Places | None]:
+) -> tuple[Shape, int | None, BlockTable | None]:
     """A state's shape, the axis of time, and where its blocks lie."""
     axis = axis_among(variable.dimensions, time_dimensions)
     shape = removed(variable.shape, axis)

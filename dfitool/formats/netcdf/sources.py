@@ -147,7 +147,7 @@ def _place(box: Box, strides: Sequence[int]) -> int:
     return sum([part.start * stride for part, stride in zip(box, strides, strict=True)])
 
 
-class Places(NamedTuple):
+class BlockTable(NamedTuple):
     """The chunks of one state, or all of it as one."""
 
     block: Shape
@@ -157,7 +157,7 @@ class Places(NamedTuple):
 
 class StateBlocks(NamedTuple):
     source: Flat | Chunked
-    places: Places
+    places: BlockTable
 
     @property
     def block(self) -> Shape:
@@ -183,7 +183,9 @@ class StateBlocks(NamedTuple):
         return plain_stretch(stored, encoding)
 
 
-def places_of(source: Source, shape: Shape, time_axis: int | None, record: int) -> Places | None:
+def places_of(
+    source: Source, shape: Shape, time_axis: int | None, record: int
+) -> BlockTable | None:
     """`shape` is that of one state."""
     dtype = source.dtype
     number = dtype.kind, 8 * dtype.itemsize, dtype.str[0] == ">"
@@ -191,10 +193,10 @@ def places_of(source: Source, shape: Shape, time_axis: int | None, record: int) 
         if removed(source.strides, time_axis) != c_strides(shape, dtype.itemsize):
             return None
         offset = source.offset + (0 if time_axis is None else record * source.strides[time_axis])
-        return Places(shape, [(offset, 1)], number)
+        return BlockTable(shape, [(offset, 1)], number)
     if not isinstance(source, Chunked) or (time_axis is not None and source.chunk[time_axis] > 1):
         return None
     if source.deflated and math.prod(source.chunk) * dtype.itemsize > LARGEST_HELD_BLOCK:
         return None
     table = source.table[inserted([slice(None)] * len(shape), time_axis, record)].reshape(-1, 2)
-    return Places(removed(source.chunk, time_axis), table, number)
+    return BlockTable(removed(source.chunk, time_axis), table, number)

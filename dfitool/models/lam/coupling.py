@@ -66,7 +66,7 @@ class Boundaries:
         share = (offset - self._offsets[later - 1]) / (
             self._offsets[later] - self._offsets[later - 1]
         )
-        (before, humidity_before) = self._unpacked(later - 1)
-        (after, humidity_after) = self._unpacked(later)
+        before, humidity_before = self._unpacked(later - 1)
+        after, humidity_after = self._unpacked(later)
         humidity = humidity_before + share * (humidity_after - humidity_before)
         return before + share * (after - before), humidity

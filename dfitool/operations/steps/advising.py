@@ -95,9 +95,8 @@ def judged(
     found = advice.candidates(list(fields.values()), settings, aim, is_selective)
     if (chosen := advice.recommended(found, aim)) is None:
         text = "No filter halves the noise and spares the weather. Try incremental DFI."
-        hint += " --selective-on-grids adds filters that spare small systems." * (
-            is_selective is False
-        )
+        if is_selective is False:
+            hint += " --selective-on-grids adds filters that spare small systems."
         return _no_advice(text + hint, found)
     left, lost = chosen.noise_left, chosen.weather_lost
     text = f"That leaves {left:.1%} of the noise and takes {lost:.1%} of the weather."

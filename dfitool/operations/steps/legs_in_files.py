@@ -17,7 +17,7 @@ from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp
 from dfitool.filters.weights import nearest_position, weights_for
 from dfitool.formats.table import read_headers
-from dfitool.models.protocol import Leg, Program
+from dfitool.models.protocol import Leg, Names, Program
 from dfitool.models.workdir.folder import Attempt, Workdir
 from dfitool.models.workdir.resuming import EARLIER_LEG, Origin, Resumer
 from dfitool.models.workdir.stamps import content_digest, text_digest
@@ -89,9 +89,10 @@ class LegsInFiles:
         instant = self.initial.instant + planned.start_offset
         leg = model_leg(planned, self.prefix, format_time(self.initial.header, instant))
         resumer = Resumer(self.workdir) if self.workdir.is_kept else None
-        found = (
-            resumer.finished(self._origin(leg, self._fields_then(leg, start))) if resumer else ""
-        )
+        found: Attempt | str = ""
+        if resumer:
+            names = self.program.names(leg)
+            found = resumer.finished(self._origin(leg, names, self._fields_then(leg, start)))
         if isinstance(found, Attempt):
             log.info("Leg %s is complete in the work folder, and is not run again.", leg)
             attempt = found
@@ -101,7 +102,7 @@ class LegsInFiles:
             attempt = self.workdir.begin(leg.name)
             self._write_input(attempt, start, instant if planned.start_offset else None)
             with (
-                resumer.recording(self._origin(leg, self.fields), attempt)
+                resumer.recording(self._origin(leg, names, self.fields), attempt)
                 if resumer
                 else nullcontext()
             ):
@@ -121,9 +122,9 @@ class LegsInFiles:
                     return then
         return self.fields
 
-    def _origin(self, leg: Leg, names: Sequence[str]) -> Origin:
+    def _origin(self, leg: Leg, names: Names, filtered: Sequence[str]) -> Origin:
         settings, identity, start = self._sources
-        fields = repr(names) + " on grids" * self.options.selective_on_grids
+        fields = repr(filtered) + " on grids" * self.options.selective_on_grids
         parts = {
             "the settings have changed": settings,
             "other fields are filtered": fields,
@@ -132,7 +133,7 @@ class LegsInFiles:
             EARLIER_LEG: repr(self._attempts),
         }
         key = text_digest(ascii([settings, fields, identity, start, *self._attempts, repr(leg)]))
-        return Origin(leg.name, key, parts, self.program.names(leg), self._has_run_a_leg)
+        return Origin(leg.name, key, parts, names, self._has_run_a_leg)
 
     def _write_input(self, attempt: Attempt, start: _Known, instant: float | None) -> None:
         """In the form of the initial state, so that it keeps what the model does not write."""

@@ -1,7 +1,7 @@
 """Which fields are filtered, and which of them scale-selectively."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from dfitool.config.settings import Settings
@@ -64,9 +64,7 @@ def select_fields(
     header = headers[0]
     chosen, excluded = asked_fields(headers, options, others)
     if not options.variables:
-        check_none_lacking(header, headers[1:], excluded, when)
-        if when:
-            check_none_lost(headers, others, excluded, when)
+        check_none_lacking(headers, others, excluded, when)
         report_unfiltered(headers, excluded, fate)
     if not chosen:
         why = "it has no real field that varies with time"
@@ -103,11 +101,16 @@ def asked_fields(
 
 
 def check_none_lacking(
-    header: Header, others: Sequence[Header], excluded: Sequence[str], when: str = ""
+    headers: Sequence[Header], others: Sequence[Header], excluded: Sequence[str], when: str
 ) -> None:
-    """A field that one file lacks, or holds as constant, must not silently go unfiltered."""
+    """A field that the first header lacks, or holds as constant, must not silently go unfiltered.
+
+    If that is a window's centre, at `when`, it or the `others` must have the copied fields too.
+    """
+    header, *rest = headers
+    distinct = {id(other.variables): other for other in rest}.values()
     settled = {*header.names_for(Use.FIELD, Use.HELD, Use.GRID, Use.TIME), *excluded}
-    for other in {id(other.variables): other for other in others}.values():
+    for other in distinct:
         for name in other.field_names():
             # Under a scalar time constants pass for fields, so only their absence is telling.
             if name not in settled and (
@@ -115,15 +118,18 @@ def check_none_lacking(
             ):
                 lacks = f"has no real field {name} that varies with time"
                 raise _lacking(header, lacks, other, name, when)
+    if when:
+        _check_copied(header, distinct, others, excluded, when)
 
 
-def check_none_lost(
-    headers: Sequence[Header], others: Sequence[Header], excluded: Sequence[str], when: str
+def _check_copied(
+    centre: Header,
+    distinct: Collection[Header],
+    others: Sequence[Header],
+    excluded: Sequence[str],
+    when: str,
 ) -> None:
-    """Fields that are copied must be in the window's centre, the first header, or in `others`."""
-    centre, *rest = headers
     copied = Use.HELD, Use.AT_CENTRE, Use.AT_START
-    distinct = {id(header.variables): header for header in rest}.values()
     lost = {
         name: header
         for header in distinct

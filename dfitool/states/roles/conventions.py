@@ -62,6 +62,7 @@ def assign_roles(
         for name in _names_pointed_to(variable)
         if (target := find(variables, name, variable))
     }
+    has_data_on_axis = bool(on_axis - {*time.names})
     roles = {}
     for name, variable in variables.items():
         varies = name in on_axis
@@ -70,7 +71,7 @@ def assign_roles(
             roles[name] = TIME_ROLE._replace(varies=varies)
         elif _declares_the_grid(variable) or _is_wavenumber(variable, variables):
             roles[name] = GRID_ROLE._replace(varies=varies)
-        elif _is_named_like_the_grid(variable, varies, bool(on_axis - {*time.names})):
+        elif _is_named_like_the_grid(variable, varies, has_data_on_axis):
             roles[name] = Role(
                 Use.GRID, "is by its name a coordinate or a part of the grid", varies, may_vary
             )

@@ -46,8 +46,6 @@ def grib_role(variable: Variable) -> Role:
 
 def _is_ground(variable: Variable) -> bool:
     """Whether its only level is the surface, or the one that stands for it."""
-    level_type, levels = (
-        variable.text("GRIB_typeOfLevel"),
-        variable.attributes.get("GRIB_level", ()),
-    )
+    level_type = variable.text("GRIB_typeOfLevel")
+    levels = variable.attributes.get("GRIB_level", ())
     return level_type == "surface" or (level_type == "hybrid" and set(np.ravel(levels)) <= {0, 1})
