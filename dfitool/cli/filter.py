@@ -15,7 +15,9 @@ from dfitool.cli.session import Session, with_session
     "--stage", metavar="NAME", help="The stage that the files belong to; the last by default."
 )
 @options.path_option(
-    "--initial", help="The unfiltered state at the valid time, for scheme 3 and LBIAS."
+    "--initial",
+    help="The unfiltered state at the valid time. It gives what is not filtered, and scheme 3 and "
+    "LBIAS need it. Several files take a quoted glob.",
 )
 @click.option(
     "--result",
