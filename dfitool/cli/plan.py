@@ -8,6 +8,7 @@ from dfitool.cli import options
 from dfitool.cli.session import Session, with_session
 from dfitool.cli.tables import bold, table
 from dfitool.config.filter_names import FILTER_OF_NTPDFI
+from dfitool.config.origin import Basis
 from dfitool.errors import number
 
 if TYPE_CHECKING:
@@ -60,7 +61,8 @@ def _settings_arguments(session: Session, settings: "Settings") -> list[str]:
         overrides = [
             text
             for key, text in assignments(settings).items()
-            if settings.origins[key] != "default" and not key.startswith("QNORM")
+            if settings.origins[key].basis is not Basis.MODEL_DEFAULT
+            and not key.startswith("QNORM")
         ]
     words += [word for override in overrides for word in ("--set", override)]
     is_named = given["filter_name"] or settings.filter_name not in FILTER_OF_NTPDFI.values()

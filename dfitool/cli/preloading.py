@@ -6,7 +6,7 @@ The Python API leaves its host as it is.
 import os
 from importlib import import_module
 
-from dfitool.ownership import owns_process
+from dfitool.runtime import owns_process
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -14,7 +14,7 @@ _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 def prepare() -> None:
     _load_numpy_without_blas_threads()
     if owns_process.get():
-        from dfitool import crashes
+        from dfitool.runtime import crashes
 
         crashes.install_handler()
 

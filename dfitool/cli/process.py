@@ -56,7 +56,7 @@ def _stop_behind(error: BaseException | None) -> _Stopped | None:
 
 def _run() -> int:
     from dfitool.cli.app import app
-    from dfitool.ownership import owns_process
+    from dfitool.runtime import owns_process
 
     owns_process.set(True)
     # Many cluster file systems have no locks. os.environ, which a model gets, stays as it was.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from dfitool.progress import Advance
+from dfitool.runtime.progress import Advance
 
 _DELAY_SECONDS = 0.7
 

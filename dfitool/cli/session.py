@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dfitool import progress
 from dfitool.cli import preloading
 from dfitool.errors import DfiError, listing, printable
+from dfitool.runtime import progress
 
 if TYPE_CHECKING:
     from dfitool.config.configuration import Configuration

@@ -75,9 +75,9 @@ def _settings(report: "WeightsReport") -> str:
 
     origins = report.settings.origins
     rows = [
-        (name, "-" if value is None else fortran(value).removesuffix(".0"), origins[name])
+        (name, "-" if value is None else fortran(value).removesuffix(".0"), str(origins[name]))
         for name, value in report.settings.as_keys().items()
-        if not (name.startswith(("QNORM", "NOFFSET")) and origins[name].startswith("default"))
+        if not (name.startswith(("QNORM", "NOFFSET")) and origins[name].is_default)
     ]
     return table(("Setting", "Value", "From"), rows, "<><")
 

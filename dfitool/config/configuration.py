@@ -7,16 +7,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar, cast
 
+from dfitool.common.text import read_text, source_name
 from dfitool.config.entries import Entry
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
 from dfitool.config.keys import KEYS, SECONDS, WRF_KEYS, Value
 from dfitool.config.literals import BadValueError, parse_value
 from dfitool.config.namelist import IS_WRF, read_entries
+from dfitool.config.origin import Basis, Origin
 from dfitool.errors import DfiError, did_you_mean, printable, raise_if_any
-from dfitool.text import read_text, source_name
 
 T = TypeVar("T", bool, int, float)
 
+_MODEL_DEFAULT = Origin(Basis.MODEL_DEFAULT)
 _UNITS = {"s": 1, "min": 60, "h": 3600}
 _DURATION = re.compile(rf"([0-9]+\.?[0-9]*|\.[0-9]+) ?({'|'.join(_UNITS)})")
 
@@ -111,19 +113,19 @@ class Lookup:
         self.filter_name = configuration._filter_name
         self.is_filter_chosen = configuration._is_filter_chosen
         self.wrf_start = configuration._wrf_start
-        self.origins: dict[str, str] = {}
+        self.origins: dict[str, Origin] = {}
         self.problems: list[str] = []
 
     def has(self, name: str) -> bool:
         return name in self._entries
 
-    def get(self, name: str, default: T, reason: str = "") -> T:
+    def get(self, name: str, default: T, origin: Origin = _MODEL_DEFAULT) -> T:
         """The value given, or else `default`, with `reason` as the account of it."""
         entry = self._entries.get(name)
         if entry is None:
-            self.origins[name] = f"default: {reason}" if reason else "default"
+            self.origins[name] = origin
             return default
-        self.origins[name] = entry.origin
+        self.origins[name] = Origin(Basis.GIVEN, entry.origin)
         if entry.value is None:
             self.problems.append(entry.problem)
             return default

@@ -25,7 +25,7 @@ def as_namelist(settings: Settings) -> str:
     for group in ("NAMDFI", "NAMINI"):
         lines.append(f"&{group}")
         for name, assignment in assignments(settings).items():
-            unasked = name.startswith("QNORM") and settings.origins[name].startswith("default")
+            unasked = name.startswith("QNORM") and settings.origins[name].is_default
             if KEYS[name].group == group and not unasked:
                 lines.append(f"  {assignment},")
         lines.append("/")

@@ -7,6 +7,12 @@ Value: TypeAlias = bool | int | float
 
 MAX_HALF_STEPS = 100_000
 
+#: The values of NEDFI that the settings' own rules depend on. `schemes/` says what each does.
+WEIGHTS_ONLY = 0
+ADIABATIC = 1
+FORWARD_ONLY = 6
+BACKWARD_THEN_FORWARD = 7
+
 
 class Rule(NamedTuple):
     holds: Callable[[float], bool]

@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 from dfitool.config.configuration import Configuration, Lookup, keeps_hydrometeors
 from dfitool.config.filter_names import DOLPH, FILTER_OF_NTPDFI, IDEAL_DOLPH, QUICK_START
-from dfitool.config.keys import MAX_HALF_STEPS, NORM_KINDS, Value
+from dfitool.config.keys import (
+    ADIABATIC,
+    BACKWARD_THEN_FORWARD,
+    FORWARD_ONLY,
+    MAX_HALF_STEPS,
+    NORM_KINDS,
+    WEIGHTS_ONLY,
+    Value,
+)
+from dfitool.config.origin import Basis, Origin
 from dfitool.errors import DfiError, number
 
 log = logging.getLogger(__name__)
@@ -55,13 +64,23 @@ class Settings:
     subtract_bias: bool  # LINCR
     keeps_hydrometeors: bool | None  # None without WRF's namelist
     wrf_start: str | None  # ISO 8601
-    origins: Mapping[str, str] = field(compare=False)
+    origins: Mapping[str, Origin] = field(compare=False)
 
     @property
     def backward(self) -> Sampling:
         if self.backward_half_steps is None:
             raise LookupError(f"NEDFI={self.scheme} has no backward window")
         return Sampling(self.backward_step, self.backward_half_steps)
+
+    @property
+    def runs_backward(self) -> bool:
+        """Return whether the scheme has legs that RTDFIA and NSTDFIA govern."""
+        return self.scheme not in (WEIGHTS_ONLY, FORWARD_ONLY)
+
+    @property
+    def is_step_from_data(self) -> bool:
+        """Return whether no namelist gave RTDFI, so that it was measured in the states."""
+        return self.origins["RTDFI"].basis is Basis.DATA
 
     @property
     def scale_selective(self) -> bool:
@@ -91,7 +110,7 @@ class Settings:
 def resolve(
     configuration: Configuration | None,
     data_step: float | None = None,
-    default_scheme: int = 7,
+    default_scheme: int = BACKWARD_THEN_FORWARD,
     provisional: bool = False,
 ) -> Settings:
     """Fill in the defaults (SUDFI, SUINI) and check that the settings fit together.
@@ -100,15 +119,19 @@ def resolve(
     """
     keys = Lookup(configuration)
     step, backward_step = _steps(keys, data_step)
-    stop_band_period = keys.get("TAUS", 10800.0, _OURS)
+    stop_band_period = keys.get("TAUS", 10800.0, _derived(_OURS))
     covering = max(1, math.ceil(stop_band_period / (2 * step) - 1e-9))
-    forward = Sampling(step, keys.get("NSTDFI", covering, f"TAUS / (2 RTDFI), rounded up; {_OURS}"))
+    forward = Sampling(
+        step, keys.get("NSTDFI", covering, _derived(f"TAUS / (2 RTDFI), rounded up; {_OURS}"))
+    )
     matching = whole_number(forward.half_span / backward_step)
-    backward_half_steps = keys.get("NSTDFIA", matching or 0, f"NSTDFI RTDFI / RTDFIA; {_OURS}")
+    backward_half_steps = keys.get(
+        "NSTDFIA", matching or 0, _derived(f"NSTDFI RTDFI / RTDFIA; {_OURS}")
+    )
     filter_type = keys.get("NTPDFI", 4)
     for chosen, name in FILTER_OF_NTPDFI.items():
         if name == keys.filter_name:
-            filter_type, keys.origins["NTPDFI"] = chosen, "--filter"
+            filter_type, keys.origins["NTPDFI"] = chosen, Origin(Basis.GIVEN, "--filter")
     enabled, write_bias, subtract_bias = _switches(keys)
     settings = Settings(
         scheme=keys.get("NEDFI", default_scheme),
@@ -118,12 +141,12 @@ def resolve(
         backward_step=backward_step,
         backward_half_steps=backward_half_steps or None,
         stop_band_period=stop_band_period,
-        cutoff_period=keys.get("TAUC", 2 * forward.half_span, "2 NSTDFI RTDFI"),
+        cutoff_period=keys.get("TAUC", 2 * forward.half_span, _derived("2 NSTDFI RTDFI")),
         selective_speed=keys.get("RDFIS", 0.0),
         adiabatic_diffusion=keys.get("LADIFH", True),
         jc_offset=keys.get("NOFFSETDFI", 0),
         norm_factors=MappingProxyType(
-            {kind: keys.get(f"QNORM_ADJUST_{kind}", 1.0, _OURS) for kind in NORM_KINDS}
+            {kind: keys.get(f"QNORM_ADJUST_{kind}", 1.0, _derived(_OURS)) for kind in NORM_KINDS}
         ),
         enabled=enabled,
         write_bias=write_bias,
@@ -137,7 +160,7 @@ def resolve(
         return settings
     keys.problems += _window_problems(settings)
     keys.problems += period_problems(settings, settings.forward, "RTDFI")
-    if settings.scheme not in (0, 6) and backward_half_steps and backward_step != step:
+    if settings.runs_backward and backward_half_steps and backward_step != step:
         keys.problems += period_problems(settings, settings.backward, "RTDFIA")
     keys.check()
     if settings.selective_speed > 0 and not settings.scale_selective:
@@ -146,6 +169,10 @@ def resolve(
             "Dolph-Chebyshev (NTPDFI=4)" if settings.filter_name == DOLPH else QUICK_START,
         )
     return settings
+
+
+def _derived(reason: str) -> Origin:
+    return Origin(Basis.DERIVED, reason)
 
 
 def has_step(configuration: Configuration | None) -> bool:
@@ -162,12 +189,12 @@ def whole_number(ratio: float) -> int | None:
 def _steps(keys: Lookup, data_step: float | None) -> tuple[float, float]:
     if keys.has("TSTEP") and not (keys.has("RTDFI") and keys.has("RTDFIA")):
         model_step = keys.get("TSTEP", 1.0)
-        reason = f"the model's step ({keys.origins['TSTEP']})"
+        reason = _derived(f"the model's step ({keys.origins['TSTEP']})")
         return keys.get("RTDFI", model_step, reason), keys.get("RTDFIA", model_step, reason)
     if data_step is None and not keys.has("RTDFI"):
         keys.problems.append(_NO_STEP)
-    step = keys.get("RTDFI", data_step or 1.0, "the step of the data")
-    return step, keys.get("RTDFIA", step, "RTDFI")
+    step = keys.get("RTDFI", data_step or 1.0, Origin(Basis.DATA, "the step of the data"))
+    return step, keys.get("RTDFIA", step, _derived("RTDFI"))
 
 
 def model_step(configuration: Configuration | None) -> float:
@@ -181,13 +208,16 @@ def model_step(configuration: Configuration | None) -> float:
 
 
 def _switches(keys: Lookup) -> tuple[bool, bool, bool]:
-    enabled = keys.get("LDFI", True, f"{_OURS}; the model's is false")
+    enabled = keys.get("LDFI", True, _derived(f"{_OURS}; the model's is false"))
     switches = {name: keys.get(name, False) for name in ("LBIAS", "LINCR")}
     for name, value in switches.items():
         if value and (not enabled or (name == "LINCR" and switches["LBIAS"])):
             cause = "LBIAS is on" if enabled else "LDFI is off"
             log.warning("%s is switched off, as in the model, because %s.", name, cause)
-            switches[name], keys.origins[name] = False, f"switched off: {cause}"
+            switches[name], keys.origins[name] = (
+                False,
+                Origin(Basis.GIVEN, f"switched off: {cause}"),
+            )
     return enabled, switches["LBIAS"], switches["LINCR"]
 
 
@@ -196,14 +226,14 @@ def _window_problems(settings: Settings) -> list[str]:
     back_step, back_half_steps = settings.backward_step, settings.backward_half_steps
     both = f"NSTDFI={half_steps}, RTDFI={number(step)} and RTDFIA={number(back_step)}"
     same = f"--set RTDFIA={number(step)} --set NSTDFIA={half_steps}"
-    if settings.filter_name == QUICK_START and scheme != 6:
+    if settings.filter_name == QUICK_START and scheme != FORWARD_ONLY:
         return [f"The quick-start filter is for NEDFI=6 only, not {scheme}. Add --set NEDFI=6."]
     if half_steps > MAX_HALF_STEPS:
         return [
             f"NSTDFI would be {half_steps}, from TAUS / (2 RTDFI), and the limit is "
             f"{MAX_HALF_STEPS}. Set NSTDFI, shorten TAUS or lengthen the step."
         ]
-    if scheme in (0, 6):
+    if not settings.runs_backward:
         return []
     if back_half_steps is None or back_half_steps > MAX_HALF_STEPS:
         return [
@@ -211,8 +241,8 @@ def _window_problems(settings: Settings) -> list[str]:
             f"NSTDFIA up to {MAX_HALF_STEPS} does that. One fix: {same}"
         ]
     fits = whole_number(settings.forward.half_span / back_step) == back_half_steps
-    if not fits or (scheme == 1 and back_half_steps != half_steps):
-        rule = "equal steps and counts" if scheme == 1 else "NSTDFIA·RTDFIA = NSTDFI·RTDFI"
+    if not fits or (scheme == ADIABATIC and back_half_steps != half_steps):
+        rule = "equal steps and counts" if scheme == ADIABATIC else "NSTDFIA·RTDFIA = NSTDFI·RTDFI"
         return [
             f"NEDFI={scheme} needs {rule}, but NSTDFIA={back_half_steps}, {both}. One fix: {same}"
         ]

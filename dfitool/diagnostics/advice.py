@@ -97,7 +97,7 @@ def _lengths(settings: Settings) -> Iterator[Settings]:
     step, wanted = settings.forward.step, 2.0
     for half_steps in range(2, min(MAX_HALF_STEPS, int(_LONGEST_SPAN / step / 2)) + 1):
         backward = whole_number(half_steps * step / settings.backward_step)
-        if half_steps >= wanted and (backward or settings.scheme == 6):
+        if half_steps >= wanted and (backward or not settings.runs_backward):
             wanted = half_steps * _GROWTH
             yield replace(
                 settings, forward=Sampling(step, half_steps), backward_half_steps=backward
@@ -127,7 +127,7 @@ def _shapes(settings: Settings, is_selective: bool | None) -> Iterator[Settings]
 def _keys(settings: Settings) -> dict[str, Value]:
     """All that the user's namelist might otherwise have at odds with them."""
     names = ["NTPDFI", "NSTDFI", "NSTDFIA", "TAUS", "TAUC", "RDFIS"]
-    names += ["RTDFI"] * settings.origins["RTDFI"].endswith("the data")
+    names += ["RTDFI"] * settings.is_step_from_data
     return {
         name: value
         for name, value in settings.as_keys().items()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 
 
 def ring_areas(latitudes: Floats, bounds: Floats | None = None) -> Floats:

@@ -10,7 +10,7 @@ from typing import cast
 
 import numpy as np
 
-from dfitool.arrays import Box, Floats
+from dfitool.common.arrays import Box, Floats
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.mcuf import log_pressures, monitored_points
 from dfitool.errors import DfiError, listing

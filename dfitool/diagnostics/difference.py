@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Box, Floats
+from dfitool.common.arrays import Box, Floats
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.waves import waves_of
 from dfitool.errors import DfiError

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfitool.arrays import Box, Floats, Shape, box_shape, boxes
+from dfitool.common.arrays import Box, Floats, Shape, box_shape, boxes
 from dfitool.diagnostics.axes import MEMBERS
 from dfitool.diagnostics.grid_finder import geometry_of
 from dfitool.files.handles import Handles

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.spectral.bifourier import BiFourier
 from dfitool.spectral.sphere import Sphere
 

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.diagnostics import areas
 from dfitool.diagnostics.axes import direction, is_level_or_member, metres_per_unit
 from dfitool.diagnostics.geometry import Geometry, Grid

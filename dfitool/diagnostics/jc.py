@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.config.configuration import Configuration, Lookup
 from dfitool.config.filter_names import QUICK_START
+from dfitool.config.keys import FORWARD_ONLY
 from dfitool.config.settings import Sampling, Settings, resolve
 from dfitool.errors import DfiError, did_you_mean, number, raise_if_any
 from dfitool.filters.weights import warn_if_weak, weights_for
@@ -83,11 +84,11 @@ def sub_windows(settings: Settings, states: int, parts: int) -> SubWindows:
     offset, (step, half_steps) = settings.jc_offset, settings.forward
     steps = states - 1 - offset
     has_room = 2 * half_steps * parts <= steps
-    is_given = not settings.origins["NSTDFI"].startswith("default")
+    is_given = not settings.origins["NSTDFI"].is_default
     if parts > 1 and not (has_room and is_given) and steps > 0 and steps % (2 * parts) == 0:
         half_steps = steps // (2 * parts)
         log.info("Each of the %d sub-windows is filtered with NSTDFI=%d.", parts, half_steps)
-        if settings.origins["TAUC"].startswith("default"):
+        if settings.origins["TAUC"].is_default:
             settings = replace(settings, cutoff_period=2 * half_steps * step)
     elif not has_room:
         evenly = (
@@ -146,7 +147,7 @@ def jc(
     of the area mean. ``"sphere"`` stands for those of coefficients shaped (..., nsp, 2). By
     default the last two axes are a grid of equal areas.
     """
-    settings = resolve(configuration, default_scheme=6)
+    settings = resolve(configuration, default_scheme=FORWARD_ONLY)
     arrays = {name: np.asarray(values, dtype=np.float64) for name, values in trajectory.items()}
     lengths = {len(values) if values.ndim else 0 for values in arrays.values()}
     if len(lengths) != 1:

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats, boxes, fit_shape
+from dfitool.common.arrays import Array, Floats, boxes, fit_shape
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.errors import DfiError, number
 from dfitool.filters.butterworth import HighPass

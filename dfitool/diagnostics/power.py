@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats, box_shape, boxes, fit_shape
+from dfitool.common.arrays import Array, Box, Floats, box_shape, boxes, fit_shape
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.engine.threads import in_threads
 from dfitool.engine.tiling import thread_count

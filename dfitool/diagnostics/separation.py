@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.diagnostics.spectrum import Lines, Spectrum, sharpened
 
 #: Seconds. Near the inertial period nothing tells noise from weather, and no filter reaches it.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats
+from dfitool.common.arrays import Array, Box, Floats
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.power import (
     Signals,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Box, Floats
+from dfitool.common.arrays import Box, Floats
 from dfitool.diagnostics.areas import unit_vectors
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.engine.threads import in_threads

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.geometry import Grid
 from dfitool.errors import DfiError, import_extra

@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from dfitool.arrays import Box, box_shape
+from dfitool.common.arrays import Box, box_shape
 from dfitool.engine.tasks import Receiver, Task, Tiles
 from dfitool.errors import DfiError, import_extra, printable
 from dfitool.files.handles import Handles

@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.errors import DfiError
 from dfitool.filters.ideal import LowPass
 from dfitool.spectral.cosines import CosineField

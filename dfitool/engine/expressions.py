@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
+from dfitool.common.plain_class import plain_class
 from dfitool.filters.weights import Weights
-from dfitool.plain_class import plain_class
 from dfitool.states.series import State
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from dfitool.arrays import Array, Floats, Shape
+from dfitool.common.arrays import Array, Floats, Shape
 from dfitool.engine.cosine_sum import whole_levels
 from dfitool.engine.tile_weights import TileWeights
 from dfitool.filters.weights import Weights, selective_form

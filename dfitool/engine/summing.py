@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from dfitool import progress
-from dfitool.arrays import box_shape
+from dfitool.common.arrays import box_shape
 from dfitool.engine.expressions import Formula
 from dfitool.engine.tasks import Tiles, tasks_for
 from dfitool.engine.threads import sum_in_threads
 from dfitool.engine.tiling import thread_count, tiling_of
+from dfitool.runtime import progress
 from dfitool.states.format import Writer
 from dfitool.states.layouts import Scaled
 from dfitool.states.output import Output
@@ -40,7 +40,7 @@ class Summation:
         by_file = {writer.partial: writer for writer in writers}
         tiles, tilings = self._tiles(writers, remote=bool(scheduler)), self.tilings.values()
         total = sum(
-            math.prod(self.tilings[name].shape) * len(output.records)
+            math.prod(self.tilings[name].shape) * len(output.times)
             for output in self._outputs
             for name in output.computed
         )

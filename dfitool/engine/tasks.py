@@ -7,14 +7,14 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from dfitool.arrays import Box, Floats, Shape
+from dfitool.common.arrays import Box, Floats, Shape
+from dfitool.common.plain_class import plain_class
 from dfitool.engine.expressions import Formula, Sliding
 from dfitool.engine.terms import FilterTerm, Term, Tile, bind, evaluate
 from dfitool.engine.tiling import Tiling
 from dfitool.files.handles import Handles
 from dfitool.kernel.stretch import plain_stretch
 from dfitool.kernel.weighted_sum import decode
-from dfitool.plain_class import plain_class
 from dfitool.spectral.cosines import CosineField
 from dfitool.states.layouts import Scaled
 from dfitool.states.pieces import Encoder, Piece

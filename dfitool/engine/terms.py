@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats, Shape, inserted, removed
+from dfitool.common.arrays import Array, Box, Floats, Shape, inserted, removed
+from dfitool.common.plain_class import plain_class
 from dfitool.engine.cosine_sum import CosineSum
 from dfitool.engine.expressions import (
     Difference,
@@ -23,7 +24,6 @@ from dfitool.filters.ideal import LowPass
 from dfitool.filters.weights import Weights, selective_form
 from dfitool.kernel.stretch import Addend, Stretch, plain_stretch
 from dfitool.kernel.weighted_sum import WeightedSum, accumulate, decode
-from dfitool.plain_class import plain_class
 from dfitool.spectral.cosines import CosineField
 from dfitool.states.layouts import Scaled
 from dfitool.states.pieces import Encoder, Piece

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dfitool.arrays import Floats, Shape
+from dfitool.common.arrays import Floats, Shape
 from dfitool.filters.ideal import LowPass
 
 #: The most weights kept at once. Beyond it each state computes its own.

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from dfitool.arrays import Box, Shape, boxes, fit_shape
+from dfitool.common.arrays import Box, Shape, boxes, fit_shape
 from dfitool.engine.cores import usable_cores
 from dfitool.engine.expressions import Difference, Expression, Formula, Sliding, Truncated
 from dfitool.engine.tile_weights import MOST_KEPT

@@ -11,9 +11,9 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-from dfitool import crashes
 from dfitool.errors import DfiError, byte_size, printable
 from dfitool.files.paths import PathLike, real_path
+from dfitool.runtime import crashes
 
 log = logging.getLogger(__name__)
 

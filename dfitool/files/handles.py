@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from typing import Any, Self, TypeVar, cast
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 from dfitool.files.paths import reading, truncated
 
 T = TypeVar("T")

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
+from dfitool.common.text import read_text, source_name
 from dfitool.errors import DfiError, printable
-from dfitool.text import read_text, source_name
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Files: TypeAlias = PathLike | Iterable[PathLike]

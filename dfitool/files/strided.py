@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 
 _MOST_SPAN = 2**22
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 
 
 class HighPass:

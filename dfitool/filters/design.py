@@ -31,12 +31,12 @@ def shortest_half_steps(settings: Settings, ripple: float) -> int:
 
     def fits_scheme(half_steps: int) -> bool:
         backward_steps = whole_number(half_steps * step / settings.backward_step)
-        return settings.scheme in (0, 6) or bool(backward_steps)
+        return not settings.runs_backward or bool(backward_steps)
 
     def reaches(half_steps: int) -> bool:
         sampling = Sampling(step, half_steps)
         trial = settings
-        if settings.origins["TAUC"].startswith("default"):
+        if settings.origins["TAUC"].is_default:
             trial = replace(settings, cutoff_period=2 * sampling.half_span)
         weights = weights_for(trial, sampling)
         at_edge = weights.response(settings.stop_band_period)  # cheap, and rules most lengths out

@@ -10,11 +10,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
+from dfitool.common.plain_class import plain_class
 from dfitool.config.filter_names import IDEAL_DOLPH
 from dfitool.config.settings import Sampling, Settings
 from dfitool.filters.dolph import dolph_weights
-from dfitool.plain_class import plain_class
 
 _TABLE_VALUES = 2**19
 

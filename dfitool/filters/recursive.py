@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.config.settings import Sampling
 
 

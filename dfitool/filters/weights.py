@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.config.configuration import Configuration
 from dfitool.config.filter_names import DOLPH, QUICK_START
 from dfitool.config.keys import MAX_HALF_STEPS

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from dfitool import progress
-from dfitool.arrays import Shape
+from dfitool.common.arrays import Shape
 from dfitool.errors import DfiError, printable
 from dfitool.files import paths
 from dfitool.files.paths import Files
 from dfitool.formats import fa, grib, netcdf
 from dfitool.formats.archives import archive_advice
+from dfitool.runtime import progress
 from dfitool.states.format import Format, Writer
 from dfitool.states.header import Header
 from dfitool.states.output import Output

@@ -1,4 +1,4 @@
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.kernel.stretch import Addend
 
 def accumulate(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.errors import DfiError
 from dfitool.kernel import stretch
 from dfitool.kernel.stretch import Addend, InFile, Stretch

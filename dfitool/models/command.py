@@ -15,7 +15,7 @@ from typing import IO, cast
 
 from dfitool.errors import DfiError, did_you_mean, number, printable
 from dfitool.models.names import names_in
-from dfitool.models.protocol import Leg, Names, Program
+from dfitool.models.protocol import Dependencies, Leg, Program
 from dfitool.models.quoting import quoted, script_follows
 
 log = logging.getLogger(__name__)
@@ -81,7 +81,7 @@ class Command(Program):
     def invocation(self) -> str:
         return repr((self._words, os.getcwd(), *self._boundaries))
 
-    def names(self, leg: Leg) -> Names:
+    def names(self, leg: Leg) -> Dependencies:
         return names_in(self._filled(leg, {}))
 
     def _filled(self, leg: Leg, paths: Mapping[str, str]) -> list[str]:

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice, product
 from pathlib import Path
 
-from dfitool.models.protocol import Names
+from dfitool.models.protocol import Dependencies
 from dfitool.models.quoting import script_follows
 
 _TOKEN = re.compile(
@@ -33,10 +33,10 @@ _DEEPEST_NESTING = 5
 _MOST_EXPANSIONS = 10_000
 
 
-def names_in(words: Sequence[str]) -> Names:
+def names_in(words: Sequence[str]) -> Dependencies:
     reader = _Reader()
     reader.read_command(words, depth=0)
-    return Names(frozenset(reader.read), frozenset(reader.written), reader.environment)
+    return Dependencies(frozenset(reader.read), frozenset(reader.written), reader.environment)
 
 
 class _Reader:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, TypeAlias
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 from dfitool.errors import DfiError, number
 
 Fields: TypeAlias = Mapping[str, Array]
@@ -57,7 +57,7 @@ def timed_states(model: Model, state: Fields, leg: Leg, timeout: float | None) -
 
 
 @dataclass(frozen=True)
-class Names:
+class Dependencies:
     """What a program names for a leg. The paths are absolute, and need not exist."""
 
     read: frozenset[Path]  # its inputs, but perhaps its logs as well
@@ -81,5 +81,5 @@ class Program(ABC):
         """The part of the identity that does not come from the contents of files."""
 
     @abstractmethod
-    def names(self, leg: Leg) -> Names:
+    def names(self, leg: Leg) -> Dependencies:
         """The files and folders that the leg depends on, other than its input."""

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 from dfitool.config.configuration import Lookup
 from dfitool.config.settings import Settings, resolve
 from dfitool.engine.expressions import Expression, Padded, Stored, Truncated
@@ -25,7 +25,7 @@ from dfitool.operations.steps.writing import output_for, write_sums
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.states.layouts import Scaled, SpectralField, spectral_field
 from dfitool.states.likeness import check_alike, check_alike_but_for_truncation
-from dfitool.states.output import Record
+from dfitool.states.output import OutputTime
 from dfitool.states.roles.conventions import is_mean_wind, is_orography
 from dfitool.states.series import State
 
@@ -44,7 +44,7 @@ def blend(
     """`wavelength` is in metres."""
     raise_if_any(choice.problems(has_guess=True))
     g = inputs.starting_state(guess, at)
-    a = inputs.extra(host, "HOST").at(g, g.instant)
+    a = inputs.side_input(host, "HOST").at(g, g.instant)
     fields = select_fields([g.header], inputs.options, [a.header])
     layouts = _blended(g, fields)
     masks = _masks(layouts, wavelength)
@@ -58,7 +58,7 @@ def blend(
         return replace(result, settings={"LDFI": False})
 
     settings = resolve(inputs.configuration)
-    if settings.scheme == 6:
+    if scheme_for(settings).is_valid_later:
         raise DfiError(
             "NEDFI=6 is valid later than the guess. Blend with another, such as NEDFI=7."
         )
@@ -82,7 +82,7 @@ def blend_filtered(
     """From F(T A) and F(T G). Without a `wavelength`, T is their own truncation."""
     g = inputs.starting_state(guess, at)
     f_a, f_g = (
-        inputs.extra(file, flag).at(g, g.instant)
+        inputs.side_input(file, flag).at(g, g.instant)
         for file, flag in ((filtered_host, "--filtered-host"), (filtered_guess, "--filtered-guess"))
     )
     layouts = _blended(g, select_fields([g.header], inputs.options, [f_a.header]))
@@ -144,6 +144,8 @@ def _write(
 ) -> Result:
     """Where the `excess` is zero, the guess comes back bit for bit."""
     inputs.check_targets(output)
-    described = output_for(output, [Record(guess)], names, inputs.options, keeps_small_scales=True)
+    described = output_for(
+        output, [OutputTime(guess)], names, inputs.options, keeps_small_scales=True
+    )
     formula = {described: [Stored(guess) - excess]}
     return write_sums(formula, settings, inputs.options, selective=selective)

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Box, Floats
+from dfitool.common.arrays import Box, Floats
 from dfitool.diagnostics.difference import by_wavelength, difference
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.waves import UnknownWavesError
 from dfitool.errors import DfiError, listing
 from dfitool.files.handles import Handles
 from dfitool.files.paths import PathLike
-from dfitool.operations.steps.inputs import Extra, Inputs
+from dfitool.operations.steps.inputs import Inputs, SideInput
 from dfitool.operations.steps.selection import asked_fields
 from dfitool.operations.steps.trajectory import json_numbers, note_stretching, with_levels
 from dfitool.states.likeness import check_alike
@@ -65,7 +65,7 @@ def diff(
 
 def _state(series: Series, both: list[Series], at: str | None) -> State:
     """Of several times: the one asked for, or else that of the other file."""
-    extra, singles = Extra(series, "The file"), [s.first for s in both if len(s.instants) == 1]
+    extra, singles = SideInput(series, "The file"), [s.first for s in both if len(s.instants) == 1]
     if at is None and singles and extra.only_state is None:
         return extra.at(series.first, singles[0].instant, "the other is valid at")
     return extra.chosen(at)

@@ -9,7 +9,7 @@ from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Stored
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.files.paths import Files, PathLike
-from dfitool.operations.steps.inputs import Extra, Inputs, settings_for
+from dfitool.operations.steps.inputs import Inputs, SideInput, settings_for
 from dfitool.operations.steps.options import Options, Result
 from dfitool.operations.steps.provenance import check_filtered_pair, without_lacking
 from dfitool.operations.steps.selection import select_fields
@@ -18,7 +18,7 @@ from dfitool.operations.steps.writing import output_for, write_sums
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import INITIAL, Scheme, scheme_for
 from dfitool.states.likeness import check_alike, check_donor
-from dfitool.states.output import Record
+from dfitool.states.output import OutputTime
 from dfitool.states.series import State
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ def idfi_from_runs(
     stage = scheme.stage()
     raise_if_any(_lacking(scheme, guess is not None, analysis is not None))
     extras = [
-        inputs.extra(file, flag) if file is not None else None
+        inputs.side_input(file, flag) if file is not None else None
         for file, flag in ((analysis, "--analysis"), (guess, "--guess"))
     ]
     inputs.check_targets(output, increment)
@@ -85,10 +85,10 @@ def idfi_from_filtered(
     """Incremental DFI from states that any scheme has filtered. See ``dfitool idfi``."""
     inputs = Inputs(configuration, options or Options())
     extras = [
-        inputs.extra(filtered_analysis, "--filtered-analysis"),
-        inputs.extra(filtered_guess, "--filtered-guess"),
-        inputs.extra(guess, "--guess"),
-        *([inputs.extra(analysis, "--analysis")] if analysis is not None else []),
+        inputs.side_input(filtered_analysis, "--filtered-analysis"),
+        inputs.side_input(filtered_guess, "--filtered-guess"),
+        inputs.side_input(guess, "--guess"),
+        *([inputs.side_input(analysis, "--analysis")] if analysis is not None else []),
     ]
     inputs.check_targets(output, increment)
     first, instant = _valid_time(extras, at)
@@ -102,14 +102,14 @@ def idfi_from_filtered(
     a = rest[0] if rest else None
     check_donor(f_a, a, fields)
     terms = Stored(g), Stored(f_a), Stored(f_g)
-    return _write(inputs, None, terms, Record(f_a), fields, a, output, increment)
+    return _write(inputs, None, terms, OutputTime(f_a), fields, a, output, increment)
 
 
 def _write(
     inputs: Inputs,
     settings: Settings | None,
     terms: tuple[Expression, Expression, Expression],
-    record: Record,
+    record: OutputTime,
     fields: Sequence[str],
     analysis: State | None,
     output: PathLike,
@@ -143,7 +143,7 @@ def _lacking(scheme: Scheme, has_guess: bool, has_analysis: bool) -> list[str]:
             f"{said} needs the guess itself: give it with --guess FILE. The centre of the guess "
             "run's window is not the guess, but a model run's way back to its time."
         )
-    if not has_analysis and INITIAL in scheme.terms:
+    if not has_analysis and scheme.corrects_with_initial:
         problems.append(f"{said} corrects with the analysis itself: give it with --analysis FILE.")
     return problems
 
@@ -159,7 +159,7 @@ def _check_same_time(first: Window, second: Window) -> None:
         )
 
 
-def _valid_time(extras: Sequence[Extra], at: str | None) -> tuple[State, float]:
+def _valid_time(extras: Sequence[SideInput], at: str | None) -> tuple[State, float]:
     series = extras[0].series
     if at is not None:
         instant = series.parse(at)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 from dfitool.config.configuration import Configuration
 from dfitool.config.settings import Settings, resolve
 from dfitool.errors import DfiError, listing

@@ -12,9 +12,8 @@ from dfitool.config.settings import Settings
 from dfitool.errors import DfiError
 from dfitool.files.paths import Files
 from dfitool.filters.weights import Weights, weights_for
-from dfitool.formats.table import read_headers
 from dfitool.kernel.weighted_sum import kernel_in_use
-from dfitool.operations.steps.inputs import Inputs, settings_for
+from dfitool.operations.steps.inputs import Inputs, headers_of, settings_for
 from dfitool.operations.steps.selection import (
     asked_fields,
     check_none_lacking,
@@ -32,7 +31,7 @@ from dfitool.states.window_finder import WindowFinder, usual_spacing
 
 def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
     """The report that ``--json`` prints. What `filter` would refuse is among its problems."""
-    headers = inputs.with_roles(read_headers(files, inputs.options.time_variable))
+    headers = inputs.with_roles(headers_of(files, inputs.options.time_variable))
     problems: list[str] = []
 
     @contextmanager

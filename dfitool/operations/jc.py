@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dfitool import progress
+from dfitool.config.keys import FORWARD_ONLY
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.diagnostics.jc import SubWindows, sub_windows, variable_factors
 from dfitool.errors import DfiError
@@ -25,9 +25,10 @@ from dfitool.operations.steps.window import (
     window_finder,
 )
 from dfitool.operations.steps.writing import output_for, writers_for
+from dfitool.runtime import progress
 from dfitool.schemes.catalogue import Stage
 from dfitool.states.format import Writer
-from dfitool.states.output import Record
+from dfitool.states.output import OutputTime
 from dfitool.states.roles import Use
 
 
@@ -36,7 +37,7 @@ def jc(
 ) -> dict[str, Any]:
     """The report that ``--json`` prints."""
     series, options = inputs.series(files, KINDS), inputs.options
-    settings = settings_for(inputs, series, default_scheme=6)
+    settings = settings_for(inputs, series, default_scheme=FORWARD_ONLY)
     finder = window_finder(series, settings, Stage("jc", (), (), settings.forward, adiabatic=False))
     series, step = finder.series, settings.forward.step
     finder.check_step(series.instants)
@@ -62,7 +63,7 @@ def jc(
             inputs.check_targets(gradient)
             output = output_for(
                 gradient,
-                [Record(state) for state in states],
+                [OutputTime(state) for state in states],
                 fields,
                 options,
                 kind="gradient",

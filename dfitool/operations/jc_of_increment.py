@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dfitool.config.configuration import Configuration
+from dfitool.config.keys import FORWARD_ONLY
 from dfitool.config.settings import resolve
 from dfitool.diagnostics.jc import Penalty, jc
 from dfitool.errors import DfiError, listing
@@ -33,7 +34,7 @@ def jc_of_increment(
     start, first = ({n: as_array(v) for n, v in own.items()} for own in (state, increment))
     if unlike := [n for n in first if n not in start or start[n].shape != first[n].shape]:
         raise DfiError(f"The state lacks {listing(unlike)}, or has another shape for it.")
-    settings = resolve(configuration, default_scheme=6)
+    settings = resolve(configuration, default_scheme=FORWARD_ONLY)
     steps = settings.jc_offset + 2 * settings.forward.half_steps * max(1, subwindows)
     leg = Leg("jc", settings.forward.step, steps, False, settings.adiabatic_diffusion)
     later = [copied(own) for own in model.tangent_linear(copied(start), copied(first), leg)]

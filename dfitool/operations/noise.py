@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from dfitool import progress
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.config.configuration import Lookup
+from dfitool.config.keys import FORWARD_ONLY
 from dfitool.config.settings import resolve
 from dfitool.diagnostics import periods
 from dfitool.diagnostics.aim import FASTEST_WEATHER, Aim
@@ -17,7 +17,7 @@ from dfitool.diagnostics.tendencies import point_series, tendencies
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.files.paths import Files
-from dfitool.operations.steps.advising import judged, separated
+from dfitool.operations.steps.advising import recommend_filter, separated
 from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.trajectory import (
@@ -28,6 +28,7 @@ from dfitool.operations.steps.trajectory import (
     read_trajectory,
     with_levels,
 )
+from dfitool.runtime import progress
 from dfitool.states.likeness import same_units
 
 _AIM = Aim(noise_left=0.05, weather_lost=0.1)
@@ -76,9 +77,9 @@ def _advice(inputs: Inputs, run: Trajectory) -> dict[str, Any]:
     """`tune`'s, for one pass of a Dolph-Chebyshev filter."""
     keys = Lookup(inputs.configuration)
     step = keys.get("RTDFI", keys.get("TSTEP", min(run.step, LONGEST_ASSUMED_STEP)))
-    settings = resolve(None, step, default_scheme=6, provisional=True)
+    settings = resolve(None, step, default_scheme=FORWARD_ONLY, provisional=True)
     fields, why_not = separated(run, None, FASTEST_WEATHER, _LEVELS_FOR_ADVICE)
-    text, _, chosen, _ = judged(run, fields, why_not, settings, _AIM, None)
+    text, _, chosen, _ = recommend_filter(run, fields, why_not, settings, _AIM, None)
     if chosen is None or chosen.noise_left > _AIM.noise_left:
         other = "No plain filter removes the noise in one pass and spares the weather."
         return {"advice": None, "verdict": other if chosen else text}

@@ -71,7 +71,7 @@ def _command(
     words += [_leg_file(leg.name, ending) for leg in stage.window]
     if stage is not scheme.stages[-1]:
         return [*words, "-o", _state_file(stage.name, ending)]
-    if scheme.number != 6:  # whose result is valid later than the initial state
+    if not scheme.is_valid_later:
         words += ["--initial", _state_file(INITIAL, ending)]
     for name in scheme.earlier_results:
         words += ["--result", f"{name}={_state_file(name, ending)}"]

@@ -22,7 +22,7 @@ from dfitool.operations.steps.writing import output_for, write_sums
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.states.likeness import check_alike
-from dfitool.states.output import Record
+from dfitool.states.output import OutputTime
 
 log = logging.getLogger(__name__)
 
@@ -61,11 +61,11 @@ def run(
     )
 
     analysis = inputs.starting_state(initial, at)
-    valid = analysis.instant + weights.valid_offset if settings.scheme == 6 else None
-    given_bias = inputs.extra(bias, "--bias", "bias") if bias and settings.enabled else None
+    valid = analysis.instant + weights.valid_offset if scheme_for(settings).is_valid_later else None
+    given_bias = inputs.side_input(bias, "--bias", "bias") if bias and settings.enabled else None
     made = given_bias.series.headers if given_bias else []
     fields = select_fields([analysis.header], provenance.without_lacking(options, made), made)
-    described = output_for(output, [Record(analysis)], fields, options)
+    described = output_for(output, [OutputTime(analysis)], fields, options)
     if not settings.enabled:
         inputs.paths += [Path(path) for path in (guess, bias) if path is not None]
         inputs.check_targets(output)
@@ -74,7 +74,7 @@ def run(
 
     first_guess = stored_bias = None
     if guess is not None:
-        first_guess = inputs.extra(guess, "--guess").at(analysis, analysis.instant)
+        first_guess = inputs.side_input(guess, "--guess").at(analysis, analysis.instant)
     if given_bias is not None:
         instant = analysis.instant if valid is None else valid
         stored_bias = given_bias.at(analysis, instant)
@@ -90,9 +90,9 @@ def run(
             result, kind = formulas.incremental(g, main.filtered, f_g), "state"
         else:
             result, kind = with_bias(main.filtered, settings, lambda: main.unfiltered, stored_bias)
-        output_time = [Record(analysis, valid)]
+        output_time = [OutputTime(analysis, valid)]
         described = replace(
-            described, records=output_time, kind=kind, donor=main.donor, centre=main.centre
+            described, times=output_time, kind=kind, donor=main.donor, centre=main.centre
         )
         formula = {described: [result]}
         return write_sums(formula, settings, options, selective=driver.selective, given=main.given)

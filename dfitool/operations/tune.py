@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from dfitool.config.configuration import Lookup
+from dfitool.config.keys import ADIABATIC, BACKWARD_THEN_FORWARD
 from dfitool.config.settings import Settings, resolve
 from dfitool.diagnostics import advice
 from dfitool.diagnostics.aim import Aim
 from dfitool.errors import DfiError, number
 from dfitool.files.paths import Files
-from dfitool.operations.steps.advising import judged, separated
+from dfitool.operations.steps.advising import recommend_filter, separated
 from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.trajectory import (
     KINDS,
@@ -39,12 +40,12 @@ def tune(
     is_selective = inputs.options.selective_on_grids or all(
         is_spectral(run.states[0].header, run.fields[name][0]) for name in fields
     )
-    verdict = judged(run, fields, why_not, settings, aim, is_selective)
+    verdict = recommend_filter(run, fields, why_not, settings, aim, is_selective)
     if verdict.is_failure:
         log.warning("%s", verdict.text)
     elif why_not:
         log.warning("%s", why_not)
-    if verdict.chosen and settings.scheme == 3:
+    if verdict.chosen and scheme_for(settings).corrects_with_initial:
         log.warning(
             "NEDFI=3 also adds, unfiltered, all that the model fails to undo on its way there and "
             "back. One forecast cannot show that, so expect more noise than this, or use NEDFI=7."
@@ -86,6 +87,6 @@ def _tuning_settings(inputs: Inputs, run: Trajectory) -> Settings:
     """The user's scheme and steps. The filter's own keys are about to be replaced."""
     step = min(run.step, LONGEST_ASSUMED_STEP)
     settings = resolve(inputs.configuration, step, provisional=True)
-    if settings.scheme == 1 and settings.backward_step != settings.forward.step:
+    if settings.scheme == ADIABATIC and settings.backward_step != settings.forward.step:
         resolve(inputs.configuration, step)  # no advice could mend that, and this says so
-    return replace(settings, scheme=settings.scheme or 7, backward_half_steps=1)
+    return replace(settings, scheme=settings.scheme or BACKWARD_THEN_FORWARD, backward_half_steps=1)

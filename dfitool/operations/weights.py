@@ -73,7 +73,7 @@ class WeightsReport:
         keys = self.settings.as_keys()
         return {
             "settings": keys,
-            "origins": {name: self.settings.origins[name] for name in keys},
+            "origins": {name: str(self.settings.origins[name]) for name in keys},
             "filter": self.settings.filter_name,
             "forward": described(self.forward),
             "backward": described(self.backward) if self.backward else None,

@@ -100,6 +100,16 @@ class Scheme(NamedTuple):
         return [stage.name for stage in self.stages[:-1] if stage.name in self.terms]
 
     @property
+    def is_valid_later(self) -> bool:
+        """Return whether the result is valid after t₀, because no leg ever runs backward."""
+        return bool(self.legs) and all(leg.dt > 0 for leg in self.legs)
+
+    @property
+    def corrects_with_initial(self) -> bool:
+        """Return whether the unfiltered initial state is a term of the closing formula."""
+        return INITIAL in self.terms
+
+    @property
     def window_holds_unfiltered(self) -> bool:
         """Whether the centre of the last window is X itself, and not a run's way back to it."""
         return bool(self.stages) and all(leg.start == INITIAL for leg in self.stages[-1].window)

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError
-from dfitool.plain_class import plain_class
 
 
 def elliptic_truncation(largest_m: int, largest_n: int) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 
 _CACHED_VALUES = 2**16
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import import_extra
-from dfitool.plain_class import plain_class
 
 EARTH_RADIUS = 6_371_229.0
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Protocol, Self
 
-from dfitool.arrays import Shape
+from dfitool.common.arrays import Shape
 from dfitool.states.header import Header
 from dfitool.states.output import Output
 from dfitool.states.pieces import Encoder, Piece, Tally

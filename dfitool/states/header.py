@@ -7,11 +7,11 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dfitool.arrays import Array, Box, Shape, removed
+from dfitool.common.arrays import Array, Box, Shape, removed
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp
-from dfitool.plain_class import plain_class
 from dfitool.states.roles import Role, Use
 from dfitool.states.source import FieldReader
 from dfitool.states.time_axis import TimeAxis

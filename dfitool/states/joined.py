@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
-from dfitool.arrays import Array, Box
+from dfitool.common.arrays import Array, Box
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import listing
 from dfitool.files.handles import Handles
-from dfitool.plain_class import plain_class
 from dfitool.states.header import Grain, Header
 from dfitool.states.source import FieldReader
 from dfitool.states.variables import Variable

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.spectral.bifourier import BiFourier

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Floats, removed
+from dfitool.common.arrays import Floats, removed
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.files.handles import Handles
 from dfitool.states.header import Header

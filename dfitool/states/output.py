@@ -5,13 +5,13 @@ from dataclasses import field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from dfitool.common.plain_class import plain_class
 from dfitool.files.paths import PathLike
-from dfitool.plain_class import plain_class
 from dfitool.states.roles import Use
 from dfitool.states.series import State
 
 
-class Record(NamedTuple):
+class OutputTime(NamedTuple):
     """One output time. `state` gives the variables that tell time, and those that are copied."""
 
     state: State
@@ -27,7 +27,7 @@ class Output:
     """It takes after the state of its first record, with the changes given here."""
 
     target: PathLike
-    records: Sequence[Record]
+    times: Sequence[OutputTime]
     fields: Sequence[str]  # those that are filtered, or otherwise made anew
     kind: str = "state"
     stage: str | None = None
@@ -49,7 +49,7 @@ class Output:
 
     @property
     def base(self) -> State:
-        return self.records[0].state
+        return self.times[0].state
 
     @cached_property
     def computed(self) -> dict[str, State]:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats
-from dfitool.plain_class import plain_class
+from dfitool.common.arrays import Array, Box, Floats
+from dfitool.common.plain_class import plain_class
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 from dfitool.files.handles import Handles
 from dfitool.states.header import Header
 from dfitool.states.series import State

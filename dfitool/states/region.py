@@ -4,7 +4,7 @@ import itertools
 import math
 from typing import NamedTuple
 
-from dfitool.arrays import Box, Shape, box_shape, flat_start, overlaps
+from dfitool.common.arrays import Box, Shape, box_shape, flat_start, overlaps
 
 _MOST_PORTIONS = 1024
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.states.likeness import check_alike

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats
+from dfitool.common.arrays import Array, Box, Floats
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError, listing, printable
 from dfitool.files.handles import Handles
-from dfitool.plain_class import plain_class
 from dfitool.states import calendars
 from dfitool.states.header import Header
 from dfitool.states.joined import joined

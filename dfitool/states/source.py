@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats, Shape, boxes, fit_shape, whole
+from dfitool.common.arrays import Array, Box, Floats, Shape, boxes, fit_shape, whole
 from dfitool.files.handles import Handles
 from dfitool.kernel.stretch import Encoding, Stretch, plain_stretch
 from dfitool.kernel.weighted_sum import decode

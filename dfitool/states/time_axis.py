@@ -1,7 +1,7 @@
 """The times of a file's records, and the variables that tell them."""
 
-from dfitool.arrays import Floats
-from dfitool.plain_class import plain_class
+from dfitool.common.arrays import Floats
+from dfitool.common.plain_class import plain_class
 
 
 @plain_class

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Shape
-from dfitool.plain_class import plain_class
+from dfitool.common.arrays import Shape
+from dfitool.common.plain_class import plain_class
 
 #: The last dimension of a complex variable, which holds its two parts.
 COMPLEX_PARTS = "_pfnc_complex"

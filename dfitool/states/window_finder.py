@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError, listing, number
-from dfitool.plain_class import plain_class
 from dfitool.states.series import Series, rounding_note
 
 #: A step typed as 514.286 may be this far, relatively, from the model's own 3600/7.

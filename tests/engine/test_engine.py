@@ -12,8 +12,7 @@ from support import DFITOOL, TIMES, UNITS, WINDOW, filtered, noise, read, series
 
 from dfitool.engine import cluster, tiling
 from dfitool.formats.netcdf import locate
-from dfitool.formats.netcdf.header import HeaderReader
-from dfitool.formats.table import read_headers
+from dfitool.operations.steps.inputs import headers_of
 from dfitool.states.format import Writer
 
 FILTER = f"filter {WINDOW} -O -o out.nc"
@@ -30,7 +29,7 @@ FILTER = f"filter {WINDOW} -O -o out.nc"
     ],
 )
 def test_common_storage_takes_the_fast_path(options, source):
-    header = HeaderReader().read(series("run.nc", noise(7, 3, 4), **options))[0]
+    header = headers_of(series("run.nc", noise(7, 3, 4), **options))[0]
     assert type(locate.locate(header, ["z"])["z"]).__name__ == source
 
 
@@ -77,7 +76,7 @@ def test_files_of_one_structure_are_parsed_once_and_refused_as_ever(cli, variant
         write(f"s{k}.nc", {"time": time, "x": ("x", x + np.arange(5)), **fields}, format=variant)
         return f"s{k}.nc"
 
-    headers = read_headers(list(map(state, range(7))))
+    headers = headers_of(list(map(state, range(7))))
     assert [bool(header.known) for header in headers] == [False] + [True] * 6
     cli(f"{FILTER} s?.nc")
     assert_allclose([read("out.nc", f"f{n}")[0] for n in range(60)], filtered(values), atol=1e-14)

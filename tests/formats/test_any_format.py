@@ -11,7 +11,7 @@ from support import TIMES, WINDOW, filtered, leftovers, noise
 
 from dfitool.engine import tiling
 from dfitool.files.handles import Handles
-from dfitool.formats.table import read_headers
+from dfitool.operations.steps.inputs import headers_of
 from dfitool.states.series import dated_series
 
 RUN, OTHER = noise(7, *SHAPE), noise(7, *SHAPE, seed=1)
@@ -48,7 +48,7 @@ def test_it_is_recognised_and_tells_its_times_and_fields(cli, kit):
 
 def test_any_box_can_be_fetched_in_any_process(kit):
     write_run(kit)
-    state = dated_series(read_headers("run")).moments[2][0]
+    state = dated_series(headers_of("run")).moments[2][0]
     reader = pickle.loads(pickle.dumps(state.reader(kit.field)))
     with Handles() as handles:
         values = reader.read(handles)

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.errors import printable
 from dfitool.files.handles import Handles
 from dfitool.formats.fa.frame import Frame
-from dfitool.formats.records import eccodes_library, grib2
-from dfitool.formats.records.arrangement import Subset, Truncation, arrangement
-from dfitool.formats.records.header import FILL
-from dfitool.formats.records.packing import (
-    BadRecordError,
+from dfitool.formats.levels import eccodes_library, grib2
+from dfitool.formats.levels.arrangement import Subset, Truncation, arrangement
+from dfitool.formats.levels.header import FILL
+from dfitool.formats.levels.packing import (
+    BadLevelError,
     Decoded,
     Numbers,
     Packing,
@@ -63,7 +63,7 @@ class FieldArticle(NamedTuple):
         span = Span(self.path, self.offset, self.size, handles)
         packing, flag = struct.unpack(">2q", span.bytes(0, 16))
         if flag != bool(self.truncation):
-            raise BadRecordError("is damaged: it is neither spectral nor on the grid")
+            raise BadLevelError("is damaged: it is neither spectral nor on the grid")
         if packing in (UNPACKED, UNPACKED_M_OUTER, SINGLE):
             return self._unpacked(span, packing)
         if packing == OLD:
@@ -75,7 +75,7 @@ class FieldArticle(NamedTuple):
             if packing >= FIRST_GRIB2
             else _OTHER_PACKINGS.get(packing, "unknown")
         )
-        raise BadRecordError(
+        raise BadLevelError(
             f"has the packing {packing} ({about}), which dfitool does not read. Have the model "
             "write NVGRIB=0, 2 or 123"
         )
@@ -105,14 +105,14 @@ class FieldArticle(NamedTuple):
             or span.bytes(message + 38, 1)[0] != bits
             or greatest < least
         ):
-            raise BadRecordError("is damaged: its packing is impossible")
+            raise BadLevelError("is damaged: its packing is impossible")
         encoding = Encoding((), (greatest - least) / (2**bits - 1), least)
         numbers = Numbers(span, message + 39, self.points, "u", bits, encoding)
         if not self.truncation:
             return numbers.fill(span.size, _PADDING)
         subset, power = spectral
         if not 0 <= subset < 2**15:
-            raise BadRecordError("is damaged: its subtruncation is impossible")
+            raise BadLevelError("is damaged: its subtruncation is impossible")
         order = arrangement(self.truncation, Subset(subset, subset), n_outer=True)
         exact = Numbers(span, span.size - 8 * order.exact_count, order.exact_count)
         skipped = 7 + 4 * order.exact_count if self.truncation.m is None else 0  # GRIB's own copy

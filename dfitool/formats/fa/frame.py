@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
-from dfitool.formats.records.arrangement import Truncation
-from dfitool.formats.records.header import Description, description
-from dfitool.plain_class import plain_class
+from dfitool.common.arrays import Array, Floats
+from dfitool.common.plain_class import plain_class
+from dfitool.formats.levels.arrangement import Truncation
+from dfitool.formats.levels.header import Description, description
 
 ARTICLES = tuple(
     f"CADRE-{name}"

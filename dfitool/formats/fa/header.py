@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError, listing, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp, real_path
@@ -17,10 +18,9 @@ from dfitool.formats.fa import frame as frames
 from dfitool.formats.fa.container import Container, damaged, parts_of, read_container
 from dfitool.formats.fa.fields import HEAD_BYTES, FieldArticle, is_spectral_field
 from dfitool.formats.fa.frame import Frame
-from dfitool.formats.records.arrangement import Truncation
-from dfitool.formats.records.header import FILL, TIME, RecordHeader, Records, time_axis_at
-from dfitool.formats.records.output_file import provenance_in
-from dfitool.plain_class import plain_class
+from dfitool.formats.levels.arrangement import Truncation
+from dfitool.formats.levels.header import FILL, TIME, LevelsHeader, PackedLevels, time_axis_at
+from dfitool.formats.levels.output_file import provenance_in
 from dfitool.states.roles import GRID_ROLE, TIME_ROLE, Role
 from dfitool.states.roles.arpege import arpege_role
 from dfitool.states.variables import FA_KIND, LEVEL_OF, Variable
@@ -43,7 +43,7 @@ _UNITS = {
 
 
 @plain_class
-class FaHeader(RecordHeader):
+class FaHeader(LevelsHeader):
     container: Container
     frame: Frame
     date: tuple[bytes, bytes | None]
@@ -52,10 +52,10 @@ class FaHeader(RecordHeader):
     def truncation_of(self, name: str) -> Truncation | None:
         return self.frame.truncation if name in self.spectral else None
 
-    def records_of(self, name: str) -> Records:
+    def levels_of(self, name: str) -> PackedLevels:
         level = self.variables[name].shape[1:]
         article = self.container.articles[name]
-        return Records(
+        return PackedLevels(
             [FieldArticle(*article, name, self.truncation_of(name), math.prod(level))], (1,), level
         )
 

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.errors import listing
 from dfitool.files import atomic
 from dfitool.formats.fa import dates
 from dfitool.formats.fa.container import Article, laid_out
 from dfitool.formats.fa.fields import FIRST_GRIB2, UNPACKED_M_OUTER, unpacked_article
 from dfitool.formats.fa.header import PROVENANCE, FaHeader
-from dfitool.formats.records.arrangement import Truncation
-from dfitool.formats.records.output_file import RecordWriter, provenance_text
+from dfitool.formats.levels.arrangement import Truncation
+from dfitool.formats.levels.output_file import LevelsWriter, provenance_text
 from dfitool.states.layouts import is_spectral
 from dfitool.states.roles import Use
 from dfitool.states.series import State
@@ -26,7 +26,7 @@ from dfitool.states.series import State
 log = logging.getLogger(__name__)
 
 
-class FaWriter(RecordWriter):
+class FaWriter(LevelsWriter):
     def begin(self) -> None:
         output = self.output
         states = filter(None, [output.donor if output.adopt_from_donor else None, output.base])
@@ -63,7 +63,7 @@ class FaWriter(RecordWriter):
     def _contents(self, template: FaHeader) -> dict[str, Article | bytes | State]:
         """For each article: where to copy it from, its bytes, or the state that defines it."""
         output, contents = self.output, dict[str, Article | bytes | State]()
-        moved = dates.redated(*template.date, round(output.records[0].valid_instant))
+        moved = dates.redated(*template.date, round(output.times[0].valid_instant))
         for name, article in self._articles.items():
             contents |= moved if name == dates.DATE else {}
             contents.setdefault(name, article)

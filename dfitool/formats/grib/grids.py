@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Floats, Shape
+from dfitool.common.arrays import Floats, Shape
+from dfitool.common.plain_class import plain_class
 from dfitool.files.handles import Handles
 from dfitool.formats.grib.messages import Message
-from dfitool.formats.records import eccodes_library
-from dfitool.formats.records.arrangement import Truncation
-from dfitool.formats.records.header import FILL, Description, description, naming
-from dfitool.formats.records.packing import BadRecordError
-from dfitool.plain_class import plain_class
+from dfitool.formats.levels import eccodes_library
+from dfitool.formats.levels.arrangement import Truncation
+from dfitool.formats.levels.header import FILL, Description, description, naming
+from dfitool.formats.levels.packing import BadLevelError
 
 _REGULAR = ("regular_ll", "regular_gg")
 _PLACED = (
@@ -99,7 +99,7 @@ def _degrees(message: Message, key: str, shape: Shape, axis: int | None) -> Floa
     ):
         degrees: Floats = codes.codes_get_array(handle, key)
         if degrees.size != math.prod(shape):
-            raise BadRecordError("is damaged: its grid does not fit its values")
+            raise BadLevelError("is damaged: its grid does not fit its values")
     degrees = (
         degrees.reshape(shape) % 360
         if key == "longitudes" and axis is None
@@ -113,7 +113,7 @@ def grid_of(get: Callable[..., Any], message: Message, digest: int) -> GribGrid:
     kind = get("gridType", str, "unknown")
     points = get("numberOfPoints", int) or get("numberOfValues", int, 0)
     if not 0 < points < 2**31:
-        raise BadRecordError(f"is damaged: it claims {points} points")
+        raise BadLevelError(f"is damaged: it claims {points} points")
     truncation, attributes = None, dict[str, Any]()
     shape: Shape = (points,)
     if kind.endswith("sh") and get("J", int) == get("K", int) == get("M", int):
@@ -128,7 +128,7 @@ def grid_of(get: Callable[..., Any], message: Message, digest: int) -> GribGrid:
             truncation.n * (truncation.m or truncation.n) > 2 * points
             or truncation.size() != points
         ):
-            raise BadRecordError("is damaged: its truncation does not fit its values")
+            raise BadLevelError("is damaged: its truncation does not fit its values")
         shape = points // truncation.parts, truncation.parts
     elif not (get("jPointsAreConsecutive", int) or get("alternativeRowScanning", int)):
         rows, columns = get("Nj", int, 0), get("Ni", int, 0)

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from dfitool import crashes
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError, listing, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp, reading
@@ -16,15 +16,15 @@ from dfitool.formats.grib.messages import Message, Scanner
 from dfitool.formats.grib.names import grid_endings, variable_names
 from dfitool.formats.grib.values import FieldMessage
 from dfitool.formats.grib.variables import describe_fields
-from dfitool.formats.records import eccodes_library
-from dfitool.formats.records.header import (
-    RecordHeader,
-    Records,
+from dfitool.formats.levels import eccodes_library
+from dfitool.formats.levels.header import (
+    LevelsHeader,
+    PackedLevels,
     naming,
     time_axis_at,
 )
-from dfitool.formats.records.output_file import provenance_in
-from dfitool.plain_class import plain_class
+from dfitool.formats.levels.output_file import provenance_in
+from dfitool.runtime import crashes
 from dfitool.states import calendars
 from dfitool.states.header import Header
 
@@ -32,7 +32,7 @@ Entry: TypeAlias = tuple[Field, Message]
 
 
 @plain_class
-class GribHeader(RecordHeader):
+class GribHeader(LevelsHeader):
     messages: Mapping[str, Sequence[Entry]]  # for each variable, by member and then by level
     order: Sequence[tuple[str, int]]  # in the files: a variable, and a place among its messages
     instant: int
@@ -43,10 +43,10 @@ class GribHeader(RecordHeader):
         when = calendars.format_instant(self.instant, self.time.calendar)
         return f"{listing(map(printable, self.stamps), 3)} at {when}"
 
-    def records_of(self, name: str) -> Records:
+    def levels_of(self, name: str) -> PackedLevels:
         grid = self.messages[name][0][0].grid
         records = [FieldMessage(m, grid.points, grid.truncation) for _, m in self.messages[name]]
-        return Records(records, self.variables[name].shape[: -len(grid.shape)], grid.shape)
+        return PackedLevels(records, self.variables[name].shape[: -len(grid.shape)], grid.shape)
 
 
 def grib_headers(paths: Sequence[Path], earlier: Sequence[Header]) -> Iterator[list[GribHeader]]:

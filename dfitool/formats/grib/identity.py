@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from dfitool import crashes
 from dfitool.files.handles import Handles
 from dfitool.formats.grib import times
 from dfitool.formats.grib.grids import GribGrid, grid_of
 from dfitool.formats.grib.messages import Message, Scanner
-from dfitool.formats.records import eccodes_library
-from dfitool.formats.records.header import naming
+from dfitool.formats.levels import eccodes_library
+from dfitool.formats.levels.header import naming
+from dfitool.runtime import crashes
 
 #: Keys that make another field of one parameter, wherever a message has them.
 _QUALIFIERS = (

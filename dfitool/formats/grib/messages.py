@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dfitool.errors import DfiError, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import truncated
-from dfitool.formats.records.packing import Span
+from dfitool.formats.levels.packing import Span
 
 #: What precedes dfitool's record of a bias or an increment, after the last message.
 TRAILER_MARK = b"\ndfitool "

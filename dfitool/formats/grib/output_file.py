@@ -7,18 +7,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.errors import DfiError, listing
 from dfitool.formats.grib import times, values
 from dfitool.formats.grib.header import GribHeader
 from dfitool.formats.grib.messages import TRAILER_MARK, Message
-from dfitool.formats.records.header import naming
-from dfitool.formats.records.output_file import RecordWriter, provenance_text
+from dfitool.formats.levels.header import naming
+from dfitool.formats.levels.output_file import LevelsWriter, provenance_text
 
 log = logging.getLogger(__name__)
 
 
-class GribWriter(RecordWriter):
+class GribWriter(LevelsWriter):
     """A message's size is known only once it is encoded, so new ones wait in a second file."""
 
     def begin(self) -> None:
@@ -41,7 +41,7 @@ class GribWriter(RecordWriter):
                 headers[0].name,
                 listing(sorted(added)),
             )
-        self._instant = round(output.records[0].valid_instant)
+        self._instant = round(output.times[0].valid_instant)
         spool = tempfile.TemporaryFile(dir=self.partial.parent)  # noqa: SIM115
         self._spool = self.closing.enter_context(spool)
         self._spooled: dict[tuple[str, int], tuple[int, int]] = {}

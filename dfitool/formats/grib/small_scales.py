@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
-from dfitool.formats.records import eccodes_library
-from dfitool.formats.records.arrangement import Truncation
+from dfitool.common.arrays import Array, Floats
+from dfitool.formats.levels import eccodes_library
+from dfitool.formats.levels.arrangement import Truncation
 
 #: Keys, with their sizes in bytes.
 _SCALING = {"referenceValue": 4, "binaryScaleFactor": 2, "decimalScaleFactor": 2}

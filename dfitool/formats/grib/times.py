@@ -9,9 +9,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from dfitool.formats.records import eccodes_library
-from dfitool.formats.records.grib2 import sections_of, signed
-from dfitool.formats.records.packing import BadRecordError
+from dfitool.formats.levels import eccodes_library
+from dfitool.formats.levels.grib2 import sections_of, signed
+from dfitool.formats.levels.packing import BadLevelError
 from dfitool.states import calendars
 
 _CALENDAR = "proleptic_gregorian"
@@ -58,7 +58,7 @@ def _instant(year: int, month: int, day: int, hour: int, minute: int, second: in
                 + 60 * minute
                 + second
             )
-    raise BadRecordError("is damaged: its date is impossible")
+    raise BadLevelError("is damaged: its date is impossible")
 
 
 def _date(instant: int) -> list[int]:
@@ -67,7 +67,7 @@ def _date(instant: int) -> list[int]:
 
 def _seconds(step: int, unit: int, edition: int) -> int:
     if step and unit not in _UNITS[edition]:
-        raise BadRecordError(f"has its step in the unit {unit}, which has no fixed length")
+        raise BadLevelError(f"has its step in the unit {unit}, which has no fixed length")
     return step and step * _UNITS[edition][unit]
 
 
@@ -83,7 +83,7 @@ def second_edition_times(identification: bytes, product: bytes, places: Places) 
     """The same from sections 1 and 4."""
     reference = _instant(*struct.unpack_from(">H5B", identification, 12))
     if len(product) < max((places.step or 0) + 5, (places.end or 0) + 19 * bool(places.end)):
-        raise BadRecordError("is damaged: its product is too short for its template")
+        raise BadLevelError("is damaged: its product is too short for its template")
     if places.step is None:
         return reference, 0
     unit, step = struct.unpack_from(">BI", product, places.step)
@@ -123,7 +123,7 @@ def redated(message: bytes, instant: int) -> bytes:
             product[17:21] = bytes([unit, step, 0, 0 if step or product[20] != 1 else 1])
         year, *rest, second = _date(instant - step)
         if second or year < 1:
-            raise BadRecordError(
+            raise BadLevelError(
                 "is of GRIB 1, which cannot hold the time "
                 f"{calendars.format_instant(instant, _CALENDAR)}. "
                 "Write NetCDF, or use a step of whole minutes"

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.files.handles import Handles
 from dfitool.formats.grib.messages import Message
 from dfitool.formats.grib.small_scales import with_small_scales_kept
 from dfitool.formats.grib.times import redated
-from dfitool.formats.records import eccodes_library, grib2
-from dfitool.formats.records.arrangement import Truncation
-from dfitool.formats.records.grib2 import signed
-from dfitool.formats.records.header import naming
-from dfitool.formats.records.packing import BadRecordError, Decoded, Numbers, Packing, Span, masked
+from dfitool.formats.levels import eccodes_library, grib2
+from dfitool.formats.levels.arrangement import Truncation
+from dfitool.formats.levels.grib2 import signed
+from dfitool.formats.levels.header import naming
+from dfitool.formats.levels.packing import BadLevelError, Decoded, Numbers, Packing, Span, masked
 from dfitool.kernel.stretch import Encoding
 
 _LEAST_BITS = 24
@@ -93,7 +93,7 @@ def encoded(
             again = eccodes_library.decoded(message, len(values))
             if np.all((np.abs(again - values) <= allowed) | (np.isnan(again) & np.isnan(values))):
                 return message
-        raise BadRecordError(
+        raise BadLevelError(
             "cannot hold its new values. Write NetCDF instead, with --format netcdf4"
         )
 
@@ -104,7 +104,7 @@ def _with_values(template: bytes, values: Floats, bits: int, steepest: float) ->
         put = partial(codes.codes_set, handle)
         packing = codes.codes_get(handle, "packingType")
         if missing.any() and not packing.startswith("grid"):
-            raise BadRecordError("is spectral, and so cannot hold missing values")
+            raise BadLevelError("is spectral, and so cannot hold missing values")
         put("missingValue", eccodes_library.MISSING)
         put("produceLargeConstantFields", 1)
         # The other packings of a grid move values by more than their bits would.

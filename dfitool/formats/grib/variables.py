@@ -9,7 +9,7 @@ import numpy as np
 from dfitool.errors import DfiError
 from dfitool.formats.grib.grids import GribGrid
 from dfitool.formats.grib.identity import Field
-from dfitool.formats.records.header import TIME, Description, description
+from dfitool.formats.levels.header import TIME, Description, description
 from dfitool.states.roles import GRID_ROLE, TIME_ROLE
 from dfitool.states.roles.ifs import grib_role
 from dfitool.states.variables import ALIAS, KIND_OF_FIELD, Variable

@@ -7,7 +7,7 @@ import deflate
 import numpy as np
 from isal import isal_zlib
 
-from dfitool.arrays import Array, Box, Shape, boxes, whole
+from dfitool.common.arrays import Array, Box, Shape, boxes, whole
 
 DAMAGE: tuple[Any, ...] = (deflate.DeflateError, isal_zlib.error, EOFError)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats, boxes, fit_shape, removed
+from dfitool.common.arrays import Array, Box, Floats, boxes, fit_shape, removed
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.formats.netcdf import packing, time_coding
@@ -25,7 +25,7 @@ def copied_blocks(
     name = defined.variable.name
     state = defined.origin
     if record:
-        state = output.records[record].state
+        state = output.times[record].state
         state = state.holder(name) if name in state.header.variables else state
         if not _stored_alike(defined.origin, state, name):
             raise DfiError(
@@ -56,7 +56,7 @@ def retimed(output: Output, defined: Definition, handles: Handles) -> tuple[Defi
     """A variable that tells time, at the output's times, in a type that can hold them."""
     variable, header = defined.variable, output.base.header
     name, calendar = variable.name, header.time.calendar
-    instants = [record.valid_instant for record in output.records]
+    instants = [record.valid_instant for record in output.times]
     shape = header.state_shape(name)
     if not variable.is_numeric:
         text = output.base.as_stored(name, handles)
@@ -71,7 +71,7 @@ def retimed(output: Output, defined: Definition, handles: Handles) -> tuple[Defi
         is_own = is_bounds or any(header.time_axis(n) is not None for n in header.time.others)
         states = [
             state if is_own and name in state.header.variables else output.base
-            for state, _ in output.records
+            for state, _ in output.times
         ]
         pairs = zip(states, instants, strict=True)
         moved = np.stack(

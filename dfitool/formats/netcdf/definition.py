@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Shape, inserted, removed
+from dfitool.common.arrays import Shape, inserted, removed
 from dfitool.errors import DfiError
 from dfitool.formats.netcdf import packing
 from dfitool.formats.netcdf.attributes import OF_THE_ROUNDING, OF_THE_VALUES
@@ -35,7 +35,7 @@ class Definition(NamedTuple):
 def time_dimension(output: Output) -> str | None:
     """A series needs one, even if each input has a scalar time."""
     header = output.base.header
-    if header.time.dimensions or len(output.records) == 1:
+    if header.time.dimensions or len(output.times) == 1:
         return next(iter(header.time.dimensions), None)
     own = [*header.time.valid, *header.time.leads][:1]
     return next(n for n in [*own, "time", "record"] if n not in header.dimensions and "/" not in n)
@@ -58,7 +58,7 @@ def _definition(output: Output, name: str, tile: Shape | None, varies: bool) -> 
         origin = output.base if name in base.variables else output.computed[name]
         content = Content.COMPUTED
     elif name in base.time.valid or name in base.time.leads:
-        is_moved = len(output.records) > 1 or output.records[0].instant is not None
+        is_moved = len(output.times) > 1 or output.times[0].instant is not None
         content = Content.TIME if is_moved else content
     origin = origin.holder(name)
     variable, own_axis = as_netcdf(origin.header.variables[name]), origin.header.time_axis(name)
@@ -67,14 +67,14 @@ def _definition(output: Output, name: str, tile: Shape | None, varies: bool) -> 
     if name in base.variables and (base_axis := base.time_axis(name)) is not None:
         dimension = base.variables[name].dimensions[base_axis]
         axis = base_axis if len(origin.header.state_shape(name)) >= base_axis else 0
-    elif len(output.records) > 1 and varies:
+    elif len(output.times) > 1 and varies:
         axis = 0
     elif dimension is None or name in base.variables:
         axis = None
     chunks = variable.chunks and inserted(removed(variable.chunks, own_axis), axis, 1)
     is_whole_copy = content is Content.COPIED and (
         (own_axis is None or variable.shape[own_axis] == 1)
-        and (axis is None or len(output.records) == 1)
+        and (axis is None or len(output.times) == 1)
     )
     # An average is no flag.
     untrue = _NOT_OF_A_GRADIENT if output.kind == "gradient" else ("flag_",)
@@ -91,7 +91,7 @@ def _definition(output: Output, name: str, tile: Shape | None, varies: bool) -> 
         variable,
         attributes=attributes,
         dimensions=inserted(removed(variable.dimensions, own_axis), axis, dimension),
-        shape=inserted(removed(variable.shape, own_axis), axis, len(output.records)),
+        shape=inserted(removed(variable.shape, own_axis), axis, len(output.times)),
         chunks=chunks if len(chunks or ()) > 1 or axis is None else None,
         filters=_filters(output, variable),
     )
@@ -108,7 +108,7 @@ def _filters(output: Output, variable: NetcdfVariable) -> Mapping[str, Any]:
 
 def dimension_sizes(output: Output, definitions: Mapping[str, Definition]) -> dict[str, int]:
     header = output.base.header
-    sizes = dict(header.dimensions) | dict.fromkeys(header.time.dimensions, len(output.records))
+    sizes = dict(header.dimensions) | dict.fromkeys(header.time.dimensions, len(output.times))
     for name, (variable, _, _, origin) in definitions.items():
         for dimension, size in zip(variable.dimensions, variable.shape, strict=True):
             if sizes.setdefault(dimension, size) != size:

@@ -10,7 +10,7 @@ from dfitool.errors import DfiError, printable
 from dfitool.files import atomic
 from dfitool.files.paths import WAIT_OR_REWRITE
 from dfitool.formats.netcdf import is_hdf5
-from dfitool.ownership import owns_process
+from dfitool.runtime import owns_process
 
 _HDF5_FILTERS = 6  # the highest number among those that HDF5 has built in
 _PROBE_BYTES = 2**20

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from dfitool import crashes
-from dfitool.arrays import Array, Box, Shape
+from dfitool.common.arrays import Array, Box, Shape
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError, printable
 from dfitool.formats.netcdf import failures, library
-from dfitool.plain_class import plain_class
+from dfitool.runtime import crashes
 from dfitool.states.variables import Variable
 
 CONTIGUOUS, CHUNKED, VIRTUAL = 1, 2, 3  # HDF5's numbers for its layouts

@@ -12,8 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dfitool import crashes
-from dfitool.arrays import Array, whole
+from dfitool.common.arrays import Array, whole
 from dfitool.errors import DfiError, byte_size, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp, first_bytes
@@ -32,6 +31,7 @@ from dfitool.formats.netcdf.packing import with_fill
 from dfitool.formats.netcdf.time_finder import TimeFinder
 from dfitool.formats.netcdf.twins import Twin
 from dfitool.formats.netcdf.variable import describe
+from dfitool.runtime import crashes
 from dfitool.states.roles import Use
 from dfitool.states.roles.conventions import assign_roles
 from dfitool.states.roles.converted import with_native_roles

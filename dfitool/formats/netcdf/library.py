@@ -14,10 +14,10 @@ from typing import Any, TypeAlias
 import netCDF4
 import numpy as np
 
-from dfitool import crashes
-from dfitool.arrays import Array, Box
+from dfitool.common.arrays import Array, Box
 from dfitool.files.handles import Handles
 from dfitool.formats.netcdf import classic, failures
+from dfitool.runtime import crashes
 
 log = logging.getLogger(__name__)
 

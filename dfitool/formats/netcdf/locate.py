@@ -10,7 +10,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Shape, c_strides, inserted, removed, whole
+from dfitool.common.arrays import Array, Box, Shape, c_strides, inserted, removed, whole
+from dfitool.common.plain_class import plain_class
 from dfitool.files.handles import Handles
 from dfitool.files.paths import first_bytes
 from dfitool.formats.netcdf import HDF5_MARK, hdf5
@@ -26,7 +27,6 @@ from dfitool.formats.netcdf.sources import (
     places_of,
 )
 from dfitool.formats.netcdf.variable import NetcdfVariable
-from dfitool.plain_class import plain_class
 from dfitool.states.header import Grain, Header, axis_among
 from dfitool.states.source import FieldReader, Source
 from dfitool.states.variables import Variable

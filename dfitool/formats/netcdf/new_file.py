@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 from dfitool.files import atomic
 from dfitool.files.paths import PathLike
 from dfitool.formats.netcdf import creating, library, output_file

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from dfitool.arrays import Array, whole
+from dfitool.common.arrays import Array, whole
 from dfitool.files import atomic
 from dfitool.files.handles import Handles
 from dfitool.files.paths import PathLike
@@ -84,7 +84,7 @@ class NetcdfWriter(Writer):
             if defined.content is Content.TIME:
                 self._definitions[name], times[name] = copying.retimed(output, defined, handles)
         creating.define(dataset, output, self._definitions, handles)
-        for record in range(len(output.records)):
+        for record in range(len(output.times)):
             for name, defined in self._definitions.items():
                 if defined.content is Content.COMPUTED or (record and defined.time_axis is None):
                     continue

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import netCDF4
 import numpy as np
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 from dfitool.errors import DfiError
 from dfitool.kernel.stretch import Encoding
 from dfitool.states.variables import Variable

@@ -13,7 +13,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Shape, flat_start, inserted, is_stretch, removed
+from dfitool.common.arrays import Array, Box, Shape, flat_start, inserted, is_stretch, removed
 from dfitool.files import atomic
 from dfitool.formats.netcdf import classic, hdf5, library
 from dfitool.formats.netcdf.compression import compressed_chunks

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Shape, c_strides, inserted, overlaps, removed
+from dfitool.common.arrays import Array, Box, Shape, c_strides, inserted, overlaps, removed
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError, printable
 from dfitool.files.handles import Handles
 from dfitool.files.strided import gather
@@ -18,7 +19,6 @@ from dfitool.formats.netcdf import compression
 from dfitool.formats.netcdf.hdf5 import Written
 from dfitool.formats.netcdf.library import read_variable
 from dfitool.kernel.stretch import Encoding, InFile, Stretch, plain_stretch
-from dfitool.plain_class import plain_class
 from dfitool.states.region import Portion
 from dfitool.states.source import LARGEST_HELD_BLOCK, MOST_HELD_BLOCKS, Source
 

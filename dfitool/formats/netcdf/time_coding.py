@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.errors import DfiError
 from dfitool.formats.netcdf.packing import encoding_of
 from dfitool.formats.netcdf.time_units import split_units, unit_seconds

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.errors import DfiError, listing, printable
 from dfitool.formats.netcdf import time_coding
 from dfitool.formats.netcdf.time_coding import is_dated, is_marked, is_text_time, time_dimensions

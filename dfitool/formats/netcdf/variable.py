@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Shape
+from dfitool.common.arrays import Shape
+from dfitool.common.plain_class import plain_class
 from dfitool.formats.netcdf import library
 from dfitool.formats.netcdf.attributes import read_attributes
-from dfitool.plain_class import plain_class
 from dfitool.states.variables import COMPLEX_PARTS, Variable
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.models.lam import physics
 from dfitool.models.lam.coupling import extended
 from dfitool.models.lam.domain import Domain

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.models.lam.domain import Domain
 from dfitool.models.protocol import Fields
 

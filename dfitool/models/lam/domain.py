@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.models.protocol import Fields
 from dfitool.spectral.bifourier import BiFourier
 

@@ -10,7 +10,7 @@ The linear part L holds the Coriolis force, −∇z and −Φ*·D, for a constan
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.models.lam.domain import Domain, GridState
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 from dfitool.models.lam.domain import Domain
 from dfitool.models.lam.options import ModelOptions
 

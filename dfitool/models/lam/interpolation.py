@@ -14,7 +14,7 @@ Second-order diffusion, 1 + εΔx²∂², moves a share ε of each inner weight 
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.models.lam.domain import GridState
 from dfitool.models.lam.options import ModelOptions
 

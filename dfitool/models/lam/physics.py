@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.models.lam.options import ModelOptions
 
 _CONDENSATION_SECONDS = 1800.0

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.errors import DfiError
 from dfitool.models.lam import dynamics, implicit, physics
 from dfitool.models.lam.coupling import Boundaries, relaxation_weights

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.models.lam.domain import Domain
 from dfitool.models.lam.interpolation import LinearInterpolation, interpolate
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from dfitool.files.paths import real_path
-from dfitool.models.protocol import Names
+from dfitool.models.protocol import Dependencies
 from dfitool.models.workdir.folder import Attempt
 from dfitool.models.workdir.stamps import Stamp, Stamps, content_digest
 from dfitool.models.workdir.writes import Writes, is_named_like_a_log, is_named_like_a_namelist
@@ -29,7 +29,7 @@ class OldRecord:
         self._spans = _spans_of_legs(self._workdir)
         self._last_span = max(self._spans.values())
 
-    def changes(self, names: Names, now: Stamps) -> Iterator[tuple[str, str]]:
+    def changes(self, names: Dependencies, now: Stamps) -> Iterator[tuple[str, str]]:
         """Paths, each with what has or may have become of it."""
         for path in self._digests:
             if not os.path.exists(path) and not is_named_like_a_log(path):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from dfitool.errors import listing, printable
-from dfitool.models.protocol import Names
+from dfitool.models.protocol import Dependencies
 from dfitool.models.workdir.folder import Attempt, Workdir
 from dfitool.models.workdir.old_records import OldRecord
 from dfitool.models.workdir.stamps import (
@@ -30,7 +30,7 @@ class Origin(NamedTuple):
     key: str
     #: What went into the key, each under the words that say it has changed.
     parts: Mapping[str, str]
-    names: Names
+    names: Dependencies
     follows_new_leg: bool
 
 

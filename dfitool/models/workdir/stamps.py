@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from dfitool.files.paths import real_path
-from dfitool.models.protocol import Names
+from dfitool.models.protocol import Dependencies
 
 MOST_FILES = 200_000
 _LARGEST_HASHED = 2**24
@@ -55,7 +55,7 @@ def has_only_grown(path: str, before: Stamp, after: Stamp) -> bool:
     return False
 
 
-def survey(names: Names, workdir: Path) -> Stamps:
+def survey(names: Dependencies, workdir: Path) -> Stamps:
     stamps = {f"${name}": Stamp(text_digest(value)) for name, value in names.environment.items()}
     allowance = _HASHED_IN_ALL
     for path, status in _walk(names, workdir):
@@ -71,7 +71,7 @@ def survey(names: Names, workdir: Path) -> Stamps:
     return stamps
 
 
-def _walk(names: Names, workdir: Path) -> Iterator[tuple[str, os.stat_result]]:
+def _walk(names: Dependencies, workdir: Path) -> Iterator[tuple[str, os.stat_result]]:
     """The names, then all below them but dfitool's own. Links are followed, to a folder once."""
     queue, entered = sorted(map(str, names.read)), set()
     legs = {record.parent.name for record in workdir.glob("leg-*/leg.json")}

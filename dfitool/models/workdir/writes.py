@@ -14,7 +14,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from dfitool.files import atomic
-from dfitool.models.protocol import Names
+from dfitool.models.protocol import Dependencies
 from dfitool.models.workdir.stamps import Stamp, Stamps, are_alike, has_only_grown
 
 _LOG_NAME = re.compile(
@@ -54,7 +54,7 @@ class Writes:
                 self._files[path] = _Written(**entry | {"versions": versions})
             self._running = stored["running"]
 
-    def expect(self, leg: str, names: Names, output: Path) -> None:
+    def expect(self, leg: str, names: Dependencies, output: Path) -> None:
         """Take note of what is known beforehand to be an output: the leg's, or dfitool's own."""
         for path in [output, *filter(Path.is_file, [Path("/dev/stdout"), Path("/dev/stderr")])]:
             self._files[os.path.realpath(path)] = _Written("", is_log=True)
@@ -69,7 +69,7 @@ class Writes:
         self._running = str(attempt)
         self._save()
 
-    def learn(self, leg: str, names: Names, before: Stamps, after: Stamps) -> list[str]:
+    def learn(self, leg: str, names: Dependencies, before: Stamps, after: Stamps) -> list[str]:
         """Take note of what changed while the leg ran, and list it."""
         touched = [path for path in {**before, **after} if _differ(before, after, path)]
         by_real_path = {os.path.realpath(path): path for path in touched}

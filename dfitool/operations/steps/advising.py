@@ -71,7 +71,7 @@ def separated(
     return fields, why_not
 
 
-def judged(
+def recommend_filter(
     run: Trajectory,
     fields: Mapping[str, Separation],
     why_not: str,

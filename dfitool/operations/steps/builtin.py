@@ -4,19 +4,18 @@ import itertools
 from dataclasses import dataclass
 from pathlib import Path
 
-from dfitool import progress
-from dfitool.arrays import whole
+from dfitool.common.arrays import whole
 from dfitool.files.paths import Files, PathLike
-from dfitool.formats.table import read_headers
 from dfitool.models.lam.files import PROGNOSTIC, model_for
 from dfitool.models.lam.model import LimitedAreaModel
 from dfitool.models.lam.options import model_options
-from dfitool.models.protocol import Leg, Model, Names, Program, timed_states
-from dfitool.operations.steps.inputs import Inputs
+from dfitool.models.protocol import Dependencies, Leg, Model, Program, timed_states
+from dfitool.operations.steps.inputs import Inputs, headers_of
 from dfitool.operations.steps.options import Options
 from dfitool.operations.steps.writing import output_for, writers_for
+from dfitool.runtime import progress
 from dfitool.schemes.catalogue import Scheme
-from dfitool.states.output import Record
+from dfitool.states.output import OutputTime
 from dfitool.states.readers import load_fields
 from dfitool.states.series import State, dated_series
 
@@ -54,7 +53,7 @@ class _InFiles(Program):
     timeout: float | None
 
     def run(self, leg: Leg, start: Path, output: Path, log: Path) -> None:
-        state = dated_series(read_headers(start)).first
+        state = dated_series(headers_of(start)).first
         write_leg(
             self.model, state, leg, output, Options(history=f"dfitool run, leg {leg}"), self.timeout
         )
@@ -68,8 +67,8 @@ class _InFiles(Program):
     def invocation(self) -> str:
         return self.identity()
 
-    def names(self, leg: Leg) -> Names:
-        return Names(frozenset(self._boundaries()))
+    def names(self, leg: Leg) -> Dependencies:
+        return Dependencies(frozenset(self._boundaries()))
 
     def _boundaries(self) -> list[Path]:
         return [path.absolute() for path in self.boundary_files]
@@ -83,7 +82,7 @@ def write_leg(
     options: Options,
     timeout: float | None = None,
 ) -> None:
-    records = [Record(state, state.instant + step * leg.dt) for step in range(leg.steps + 1)]
+    records = [OutputTime(state, state.instant + step * leg.dt) for step in range(leg.steps + 1)]
     start = load_fields(state, PROGNOSTIC)
     shapes = {name: values.shape for name, values in start.items()}
     states = itertools.chain([start], timed_states(model, start, leg, timeout))

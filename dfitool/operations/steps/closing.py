@@ -9,13 +9,13 @@ from dfitool.engine.expressions import Expression, Stored
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.files.paths import PathLike
 from dfitool.operations.steps import provenance
-from dfitool.operations.steps.inputs import Extra, Inputs
+from dfitool.operations.steps.inputs import Inputs, SideInput
 from dfitool.operations.steps.options import Options
 from dfitool.operations.steps.window import Window
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import INITIAL, Scheme, Stage, scheme_for
 from dfitool.states.likeness import check_alike, check_donor
-from dfitool.states.output import Record
+from dfitool.states.output import OutputTime
 from dfitool.states.series import State
 
 log = logging.getLogger(__name__)
@@ -28,14 +28,14 @@ def closing_inputs(
     initial: PathLike | None,
     results: Mapping[str, PathLike],
     bias: PathLike | None,
-) -> dict[str, Extra]:
+) -> dict[str, SideInput]:
     """Check that what the stage's formula needs was given, and open it."""
     scheme, made = scheme_for(settings), {}
     if _closes(settings, stage):
         problems = _lacking(scheme, settings, initial is not None, results)
         raise_if_any(problems + bias_problems(settings, bias is not None, inputs.options))
         made = {name: _earlier_result(inputs, name, file) for name, file in results.items()}
-        made |= {"bias": inputs.extra(bias, "--bias", "bias")} if bias is not None else {}
+        made |= {"bias": inputs.side_input(bias, "--bias", "bias")} if bias is not None else {}
     elif settings.enabled and (results or bias or settings.write_bias or settings.subtract_bias):
         log.info(
             "Stage %s is not the last: LBIAS, LINCR, --bias and --result do not apply.", stage.name
@@ -44,12 +44,14 @@ def closing_inputs(
     inputs.options = provenance.without_lacking(
         inputs.options, [e.series.first.header for e in made.values()]
     )
-    return ({INITIAL: inputs.extra(initial, "--initial")} if initial is not None else {}) | made
+    return (
+        {INITIAL: inputs.side_input(initial, "--initial")} if initial is not None else {}
+    ) | made
 
 
 def closing_formula(
     settings: Settings, stage: Stage, window: Window, states: Mapping[str, State]
-) -> tuple[Expression, str, Record]:
+) -> tuple[Expression, str, OutputTime]:
     """What is written for a stage, the kind of file that it makes, and its time."""
     initial, record = states.get(INITIAL), window.record
     check_donor(window.nearest, initial, window.fields)
@@ -58,7 +60,7 @@ def closing_formula(
     if not settings.enabled:
         source = initial or window.nearest
         log.warning("LDFI is off, so the output is the unfiltered state, %s.", source)
-        expression, record = Stored(source), record if initial else Record(source)
+        expression, record = Stored(source), record if initial else OutputTime(source)
     elif _closes(settings, stage):
         for earlier in (state for name, state in states.items() if name != INITIAL):
             provenance.check_same_filter(
@@ -122,7 +124,7 @@ def _lacking(
         for name in results
         if name not in scheme.earlier_results
     ]
-    if not has_initial and INITIAL in scheme.terms:
+    if not has_initial and scheme.corrects_with_initial:
         problems.append(f"{said} corrects with the initial state: give it with --initial FILE.")
     elif not has_initial and settings.write_bias and not scheme.window_holds_unfiltered:
         problems.append(
@@ -132,8 +134,8 @@ def _lacking(
     return problems
 
 
-def _earlier_result(inputs: Inputs, stage: str, file: PathLike) -> Extra:
-    extra = inputs.extra(file, f"--result {stage}")
+def _earlier_result(inputs: Inputs, stage: str, file: PathLike) -> SideInput:
+    extra = inputs.side_input(file, f"--result {stage}")
     made_as = extra.series.first.header.attributes.get(provenance.STAGE_ATTRIBUTE, stage)
     if made_as != stage:
         raise DfiError(f"--result {stage}: {extra.series.label} is the output of stage {made_as}.")

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, InMemory, Stored
 from dfitool.files import paths
@@ -161,7 +161,9 @@ class Driver:
         )
         filtered, unfiltered, centre = map(InMemory, legs.evaluate(start))
         moved_on = (
-            header.names_for(Use.FIELD, Use.HELD, Use.AT_START) if self.settings.scheme == 6 else []
+            header.names_for(Use.FIELD, Use.HELD, Use.AT_START)
+            if scheme_for(self.settings).is_valid_later
+            else []
         )
         given = dict.fromkeys(moved_on, unfiltered)
         return Outcome(

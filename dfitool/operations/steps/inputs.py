@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from dfitool.common.plain_class import plain_class
 from dfitool.config.configuration import Configuration, keeps_hydrometeors, namelist_paths
+from dfitool.config.keys import BACKWARD_THEN_FORWARD
 from dfitool.config.settings import Settings, has_step, resolve
 from dfitool.errors import DfiError, number
 from dfitool.files import paths
 from dfitool.files.atomic import check_targets
 from dfitool.formats.table import read_headers
 from dfitool.operations.steps.options import Options
-from dfitool.plain_class import plain_class
 from dfitool.states.header import Header
 from dfitool.states.likeness import check_alike
 from dfitool.states.repeats import single_state
@@ -30,6 +31,17 @@ from dfitool.states.series import (
 from dfitool.states.window_finder import usual_spacing
 
 log = logging.getLogger(__name__)
+
+
+def headers_of(
+    files: paths.Files, time_variable: str | None = None, earlier: Sequence[Header] = ()
+) -> list[Header]:
+    """Read the headers of some files, in any format and of any modelling system.
+
+    `time_variable` is the user's ``--time-variable``, and `earlier` are the headers of inputs
+    that these files will be combined with.
+    """
+    return read_headers(files, time_variable, earlier)
 
 
 class Inputs:
@@ -48,7 +60,7 @@ class Inputs:
 
     def _headers(self, files: paths.Files, kinds: Collection[str] = ("state",)) -> list[Header]:
         named = paths.as_list(files)
-        headers = read_headers(named, self.options.time_variable, self._opened)
+        headers = headers_of(named, self.options.time_variable, self._opened)
         self._opened += {id(header.variables): header for header in headers}.values()
         self.paths += [path for header in headers for path in header.stamps]
         self.paths += paths.list_files(named)
@@ -69,8 +81,8 @@ class Inputs:
         is_undated = self.options.in_order and any(h.time.instants is None for h in headers)
         return ordered_series(headers) if is_undated else dated_series(headers)
 
-    def extra(self, file: paths.PathLike, flag: str, kind: str = "state") -> "Extra":
-        return Extra(self.series([file], (kind,)), flag)
+    def side_input(self, file: paths.PathLike, flag: str, kind: str = "state") -> "SideInput":
+        return SideInput(self.series([file], (kind,)), flag)
 
     def starting_state(self, file: paths.PathLike, at: str | None) -> State:
         """The state that a model is to start from."""
@@ -79,11 +91,11 @@ class Inputs:
             raise DfiError(
                 f"A run needs the time of {headers[0].name}, but {headers[0].time.why_timeless}."
             )
-        return Extra(dated_series(headers), "The initial file").chosen(at)
+        return SideInput(dated_series(headers), "The initial file").chosen(at)
 
 
 @plain_class
-class Extra:
+class SideInput:
     """A file given beside the window, such as ``--initial``."""
 
     series: Series
@@ -127,7 +139,9 @@ class Extra:
         return single_state(moment, names)
 
 
-def settings_for(inputs: Inputs, series: Series, default_scheme: int = 7) -> Settings:
+def settings_for(
+    inputs: Inputs, series: Series, default_scheme: int = BACKWARD_THEN_FORWARD
+) -> Settings:
     """The settings, with the step of the data where the namelists give none."""
     if has_step(inputs.configuration):
         return resolve(inputs.configuration, default_scheme=default_scheme)

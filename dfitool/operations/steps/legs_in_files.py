@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array
+from dfitool.common.arrays import Array
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Filtered, Stored, Truncated
 from dfitool.errors import DfiError, number, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp
 from dfitool.filters.weights import nearest_position, weights_for
-from dfitool.formats.table import read_headers
-from dfitool.models.protocol import Leg, Names, Program
+from dfitool.models.protocol import Dependencies, Leg, Program
 from dfitool.models.workdir.folder import Attempt, Workdir
 from dfitool.models.workdir.resuming import EARLIER_LEG, Origin, Resumer
 from dfitool.models.workdir.stamps import content_digest, text_digest
+from dfitool.operations.steps.inputs import headers_of
 from dfitool.operations.steps.legs_in_memory import model_leg
 from dfitool.operations.steps.options import Options
 from dfitool.operations.steps.provenance import FIELDS_ATTRIBUTE, settings_text
@@ -29,7 +29,7 @@ from dfitool.operations.steps.writing import output_for, write_sums
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Snapshot, StateName, scheme_for
 from dfitool.schemes.formulas import scheme_result
 from dfitool.states.layouts import Scaled
-from dfitool.states.output import Record
+from dfitool.states.output import OutputTime
 from dfitool.states.readers import Readers
 from dfitool.states.repeats import are_equal
 from dfitool.states.series import Series, State, check_calendars, dated_series, format_time
@@ -81,7 +81,7 @@ class LegsInFiles:
             ]
             known[stage.name] = _Known(Filtered(window, weights), window[nearest_position(weights)])
         centre = known[scheme.base].rest
-        unfiltered = centre if scheme.number == 6 else self.initial
+        unfiltered = centre if scheme.is_valid_later else self.initial
         return scheme_result(scheme, lambda name: known[name].fields), unfiltered, centre
 
     def _states(self, planned: PlannedLeg, start: _Known) -> list[State]:
@@ -122,7 +122,7 @@ class LegsInFiles:
                     return then
         return self.fields
 
-    def _origin(self, leg: Leg, names: Names, filtered: Sequence[str]) -> Origin:
+    def _origin(self, leg: Leg, names: Dependencies, filtered: Sequence[str]) -> Origin:
         settings, identity, start = self._sources
         fields = repr(filtered) + " on grids" * self.options.selective_on_grids
         parts = {
@@ -138,7 +138,9 @@ class LegsInFiles:
     def _write_input(self, attempt: Attempt, start: _Known, instant: float | None) -> None:
         """In the form of the initial state, so that it keeps what the model does not write."""
         options = replace(self.options, non_negative=(), format=None, deflate=None, overwrite=False)
-        output = output_for(attempt.input, [Record(self.initial, instant)], self.fields, options)
+        output = output_for(
+            attempt.input, [OutputTime(self.initial, instant)], self.fields, options
+        )
         output = replace(
             output,
             donor=start.rest,
@@ -155,7 +157,7 @@ class LegsInFiles:
         )
 
     def _series(self, path: Path) -> Series:
-        return dated_series(read_headers(path, self.options.time_variable, [self.initial.header]))
+        return dated_series(headers_of(path, self.options.time_variable, [self.initial.header]))
 
     def _read_input(self, attempt: Attempt) -> State:
         return self._series(attempt.input).first

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfitool import progress
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.config.settings import Settings
 from dfitool.engine.streaming import StreamingSum
 from dfitool.errors import DfiError, listing
 from dfitool.filters.weights import nearest_position, weights_for
 from dfitool.models.protocol import Fields, Leg, Model, timed_states
+from dfitool.runtime import progress
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Snapshot, StateName, scheme_for
 from dfitool.spectral.cosines import CosineField
@@ -68,7 +68,7 @@ class LegsInMemory:
             return np.asarray(formulas.scheme_result(scheme, lambda term: states[term][name]))
 
         centre = states[centres[scheme.stage()]]
-        unfiltered = centre if scheme.number == 6 else initial
+        unfiltered = centre if scheme.is_valid_later else initial
         return {name: result(name) for name in self.fields}, unfiltered, centre
 
     def _states(self, planned: PlannedLeg, start: Fields) -> Iterator[Fields]:

@@ -4,12 +4,12 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from dfitool.compat.unfiltered_fields import was_no_field_at_first
 from dfitool.config.formatting import assignments
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, listing
 from dfitool.operations.steps.options import Options
 from dfitool.states.header import Header
-from dfitool.states.roles.conventions import was_no_field_at_first
 from dfitool.states.variables import short
 
 log = logging.getLogger(__name__)

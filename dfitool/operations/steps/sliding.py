@@ -13,7 +13,7 @@ from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.window import checked_states, headers_in, valid_instant, window_finder
 from dfitool.operations.steps.writing import output_for, write_sums
 from dfitool.schemes.catalogue import Stage
-from dfitool.states.output import Record
+from dfitool.states.output import OutputTime
 from dfitool.states.series import Series
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,9 @@ def filter_sliding(
         on_step = round(elapsed / weights.dt) * weights.dt
         return first_valid + float(on_step if abs(on_step - elapsed) <= series.quantum else elapsed)
 
-    records = [Record(states[i + centre], moved_instant(i) if is_moved else None) for i in starts]
+    records = [
+        OutputTime(states[i + centre], moved_instant(i) if is_moved else None) for i in starts
+    ]
     formula: Formula = Sliding([[states[i] for i in span] for span in spans], weights)
     if not settings.enabled:
         log.warning("LDFI is off, so the output holds the unfiltered states.")

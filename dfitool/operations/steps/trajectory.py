@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.config.configuration import Lookup
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.errors import DfiError, listing, number

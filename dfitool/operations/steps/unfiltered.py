@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Iterable, Sequence
 
-from dfitool.arrays import Array, boxes, fit_shape
+from dfitool.common.arrays import Array, boxes, fit_shape
 from dfitool.errors import listing
 from dfitool.files.handles import Handles
 from dfitool.states.header import Header

@@ -4,19 +4,19 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
+from dfitool.common.plain_class import plain_class
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Filtered, Stored
 from dfitool.errors import DfiError, listing, number
 from dfitool.filters.weights import Weights, is_centred, nearest_position, warn_if_weak, weights_for
-from dfitool.operations.steps.inputs import Extra, Inputs
+from dfitool.operations.steps.inputs import Inputs, SideInput
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.wrf_output import in_start_file, wanted_instant
-from dfitool.plain_class import plain_class
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import Scheme, Snapshot, Stage, StateName, scheme_for
 from dfitool.states.header import Header
 from dfitool.states.likeness import check_alike
-from dfitool.states.output import Record
+from dfitool.states.output import OutputTime
 from dfitool.states.repeats import single_state
 from dfitool.states.series import Series, State, check_calendars, format_time
 from dfitool.states.window_finder import WindowFinder
@@ -38,8 +38,8 @@ class Window:
         return self.filtered.window[nearest_position(self.filtered.weights)]
 
     @property
-    def record(self) -> Record:
-        return Record(self.nearest, None if is_centred(self.filtered.weights) else self.instant)
+    def record(self) -> OutputTime:
+        return OutputTime(self.nearest, None if is_centred(self.filtered.weights) else self.instant)
 
     def scheme_result(self, scheme: Scheme, others: Mapping[str, State]) -> Expression:
         """F(X), if this is the last stage's window. `others` are the states that it names."""
@@ -78,7 +78,7 @@ def find_window(
     stage: Stage,
     weights: Weights,
     at: str | None,
-    extras: Collection[Extra],
+    extras: Collection[SideInput],
 ) -> Window:
     """An extra file that holds one state fixes the valid time."""
     finder = window_finder(series, settings, stage)
@@ -86,7 +86,9 @@ def find_window(
     anchor = next(filter(None, (extra.only_state for extra in extras)), None)
     is_last = stage == scheme_for(settings).stage()
     usual = wanted_instant(settings, series.first) if is_last else None
-    start = choose_window(finder, weights, at, anchor, usual, take_first=settings.scheme == 6)
+    start = choose_window(
+        finder, weights, at, anchor, usual, take_first=scheme_for(settings).is_valid_later
+    )
     warn_of_unused(series, finder.size)
     moments, centre = series.moments[start : start + finder.size], nearest_position(weights)
     headers, middle = headers_in(moments, centre), moments[centre][0]
@@ -110,7 +112,7 @@ def warn_of_unused(series: Series, used: int) -> None:
 def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFinder:
     step_key, count_key = ("RTDFIA", "NSTDFIA") if stage.adiabatic else ("RTDFI", "NSTDFI")
     step, half_steps = stage.sampling
-    both = settings.scheme not in (0, 6) and settings.backward_step == settings.forward.step
+    both = settings.runs_backward and settings.backward_step == settings.forward.step
 
     def step_advice(data_step: float) -> str:
         keys = ("RTDFI", "RTDFIA") if both else (step_key,)
@@ -118,7 +120,7 @@ def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFin
         origin = settings.origins[step_key]
         return f"{step_key} is {number(step)} s ({origin}). To use the data's step: {fix}"
 
-    from_data = settings.origins["RTDFI"].endswith("the data") and step == settings.forward.step
+    from_data = settings.is_step_from_data and step == settings.forward.step
     size_advice = f" {count_key} is {half_steps} ({settings.origins[count_key]})."
     return WindowFinder(
         series.spaced(step),

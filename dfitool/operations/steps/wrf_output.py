@@ -40,7 +40,7 @@ def report_departures(output: Output, settings: Settings) -> None:
         return
     log.info("Unlike WRF, dfitool does not %s.", not_done(settings.keeps_hydrometeors))
     is_last = output.stage in (None, scheme_for(settings).stage().name) and not output.is_series
-    header, valid = output.base.header, output.records[0].valid_instant
+    header, valid = output.base.header, output.times[0].valid_instant
     wanted = wanted_instant(settings, output.base)
     if is_last and wanted is not None and abs(valid - wanted) > 0.5 + header.time.quantum:
         log.warning(
@@ -54,6 +54,6 @@ def wanted_instant(settings: Settings, state: State) -> float | None:
     if settings.wrf_start and state.is_dated:
         with suppress(ValueError):
             start = calendars.parse_instant(settings.wrf_start, state.header.time.calendar)
-            is_later = settings.scheme == 6
+            is_later = scheme_for(settings).is_valid_later
             return start + is_later * weights_for(settings, settings.forward).valid_offset
     return None

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Shape
+from dfitool.common.arrays import Shape
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Formula, Sliding, Stored
 from dfitool.engine.summing import Formulas, Summation
@@ -31,7 +31,7 @@ from dfitool.operations.steps.wrf_output import in_start_file, report_departures
 from dfitool.states.format import Writer
 from dfitool.states.header import Header
 from dfitool.states.layouts import Scaled
-from dfitool.states.output import Output, Record
+from dfitool.states.output import Output, OutputTime
 from dfitool.states.pieces import Tally
 from dfitool.states.readers import Readers
 from dfitool.states.roles import Use
@@ -44,7 +44,7 @@ _STARTS = ("SIMULATION_START_DATE", "START_DATE")
 
 def output_for(
     target: PathLike,
-    records: Sequence[Record],
+    records: Sequence[OutputTime],
     fields: Sequence[str],
     options: Options,
     **more: Any,
@@ -52,7 +52,7 @@ def output_for(
     """`more` are further attributes of an `Output`."""
     clipped = clipped_fields(records[0].state.header, fields, options)
     if (donor := more.get("donor")) and donor.header.is_start_file:
-        records, fields = [Record(donor)], in_start_file(donor.header, fields, options)
+        records, fields = [OutputTime(donor)], in_start_file(donor.header, fields, options)
         clipped = [name for name in clipped if name in fields]
         warn_of_absent(donor.header, fields, options)
     more |= {"history": options.history, "format": options.format, "deflate": options.deflate}
@@ -99,7 +99,7 @@ def write_sums(
         tallies = {name: writers[0].tallies[name] for name in first.fields}
         if is_final:
             _report(tallies, first, formula, options.refuse_missing)
-    instants = [record.valid_instant for record in first.records if first.base.is_dated]
+    instants = [record.valid_instant for record in first.times if first.base.is_dated]
     return Result(
         output=Path(first.target),
         kind=first.kind,
@@ -122,7 +122,7 @@ def _completed(
         header, variable = origin.header, origin.header.variables[name]
         if not (variable.is_numeric and header.is_data(name)):
             continue
-        stays_packed = header.roles[name].use is Use.HELD and len(output.records) == 1
+        stays_packed = header.roles[name].use is Use.HELD and len(output.times) == 1
         if output.kind != "state" and _is_field(header, name, grids):
             # F(X) = X for a field that is not filtered, so the difference is zero.
             if variable.is_real and header.roles[name].use not in (Use.AT_CENTRE, Use.AT_START):
@@ -132,7 +132,7 @@ def _completed(
         elif name in given:
             formulas[name] = [given[name]]
         elif variable.is_packed and header.varies(name) and not stays_packed:
-            states = [origin] if len(output.records) == 1 else [r.state for r in output.records]
+            states = [origin] if len(output.times) == 1 else [r.state for r in output.times]
             formulas[name] = [Stored(state) for state in states]
     attributes = {FIELDS_ATTRIBUTE: ",".join(output.fields)}
     attributes |= {SETTINGS_ATTRIBUTE: settings_text(settings)} if settings else {}
@@ -163,7 +163,7 @@ def _report(
     tallies: Mapping[str, Tally], output: Output, formula: Formula, refuse_missing: bool
 ) -> None:
     for name, tally in tallies.items():
-        total = math.prod(output.base.header.state_shape(name)) * len(output.records)
+        total = math.prod(output.base.header.state_shape(name)) * len(output.times)
         if tally.missing:
             message = (
                 f"{name}: {tally.missing} of {total} values are missing in the output, being "

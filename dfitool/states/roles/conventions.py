@@ -206,18 +206,6 @@ def _names_pointed_to(variable: Variable) -> Iterator[str]:
             yield name
 
 
-def was_no_field_at_first(variable: Variable, is_timeless: bool) -> bool:
-    """Whether dfitool 0.1.0 may have passed it over, so that its biases lack it."""
-    is_like_a_date = bool(re.match(r"(?i)\w+\s+(since|after|from)\s", variable.text("units")))
-    is_in_a_group = is_timeless and variable.name != variable.short_name
-    return (
-        variable.short_name.lower() == "area"
-        or is_like_a_date
-        or variable.is_complex
-        or is_in_a_group
-    )
-
-
 def _is_degrees(variable: Variable, standard_name: str, patterns: tuple[Any, Any]) -> bool:
     names, units = patterns
     is_marked = variable.text("standard_name") == standard_name

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from support import ROOT, SHARED, TESTDATA, dolph, filtered, needs, needs_shared, noise, read
 from tiny_fa import read_articles, write_articles, write_fa
 
-from dfitool.formats.records import header as records
-from dfitool.formats.table import read_headers
+from dfitool.formats.levels import header as records
+from dfitool.operations.steps.inputs import headers_of
 from dfitool.states.readers import load_fields
 from dfitool.states.series import dated_series
 
@@ -35,7 +35,7 @@ def by_the_library(*paths):
 
 def assert_read_alike(*paths):
     for path, expected in zip(paths, by_the_library(*paths), strict=True):
-        series = dated_series(read_headers(path))
+        series = dated_series(headers_of(path))
         assert series.format(series.first.instant) == expected.pop("valid")
         header = series.first.header
         assert list(filter(header.is_data, header.variables)) == list(expected)
@@ -100,7 +100,7 @@ def test_records_that_are_read_in_parts(cli, monkeypatch):
     for path, whole in zip("abc", by_the_library(*"abc"), strict=True):
         monkeypatch.setattr(records, "_LARGEST_GRAIN", 50)
         monkeypatch.setattr("dfitool.engine.tiling.TILE_VALUES", 50)
-        monkeypatch.setattr("dfitool.formats.records.packing._READ_WHOLE", 0)
+        monkeypatch.setattr("dfitool.formats.levels.packing._READ_WHOLE", 0)
         states = f"--filtered-analysis {path} --filtered-guess {path} --guess {path}"
         cli(f"idfi {states} -v '*' -o {path}2")
         (again,) = by_the_library(f"{path}2")

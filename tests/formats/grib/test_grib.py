@@ -25,8 +25,8 @@ from support import (
 )
 
 import dfitool
-from dfitool.formats.table import read_headers
 from dfitool.models.command import Command
+from dfitool.operations.steps.inputs import headers_of
 from dfitool.states.readers import load_fields
 from dfitool.states.series import dated_series
 
@@ -102,7 +102,7 @@ def test_ec_earth_agrees_with_its_netcdf_twin(cli):
 @pytest.mark.parametrize("name", ["nam*", "chem*", "test_icon*", "vo_d*"])
 def test_every_field_of_a_real_state_is_found_and_kept(cli, name):
     (path,) = GRIB.glob(name)
-    source, state = read_messages(path), dated_series(read_headers(path)).first
+    source, state = read_messages(path), dated_series(headers_of(path)).first
     ours = load_fields(state, filter(state.header.is_data, state.header.variables)).values()
     size = len(source[0]["values"])
     sums = np.concatenate([np.nansum(values.reshape(-1, size), axis=1) for values in ours])
@@ -307,7 +307,7 @@ def test_a_long_message_of_the_first_edition(cli):
                 message(RUN[0], 600, SAMPLES[0], shortName="q"),
             ],
         )
-        first, second = read_headers("run")
+        first, second = headers_of("run")
         state = dated_series([first]).first
         assert_allclose(load_fields(state, ["t"])["t"].ravel()[-9:], values[-9:], atol=1e-5)
         assert second.time.instants - first.time.instants == 600

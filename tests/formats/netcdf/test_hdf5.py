@@ -170,7 +170,7 @@ def test_a_crash_or_a_hang_of_the_library_is_an_error(damage):
         with h5py.File("run.nc", "a") as file:
             inner = file.create_group("inner")
             inner["again"] = inner
-    script = "from dfitool import crashes; crashes._LEAST_PATIENCE = 1"
+    script = "from dfitool.runtime import crashes; crashes._LEAST_PATIENCE = 1"
     script += "; from dfitool.cli.process import main; main()"
     command = [sys.executable, "-c", script, *FILTER.split(), "run.nc"]
     result = subprocess.run(command, capture_output=True, text=True, timeout=60)

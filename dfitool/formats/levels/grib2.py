@@ -6,8 +6,8 @@ ecCodes reads the others. It takes 650 µs to open a message, where slicing it t
 import struct
 from collections.abc import Callable, Mapping
 
-from dfitool.formats.records.arrangement import Subset, Truncation, arrangement
-from dfitool.formats.records.packing import BadRecordError, Numbers, Packing, Span, Spectral, masked
+from dfitool.formats.levels.arrangement import Subset, Truncation, arrangement
+from dfitool.formats.levels.packing import BadLevelError, Numbers, Packing, Span, Spectral, masked
 from dfitool.kernel.stretch import Encoding
 
 _SUBSET_SHAPES = {77: "rectangle", 88: "ellipse", 99: "diamond"}
@@ -27,10 +27,10 @@ def sections_of(read: Callable[[int, int], bytes]) -> dict[int, tuple[int, int]]
     while (head := read(start, 4)) != b"7777":
         size, number = int.from_bytes(head), read(start + 4, 1)[0]
         if size < 5 or not 0 < number < 8 or number in sections:
-            raise BadRecordError("is damaged: its GRIB sections do not follow one another")
+            raise BadLevelError("is damaged: its GRIB sections do not follow one another")
         sections[number], start = (start, start + size), start + size
     if not {3, 5, 6, 7} <= set(sections):
-        raise BadRecordError("is damaged: it lacks a GRIB section")
+        raise BadLevelError("is damaged: it lacks a GRIB section")
     return sections
 
 
@@ -64,7 +64,7 @@ def own_packing(
     if bitmap == _HAS_BITMAP and not truncation:
         return masked(numbers.fill(end, 3), span.read(sections[6][0] + 6, sections[6][1]), points)
     if count != points:
-        raise BadRecordError(f"is damaged, or on another grid: it has {count} values, not {points}")
+        raise BadLevelError(f"is damaged, or on another grid: it has {count} values, not {points}")
     if not truncation:
         return numbers.fill(end, 3)
 

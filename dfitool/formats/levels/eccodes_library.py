@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dfitool.arrays import Floats
+from dfitool.common.arrays import Floats
 from dfitool.errors import import_extra
-from dfitool.formats.records.packing import BadRecordError
+from dfitool.formats.levels.packing import BadLevelError
 
 #: Given to ecCodes for missing points, since its own 9999 may be a real value.
 MISSING = -1.2345678912345e38
@@ -54,7 +54,7 @@ def opened(message: bytes, purpose: str = "GRIB") -> Iterator[tuple[Any, int]]:
         finally:
             codes.codes_release(handle)
     except codes.CodesInternalError as error:
-        raise BadRecordError(f"is damaged, or unknown to ecCodes: {error}") from error
+        raise BadLevelError(f"is damaged, or unknown to ecCodes: {error}") from error
 
 
 def decoded(message: bytes, points: int, purpose: str = "GRIB") -> Floats:
@@ -62,7 +62,7 @@ def decoded(message: bytes, points: int, purpose: str = "GRIB") -> Floats:
     with opened(message, purpose) as (codes, handle):
         counts = codes.codes_get_size(handle, "values"), codes.codes_get(handle, "numberOfValues")
         if counts[0] != points or counts[1] > points:
-            raise BadRecordError(
+            raise BadLevelError(
                 f"is damaged, or on another grid: it has {max(counts)} values, not {points}"
             )
         codes.codes_set(handle, "missingValue", MISSING)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
-from dfitool.plain_class import plain_class
+from dfitool.common.arrays import Array, Floats
+from dfitool.common.plain_class import plain_class
 from dfitool.spectral.bifourier import elliptic_truncation
 
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfitool import crashes
-from dfitool.arrays import Array, Box, Shape, box_shape, fit_shape
+from dfitool.common.arrays import Array, Box, Shape, box_shape, fit_shape
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
-from dfitool.formats.records.packing import BadRecordError, Packing
+from dfitool.formats.levels.packing import BadLevelError, Packing
 from dfitool.kernel.stretch import Encoding, Stretch
 from dfitool.kernel.weighted_sum import decode
-from dfitool.plain_class import plain_class
+from dfitool.runtime import crashes
 from dfitool.states.header import Grain, Header
 from dfitool.states.region import Portion
 from dfitool.states.source import FieldReader
@@ -42,12 +42,12 @@ TIME = Variable(
 _LARGEST_GRAIN = 2**19
 
 
-class PackedRecord(Protocol):
+class PackedLevel(Protocol):
     @property
     def path(self) -> str: ...
 
     def packing(self, handles: Handles) -> Packing:
-        """Raises BadRecordError."""
+        """Raises BadLevelError."""
 
     def __str__(self) -> str:
         """The file and the record, for errors."""
@@ -57,17 +57,17 @@ class PackedRecord(Protocol):
 def naming(record: object) -> Iterator[None]:
     try:
         yield
-    except BadRecordError as error:
+    except BadLevelError as error:
         raise DfiError(f"{record} {error}.") from None
     except (OverflowError, ZeroDivisionError):
         raise DfiError(f"{record} is damaged: its scale factors are impossible.") from None
 
 
 @plain_class
-class Records:
+class PackedLevels:
     """The source of a field: a record for each index of its leading axes."""
 
-    records: Sequence[PackedRecord]
+    records: Sequence[PackedLevel]
     leading: Shape
     level: Shape
     dtype: np.dtype[Any] = np.dtype("f8")
@@ -130,19 +130,19 @@ def time_axis_at(instant: float) -> TimeAxis:
 
 
 @plain_class
-class RecordHeader(Header):
+class LevelsHeader(Header):
     """It has one time, on an axis of length one that leads every field."""
 
     known: Mapping[str, Known]
 
     @abstractmethod
-    def records_of(self, name: str) -> Records: ...
+    def levels_of(self, name: str) -> PackedLevels: ...
 
     def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:
         def reader(name: str, record: int) -> FieldReader:
             clock = Known(TIME.dtype, partial(np.array, self.time.instants))
-            source = clock if name == TIME.name else self.known.get(name) or self.records_of(name)
-            blocks = source if isinstance(source, Records) else None
+            source = clock if name == TIME.name else self.known.get(name) or self.levels_of(name)
+            blocks = source if isinstance(source, PackedLevels) else None
             shape, axis = self.state_shape(name), self.time_axis(name)
             return FieldReader(source, Encoding(), shape, axis, 0, blocks)
 
@@ -155,6 +155,6 @@ class RecordHeader(Header):
     def grain(self, name: str) -> Grain | None:
         if name in self.known:
             return None
-        records = self.records_of(name)
+        records = self.levels_of(name)
         part = fit_shape(records.level, _LARGEST_GRAIN)
         return Grain((1,) * (len(records.leading) - 1) + part, is_decoded_whole=True)

@@ -11,11 +11,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from dfitool.arrays import Array, Box, Floats, Shape
+from dfitool.common.arrays import Array, Box, Floats, Shape
 from dfitool.errors import DfiError, printable
 from dfitool.files import atomic
 from dfitool.files.handles import Handles
-from dfitool.formats.records.header import RecordHeader
+from dfitool.formats.levels.header import LevelsHeader
 from dfitool.states.format import Writer
 from dfitool.states.header import FORMAT_VERSION, KIND_ATTRIBUTE
 from dfitool.states.output import Output
@@ -46,7 +46,7 @@ def provenance_in(text: bytes, source: str) -> dict[str, Any]:
     raise DfiError(f"{source} is damaged: dfitool's record of its making cannot be read.")
 
 
-class RecordWriter(Writer):
+class LevelsWriter(Writer):
     """Each record is finished as soon as it is whole; by a worker, if one tile held all of it."""
 
     @abstractmethod
@@ -80,9 +80,7 @@ class RecordWriter(Writer):
     def _layout(self, name: str) -> tuple[Shape, Shape]:
         header = self.output.computed[name].holder(name).header
         shape = header.state_shape(name)
-        rank = (
-            len(header.records_of(name).level) if isinstance(header, RecordHeader) else len(shape)
-        )
+        rank = len(header.levels_of(name).level) if isinstance(header, LevelsHeader) else len(shape)
         return shape[: len(shape) - rank], shape[len(shape) - rank :]
 
     def encoder(self, name: str) -> Encoder:

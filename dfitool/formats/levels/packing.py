@@ -5,16 +5,16 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from dfitool.arrays import Array, Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.files.handles import Handles
-from dfitool.formats.records.arrangement import Arrangement, factors_of
+from dfitool.formats.levels.arrangement import Arrangement, factors_of
 from dfitool.kernel.stretch import Encoding, Stretch, plain_stretch
 from dfitool.kernel.weighted_sum import decode
 
 _READ_WHOLE = 2**21  # bytes
 
 
-class BadRecordError(ValueError):
+class BadLevelError(ValueError):
     """Its text completes a sentence that begins with the record's name."""
 
 
@@ -36,7 +36,7 @@ class Span:
 
     def read(self, start: int, stop: int) -> Array:
         if not 0 <= start <= stop <= self.size:
-            raise BadRecordError("is damaged: it is shorter than its contents")
+            raise BadLevelError("is damaged: it is shorter than its contents")
         if self._whole is None and self.size <= _READ_WHOLE:
             self._whole = self._fetch(0, self.size)
         return self._fetch(start, stop) if self._whole is None else self._whole[start:stop]
@@ -72,12 +72,12 @@ class Numbers(NamedTuple):
     def fill(self, end: int, slack: int) -> Self:
         """Check that they reach to `end`, but for some padding. Nothing else vouches for them."""
         if not (0 <= self.bits <= 64 and 0 <= end - self.end <= slack):
-            raise BadRecordError(
+            raise BadLevelError(
                 f"is damaged, or on another grid: {end - self.start} bytes are not "
                 f"{self.size} numbers of {self.bits} bits"
             )
         if not (math.isfinite(self.encoding.scale) and math.isfinite(self.encoding.offset)):
-            raise BadRecordError("is damaged: its scale factors are not finite")
+            raise BadLevelError("is damaged: its scale factors are not finite")
         return self
 
     def stretch(self, first: int, size: int, picks: Array | None = None) -> Stretch:
@@ -115,7 +115,7 @@ class Masked(NamedTuple):
 
 def masked(numbers: Numbers, bitmap: Array, points: int) -> Masked:
     if 8 * len(bitmap) < points or np.unpackbits(bitmap, count=points).sum() != numbers.size:
-        raise BadRecordError("is damaged: its bitmap does not fit its values")
+        raise BadLevelError("is damaged: its bitmap does not fit its values")
     return Masked(numbers, bitmap)
 
 
@@ -136,7 +136,7 @@ class Spectral(NamedTuple):
             )
         factors = factors_of(arrangement, self.power) if self.power else None
         if factors is not None and not 0 < factors[-1] < np.inf:
-            raise BadRecordError(f"is damaged: its Laplacian has the power {self.power:g}")
+            raise BadLevelError(f"is damaged: its Laplacian has the power {self.power:g}")
         exact = np.zeros(arrangement.exact_count + 1)  # the last stands for what is always zero
         if self.exact:
             decode([self.exact.stretch(0, self.exact.size)], exact[:-1])
