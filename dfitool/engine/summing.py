@@ -1,4 +1,4 @@
-"""The engine's front door: evaluate formulas tile by tile, and hand the pieces to writers."""
+"""This module is the engine's entry: it evaluates formulas by tiles and feeds the writers."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,42 +13,50 @@ from dfitool.runtime import progress
 from dfitool.states.format import Writer
 from dfitool.states.layouts import Scaled
 from dfitool.states.output import Output
-from dfitool.states.pieces import Piece
+from dfitool.states.pieces import Encoder, Piece
 from dfitool.states.readers import Readers
 
-#: For each computed field of an output, its formula.
+#: The formula of each computed field of one output, by the field's name.
 Formulas: TypeAlias = Mapping[str, Formula]
 
-_MOST_SOURCES = 10_000  # (file, field) pairs located at once
+#: At most this many pairs of a file and a field are located at once, to bound the memory.
+_MOST_SOURCES = 10_000
 
 
 class Summation:
-    """All outputs in one pass. `selective` are the fields whose weights depend on the scale."""
+    """A summation computes all the outputs of a command in one pass over the inputs.
+
+    `outputs` gives the formulas of each output. `selective` gives the spectral layout of each
+    field whose weights depend on the scale. The attribute `tilings` tells how each field is cut.
+    """
 
     def __init__(self, outputs: Mapping[Output, Formulas], selective: Mapping[str, Scaled]) -> None:
-        self._outputs, self._selective = outputs, selective
-        homes = {name: state for output in outputs for name, state in output.computed.items()}
+        self._outputs = outputs
+        self._selective = selective
+        templates = {name: state for output in outputs for name, state in output.computed.items()}
         self.tilings = {
-            name: tiling_of(name, home, self._formulas(name).values(), selective.get(name))
-            for name, home in homes.items()
+            name: tiling_of(name, template, self._formulas_of(name).values(), selective.get(name))
+            for name, template in templates.items()
         }
 
-    def _formulas(self, name: str) -> dict[Output, Formula]:
-        return {output: own[name] for output, own in self._outputs.items() if name in own}
-
     def write(self, writers: Sequence[Writer], threads: int | None, scheduler: str | None) -> None:
-        by_file = {writer.partial: writer for writer in writers}
-        tiles, tilings = self._tiles(writers, remote=bool(scheduler)), self.tilings.values()
-        total = sum(
-            math.prod(self.tilings[name].shape) * len(output.times)
-            for output in self._outputs
-            for name in output.computed
-        )
-        largest = max((tiling.working_bytes for tiling in tilings), default=0)
-        with progress.track("Filtering", total) as advance:
+        """Compute every field, and hand its pieces to the writer of their output.
+
+        The work goes to the Dask cluster at the address `scheduler` if one is given, and otherwise
+        to at most `threads` threads. An input that changes meanwhile raises a `DfiError`.
+        """
+        writer_of = {writer.partial: writer for writer in writers}
+        encoders = {
+            (writer.output, name): writer.encoder(name)
+            for writer in writers
+            for name in writer.output.computed
+        }
+        tiles = self._tiles(encoders, remote=bool(scheduler))
+        tilings = self.tilings.values()
+        with progress.track("Filtering", self._value_count()) as advance:
 
             def receive(piece: Piece) -> None:
-                by_file[piece.file].write(piece)
+                writer_of[piece.file].write(piece)
                 advance(math.prod(box_shape(piece.box)))
 
             if scheduler:
@@ -56,22 +64,40 @@ class Summation:
 
                 sum_on_cluster(tiles, scheduler, receive)
             else:
-                sum_in_threads(tiles, thread_count(threads, largest), receive)
+                bytes_each = max((tiling.working_bytes for tiling in tilings), default=0)
+                sum_in_threads(tiles, thread_count(threads, bytes_each), receive)
         for header in {header for tiling in tilings for header in tiling.headers}:
             header.check_unchanged()
 
-    def _tiles(self, writers: Sequence[Writer], remote: bool) -> Tiles:
-        encoders = {(w.output, n): w.encoder(n) for w in writers for n in w.output.computed}
+    def _formulas_of(self, name: str) -> dict[Output, Formula]:
+        """Return one field's formula in each output that computes the field."""
+        return {
+            output: formulas[name] for output, formulas in self._outputs.items() if name in formulas
+        }
+
+    def _value_count(self) -> int:
+        """Return how many values are computed in all the outputs together."""
+        return sum(
+            math.prod(self.tilings[name].shape) * len(output.times)
+            for output in self._outputs
+            for name in output.computed
+        )
+
+    def _tiles(self, encoders: Mapping[tuple[Output, str], Encoder], remote: bool) -> Tiles:
+        """Yield each task with each of its boxes, locating a few fields in the files at a time."""
         names = list(self.tilings)
-        together = max(1, _MOST_SOURCES // max(len(t.headers) for t in self.tilings.values()))
-
-        def tiles() -> Tiles:
-            for start in range(0, len(names), together):
-                readers = Readers(group := names[start : start + together])
-                for name in group:
-                    formulas = {encoders[o, name]: f for o, f in self._formulas(name).items()}
-                    tiling, spectral = self.tilings[name], self._selective.get(name)
-                    for task in tasks_for(name, formulas, tiling, readers, spectral, remote):
-                        yield from ((task, box) for box in tiling.boxes(spectral))
-
-        return tiles()
+        most_files = max(len(tiling.headers) for tiling in self.tilings.values())
+        group_size = max(1, _MOST_SOURCES // most_files)
+        for start in range(0, len(names), group_size):
+            group = names[start : start + group_size]
+            readers = Readers(group)
+            for name in group:
+                formulas = {
+                    encoders[output, name]: formula
+                    for output, formula in self._formulas_of(name).items()
+                }
+                tiling = self.tilings[name]
+                selective = self._selective.get(name)
+                for task in tasks_for(name, formulas, tiling, readers, selective, remote):
+                    for box in tiling.boxes(selective):
+                        yield task, box
