@@ -55,15 +55,21 @@ def test_links():
 
 
 def test_every_option_and_key_is_documented():
-    manual = "".join(page.read_text() for page in PAGES)
-    options = [
-        parameter.opts for name in COMMANDS for parameter in app.get_command(None, name).params
-    ]
-    assert [
-        names for names in options if names[0][0] == "-" and not any(n in manual for n in names)
-    ] == []
-    stems = {re.sub(r"QNORM_ADJUST|\(.*|YEAR|MONTH|DAY|HOUR|MINUTE|SECOND$", "", k) for k in KEYS}
-    assert [key for key in stems if key not in manual and key.lower() not in manual] == []
+    manual = "\n".join(page.read_text() for page in PAGES)
+    words = set(re.findall(r"[\w-]+(?:(?<=_)\*)?", manual))
+    commands = [app, *(app.get_command(None, name) for name in COMMANDS)]
+    spellings = {
+        spelling
+        for command in commands
+        for parameter in command.params
+        for spelling in (*parameter.opts, *parameter.secondary_opts)
+        if spelling.startswith("-")
+    }
+    assert sorted(spellings - words) == []
+    # An array is documented without its index, and the six parts of a date as in `start_*`.
+    keys = {re.sub(r"\(.*", "", key) for key in KEYS}
+    keys = {re.sub(r"_(YEAR|MONTH|DAY|HOUR|MINUTE|SECOND)$", "_*", key) for key in keys}
+    assert sorted(key for key in keys if key not in words and key.lower() not in words) == []
 
 
 def test_the_example_namelists(cli):

@@ -3,7 +3,7 @@
 import netCDF4
 import numpy as np
 import pytest
-from support import noise, series, travelling_waves
+from support import bifourier, noise, read, series, travelling_waves
 
 import dfitool
 from dfitool.models.lam import cases
@@ -32,6 +32,30 @@ def test_predictions_are_the_schemes_response(cli, scheme, passes):
         assert one["noise_left"] == pytest.approx(abs(left), abs=0.03)
         assert one["weather_lost"] == pytest.approx(abs(1 - kept), abs=0.012)
     assert report["advice"] in [one["keys"] for one in report["candidates"]]
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["worst first", "worst last"])
+def test_of_several_fields_the_worst_counts(cli, order):
+    # The second field is the easier on both counts: its weather is slower and its noise faster.
+    fields = [(WEATHER, NOISE), ((1, 120_000), (3, 1800))][::order]
+    first, last = (read(travelling("waves.nc", *waves)) for waves in fields)
+    layout = {"grid_type": "bifourier", "domain_length_x": 2e6, "domain_length_y": 1e6}
+    more = {"zz": ("time ncoef nc4", last, layout)}
+    bifourier("run.nc", first, range(12), [0] * 12, TIMES, more=more)
+    report = cli.json("tune run.nc -v z,zz --set NEDFI=1")
+    assert list(report["variables"]) == ["z", "zz"]
+    assert report["candidates"]
+
+    def response(keys, m, period):
+        weights = dfitool.compute_weights(dfitool.configure(overrides=keys))
+        lags = 300 * np.arange(len(weights.values)) - weights.valid_offset
+        return weights.at_wavenumber(2 * np.pi * m / 2e6) @ np.cos(2 * np.pi * lags / period)
+
+    for candidate in report["candidates"]:
+        left = max(abs(response(candidate["keys"], *fast)) for _, fast in fields)
+        lost = max(abs(1 - response(candidate["keys"], *slow)) for slow, _ in fields)
+        assert candidate["noise_left"] == pytest.approx(left, abs=0.03)
+        assert candidate["weather_lost"] == pytest.approx(lost, abs=0.012)
 
 
 def test_the_advice_fits_the_users_namelist(cli):

@@ -187,6 +187,14 @@ def test_the_surface_rises_on_the_windward_slope():
     assert_allclose(rise, 10 * 100 * 2 * np.pi / 1600e3 * np.cos(phase), atol=1e-6)
 
 
+def test_the_surface_rises_on_the_windward_slope_in_y():
+    phase = 2 * np.pi * np.indices(SMALL.shape)[0] / 32
+    ground = SMALL.basis.from_grid(100 * np.sin(phase))
+    domain, state = uniform_flow(0.0, geostrophic_wind=(0.0, 10.0), surface=ground)
+    rise = height(forecast(state, 1.0, 1, domain)[-1]) - height(state)
+    assert_allclose(rise, 10 * 100 * 2 * np.pi / 1600e3 * np.cos(phase), atol=1e-6)
+
+
 def test_diffusion_is_of_fourth_order():
     damped = implicit.diffuse(np.ones(SMALL.laplacian.shape), -600.0, SMALL, 1200.0)
     assert_allclose(damped[0, [5, 15]], 1 / (1 + 0.5 * np.array([1 / 3**4, 1])))
@@ -208,6 +216,7 @@ def test_each_corrector_comes_closer():
     [
         ({}, [-7, 105, 35, -5]),  # in 128ths: cubic Lagrange at a quarter
         ({"kappa": 1.0}, [-6, 102, 38, -6]),
+        ({"kappa": 1.0, "slhd": True}, [-6, 102, 38, -6]),  # with no strain, SLHD leaves RKAPPA
         ({"weight_diffusion": 0.2}, [-7 + 21, 63 + 7, 21 + 21, 7 - 5]),  # by the printed matrix
     ],
 )
@@ -216,6 +225,15 @@ def test_a_spike_is_carried_by_the_interpolators_weights(options, weights):
     state["q"] = 128.0 * (np.indices(SMALL.shape)[1] == 5)
     end = forecast(state, 500.0, 1, domain, diffusion=True, **options)[-1]
     assert_allclose(end["q"][0, 4:8], weights, atol=1e-9)
+
+
+@pytest.mark.parametrize(("shear", "kappa"), [(0, 1), (2e-3, 3), (6e-3, 4), (1e6, 5)])
+def test_slhd_goes_from_rkappa_to_slhdkmax(shear, kappa):
+    values, d_dx, d_dy = np.zeros((3, 3, 1, 1))
+    d_dy[0] = shear  # κ is halfway at 1 / (SLHDA0·Δt), which is 2e-3 per second
+    options = ModelOptions(kappa=1.0, slhd_kappa=5.0)
+    found = interpolation.slhd_kappa(GridState(values, d_dx, d_dy), 100.0, options)
+    assert found == pytest.approx(kappa)
 
 
 def test_slhd_answers_to_divergence_alone():

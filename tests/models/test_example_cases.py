@@ -1,6 +1,7 @@
 import shlex
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -66,6 +67,18 @@ def test_scale_selective_dfi_spares_the_storm(cli, examples):
     ]
     whole, selective, plain = (z.mean() - z.min() for z in heights)
     assert abs(whole - selective) <= 0.5 * (whole - plain)
+
+
+def test_the_wind_turns_about_the_geostrophic_wind_of_the_file(cli):
+    cli("example mountain .")
+    with netCDF4.Dataset("analysis.nc", "a") as file:
+        file.setncatts({"geostrophic_wind_x": 12.0, "geostrophic_wind_y": -5.0})
+        file["zs"][:] = 0
+    cli("forecast analysis.nc --dt 300 --steps 4 --physics 0 -o run.nc")
+    # An inertial oscillation, from the case's westerly of 15 m/s, with f = 1e-4 per second.
+    geostrophic = 12 - 5j
+    expected = geostrophic + (15 - geostrophic) * np.exp(-1e-4j * 300 * np.arange(5))
+    assert_allclose(read("run.nc", "u_mean") + 1j * read("run.nc", "v_mean"), expected, atol=1e-3)
 
 
 def test_a_wave_enters_from_a_boundary_that_disagrees(cli, examples):

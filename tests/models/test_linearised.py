@@ -132,6 +132,17 @@ def test_a_whole_window(options, steps):
     )
 
 
+def test_a_second_outer_loop_is_linearised_about_its_new_state():
+    model, leg = LimitedAreaModel(DOMAIN, ModelOptions()), replace(LEG, steps=2)
+    change = noise(*STATE["z"].shape)
+    list(model.tangent_linear(STATE, {"z": change}, leg))
+    second = STATE | {"u_mean": np.array(-31.0)}
+    *_, linear = model.tangent_linear(second, {"z": change}, leg)
+    *_, above = model.run(second | {"z": second["z"] + 1e-3 * change}, leg)
+    *_, below = model.run(second | {"z": second["z"] - 1e-3 * change}, leg)
+    assert linear["z"] == pytest.approx((above["z"] - below["z"]) / 2e-3, abs=1e-5)
+
+
 def test_jc_of_an_increment_and_its_gradient():
     model = LimitedAreaModel(DOMAIN, ModelOptions())
     keys = {"TSTEP": 600, "NSTDFI": 2, "TAUS": 2400, "NOFFSETDFI": 2, "ALPHAG": 3}

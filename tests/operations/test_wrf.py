@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.fft
 from numpy.testing import assert_allclose, assert_array_equal
-from support import SHARED, TIMES, UNITS, WINDOW, needs_shared, noise, read, series, write
+from support import SHARED, TIMES, UNITS, WEIGHTS, WINDOW, needs_shared, noise, read, series, write
 
 import dfitool
 from dfitool.models.lam import cases
@@ -99,6 +99,19 @@ def test_the_weights_of_wrfs_own_routines():
             dfitool.configure(overrides=keys | {"NSTDFI": window // step // 2})
         )
         assert_allclose(ours.values, theirs / theirs.sum(), rtol=0, atol=1e-8)
+
+
+def test_each_of_wrfs_dynamical_fields_is_filtered(cli):
+    names = ("U", "V", "W", "WW", "T", "THM", "MU", "MUB", "P", "PB", "PH", "PHB", "TKE")
+    names += ("AL", "ALT", "ALB")
+    values = noise(7, 3, 4)
+    series("run.nc", values, more=dict.fromkeys((*names, "W_UP_MAX"), ("time y x", values)))
+    keys = namelist(1, "0 0", "1 0", 600, start="2020 1 1 0 0")
+    cli(f"filter {keys} run.nc -o out.nc")
+    expected = np.tensordot(WEIGHTS, values, 1)
+    for name in names:
+        assert_allclose(read("out.nc", name)[0], expected, atol=1e-14, err_msg=name)
+    assert not cli.json(f"inspect {keys} run.nc")["variables"]["W_UP_MAX"]["filtered"]
 
 
 @pytest.mark.parametrize("saves", [0, 1])

@@ -461,3 +461,19 @@ def test_fields_of_one_short_name_are_paired_rightly_or_not_at_all(cli):
     assert_close(new["values"], filtered(RUN) + 180149)
     write_both("generatingProcessIdentifier", [1, 2], [1])
     assert "cannot be paired" in cli.error(f"{FILTER} run --initial initial")
+
+
+@pytest.mark.parametrize(
+    ("start", "valid", "century", "year_of_century"),
+    [
+        (19981231, "1999-01-01T00:15:00", 20, 99),
+        (19991231, "2000-01-01T00:15:00", 20, 100),  # the last year of the 20th century
+        (20001231, "2001-01-01T00:15:00", 21, 1),
+    ],
+)
+def test_the_century_of_a_first_edition_date(cli, start, valid, century, year_of_century):
+    write_run(sample=SAMPLES[0], dataDate=start, dataTime=2345)
+    assert cli.json(f"{FILTER} run")["times"] == [valid]
+    (out,) = read_messages("out", "centuryOfReferenceTimeOfData", "yearOfCentury")
+    assert out["valid"] == valid
+    assert (out["centuryOfReferenceTimeOfData"], out["yearOfCentury"]) == (century, year_of_century)
