@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
-from dfitool.config.keys import KEYS, WRF_KEYS
+from dfitool.config.keys import KEYS
 from dfitool.formats.netcdf import VARIANTS, variant_name
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,7 +22,7 @@ class _FileName(click.Path):
 #: Whether a file can be read is for the reader to say, with exit status 1.
 PATH = _FileName(readable=False)
 
-_OWN_KEYS = [name for name, key in KEYS.items() if name not in WRF_KEYS and key.group != "NAMLAM"]
+_OWN_KEYS = [name for name, key in KEYS.items() if key.group != "NAMLAM"]
 
 FILES_HELP = (
     "FILES is a NetCDF, FA or GRIB file, a directory, a quoted glob, @list.txt, "

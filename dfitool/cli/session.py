@@ -44,7 +44,7 @@ class Session:
 
     @functools.cached_property
     def configuration(self) -> "Configuration":
-        from dfitool.config.configuration import configure
+        from dfitool.operations.configure import configure
 
         overrides = {key.strip().upper(): value for key, value in self.given["overrides"]}
         return configure(

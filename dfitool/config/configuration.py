@@ -1,127 +1,167 @@
-"""What the user asked for, before any default is filled in."""
+"""A configuration is what the user asked for, before any default is filled in."""
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar, cast
 
 from dfitool.common.text import read_text, source_name
+from dfitool.config.dialect import Dialect
 from dfitool.config.entries import Entry
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
-from dfitool.config.keys import KEYS, SECONDS, WRF_KEYS, Value
+from dfitool.config.keys import KEYS, SECONDS, Key, Value
 from dfitool.config.literals import BadValueError, parse_value
-from dfitool.config.namelist import IS_WRF, read_entries
+from dfitool.config.namelist import read_namelist
 from dfitool.config.origin import Basis, Origin
 from dfitool.errors import DfiError, did_you_mean, printable, raise_if_any
 
 T = TypeVar("T", bool, int, float)
 
 _MODEL_DEFAULT = Origin(Basis.MODEL_DEFAULT)
-_UNITS = {"s": 1, "min": 60, "h": 3600}
-_DURATION = re.compile(rf"([0-9]+\.?[0-9]*|\.[0-9]+) ?({'|'.join(_UNITS)})")
+_SECONDS_IN = {"s": 1, "min": 60, "h": 3600}
+_DURATION = re.compile(rf"(?P<count>[0-9]+\.?[0-9]*|\.[0-9]+) ?(?P<unit>{'|'.join(_SECONDS_IN)})")
 
 
 @dataclass(frozen=True)
 class Configuration:
-    """Namelists and overrides, read but not yet resolved. Make one with `configure`.
+    """A configuration holds namelists and overrides that were read, but not yet resolved.
 
-    Defaults wait until it is used, because the step may have to come from the data.
+    Make one with `configure`, and pass it on to the other functions. Its defaults are filled in
+    only when it is used, because the step may have to come from the data.
     """
 
     _entries: Mapping[str, Entry] = field(default_factory=dict)
     _filter_name: str | None = None
     _paths: tuple[Path, ...] = ()
-    _is_filter_chosen: bool = False  # by --filter
-    _wrf_start: str | None = None
+    _is_filter_chosen: bool = False  # The user gave --filter.
+    _dialect: Dialect | None = None
 
 
-def configure(
-    *namelists: str | os.PathLike[str],
-    overrides: Mapping[str, Value | str] | None = None,
-    filter_name: str | None = None,
-    domain: int | None = None,
+def read_configuration(
+    namelists: Sequence[str | os.PathLike[str]],
+    overrides: Mapping[str, Value | str],
+    filter_name: str | None,
+    domain: int | None,
+    dialects: Sequence[Dialect],
 ) -> Configuration:
-    """Read namelist files in order, later ones overriding earlier ones.
+    """Read namelist files in order, and then the overrides, each outranking those before it.
 
-    The keywords are the command line's ``--set``, ``--filter`` and ``--domain``.
+    The arguments are those of `dfitool.configure`, with the `dialects` that a file may be in.
     """
-    entries: dict[str, Entry] = {}
-    for path in namelists:
-        entries |= read_entries(read_text(path, "namelist"), source_name(path))
-    given = {name.strip().upper(): value for name, value in (overrides or {}).items()}
-    for name in given.keys() & {"PARENT_ID", "PARENT_TIME_STEP_RATIO"}:  # a value for each domain
-        nests = str(given.pop(name)).rstrip(", ").split(",")[1:]
-        given |= {f"{name}({domain})": value for domain, value in enumerate(nests, start=2)}
-    overriding = {name: _override(name, str(value)) for name, value in given.items()}
-    raise_if_any([entry.problem for entry in overriding.values() if entry.problem])
-    if filter_name is not None:
-        filter_name = FILTER_ALIASES.get(filter_name.lower(), filter_name.lower())
-        if filter_name not in FILTER_NAMES:
-            raise DfiError(f"No filter is called {filter_name}. Choose: {', '.join(FILTER_NAMES)}.")
+    keys = dict(KEYS)
+    for dialect in dialects:
+        keys.update(dialect.keys)
+    files = [
+        read_namelist(read_text(path, "namelist"), source_name(path), keys) for path in namelists
+    ]
+    overriding = _read_overrides(overrides, keys)
+    entries = {name: entry for file in files for name, entry in file.entries.items()} | overriding
+    chosen_filter = None if filter_name is None else _known_filter(filter_name)
     paths = tuple(Path(path) for path in namelists if path != "-")
-    entries, is_chosen, start = entries | overriding, filter_name is not None, None
-    if IS_WRF in entries or "DFI_OPT" in entries:
-        from dfitool.config.wrf import start_of, translated
+    is_filter_chosen = chosen_filter is not None
 
-        entries, filter_name = translated(entries, 1 if domain is None else domain, filter_name)
-        entries[IS_WRF], start = Entry(True, ""), start_of(entries)
-    elif domain is not None or not WRF_KEYS.keys().isdisjoint(overriding):
-        idle = next((name for name in overriding if name in WRF_KEYS), "--domain")
-        raise DfiError(f"{idle} is WRF's, and needs its namelist or --set dfi_opt.")
-    return Configuration(entries, filter_name, paths, is_chosen, start)
+    for dialect in dialects:
+        is_claimed = any(dialect.claims_namelist(file.groups) for file in files)
+        if is_claimed or dialect.switch_key in entries:
+            translated = dialect.translate(entries, 1 if domain is None else domain, chosen_filter)
+            return Configuration(
+                translated.entries, translated.filter_name, paths, is_filter_chosen, dialect
+            )
+    _refuse_foreign_options(overriding, domain, dialects)
+    return Configuration(entries, chosen_filter, paths, is_filter_chosen)
 
 
-def _override(name: str, text: str) -> Entry:
-    said = f"--set {printable(name)}={printable(text)}"
-    if name not in KEYS:
-        hint = did_you_mean(name, KEYS) or " --help lists those that dfitool reads."
-        return Entry(None, "--set", f"{said}: there is no such key.{hint}")
-    if KEYS[name].rule is SECONDS and (duration := _DURATION.fullmatch(text.strip().lower())):
-        text = repr(float(duration[1]) * _UNITS[duration[2]])
+def _refuse_foreign_options(
+    overriding: Mapping[str, Entry], domain: int | None, dialects: Sequence[Dialect]
+) -> None:
+    """Refuse an option that would have no effect, because its system's namelist was not given."""
+    for dialect in dialects:
+        foreign = [name for name in overriding if name in dialect.keys]
+        if domain is not None and dialect.has_domains:
+            foreign.append("--domain")
+        if foreign:
+            raise DfiError(
+                f"{foreign[0]} is {dialect.name}'s, and needs its namelist or "
+                f"--set {dialect.switch_key.lower()}."
+            )
+
+
+def _known_filter(spelling: str) -> str:
+    name = FILTER_ALIASES.get(spelling.lower(), spelling.lower())
+    if name not in FILTER_NAMES:
+        raise DfiError(f"No filter is called {name}. Choose: {', '.join(FILTER_NAMES)}.")
+    return name
+
+
+def _read_overrides(
+    overrides: Mapping[str, Value | str], keys: Mapping[str, Key]
+) -> dict[str, Entry]:
+    texts = {}
+    for spelling, value in overrides.items():
+        name = spelling.strip().upper()
+        if name not in keys and f"{name}(2)" in keys:
+            # The key takes a list, of which the values from the second on are read.
+            later_values = str(value).rstrip(", ").split(",")[1:]
+            for element, text in enumerate(later_values, start=2):
+                texts[f"{name}({element})"] = text
+        else:
+            texts[name] = str(value)
+    entries = {name: _read_override(name, text, keys) for name, text in texts.items()}
+    raise_if_any([entry.problem for entry in entries.values() if entry.problem])
+    return entries
+
+
+def _read_override(name: str, text: str, keys: Mapping[str, Key]) -> Entry:
+    option = f"--set {printable(name)}={printable(text)}"
+    if name not in keys:
+        hint = did_you_mean(name, keys) or " --help lists those that dfitool reads."
+        return Entry(None, "--set", f"{option}: there is no such key.{hint}")
+    if keys[name].rule is SECONDS and (duration := _DURATION.fullmatch(text.strip().lower())):
+        text = repr(float(duration["count"]) * _SECONDS_IN[duration["unit"]])
     try:
-        return Entry(parse_value(text.strip().rstrip(",; "), KEYS[name]), "--set")
+        return Entry(parse_value(text.strip().rstrip(",; "), keys[name]), "--set")
     except BadValueError as reason:
-        return Entry(None, "--set", f"{said} {reason}.")
+        return Entry(None, "--set", f"{option} {reason}.")
 
 
 def with_half_steps(configuration: Configuration, half_steps: int, origin: str) -> Configuration:
-    """The same request with another NSTDFI, which NSTDFIA then follows."""
+    """Return the same request with another NSTDFI, which NSTDFIA then follows.
+
+    `origin` tells the user where that NSTDFI came from.
+    """
     entries = {name: entry for name, entry in configuration._entries.items() if name != "NSTDFIA"}
     return replace(configuration, _entries=entries | {"NSTDFI": Entry(half_steps, origin)})
 
 
 def namelist_paths(configuration: Configuration) -> tuple[Path, ...]:
+    """Return the files that a configuration was read from."""
     return configuration._paths
 
 
-def keeps_hydrometeors(configuration: Configuration | None) -> bool | None:
-    """WRF's dfi_savehydmeteors, which was once dfi_radar; None without WRF's namelist."""
-    keys = Lookup(configuration)
-    is_on = keys.get("DFI_SAVEHYDMETEORS", keys.get("DFI_RADAR", 0))
-    keys.check()
-    return bool(is_on) if keys.has(IS_WRF) else None
-
-
 class Lookup:
-    """Reads keys from a configuration, noting where each value came from and what was wrong."""
+    """A lookup reads keys from a configuration, and notes their origins and their problems."""
 
     def __init__(self, configuration: Configuration | None) -> None:
         configuration = configuration or Configuration()
-        self._entries = configuration._entries
+        self.entries = configuration._entries
         self.filter_name = configuration._filter_name
         self.is_filter_chosen = configuration._is_filter_chosen
-        self.wrf_start = configuration._wrf_start
+        self.dialect = configuration._dialect
         self.origins: dict[str, Origin] = {}
         self.problems: list[str] = []
 
     def has(self, name: str) -> bool:
-        return name in self._entries
+        """Return whether a key was given, even with a bad value."""
+        return name in self.entries
 
     def get(self, name: str, default: T, origin: Origin = _MODEL_DEFAULT) -> T:
-        """The value given, or else `default`, with `reason` as the account of it."""
-        entry = self._entries.get(name)
+        """Return the value given for a key, or else `default`, which `origin` accounts for.
+
+        A bad value gives the default too, and a problem that `check` raises.
+        """
+        entry = self.entries.get(name)
         if entry is None:
             self.origins[name] = origin
             return default
@@ -132,4 +172,5 @@ class Lookup:
         return cast(T, entry.value)
 
     def check(self) -> None:
+        """Raise one error with all the problems that were noted so far, if there are any."""
         raise_if_any(self.problems)

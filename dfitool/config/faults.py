@@ -1,11 +1,11 @@
 """Mistakes in a group that no override can mend. Other people's groups may hold anything."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 
 from dfitool.config.entries import shortened, unclosed
-from dfitool.config.keys import CLOSED_GROUPS, KEYS, RETIRED
+from dfitool.config.keys import CLOSED_GROUPS, RETIRED, Key
 from dfitool.config.scanner import Group
 from dfitool.config.syntax import GAP, NAME, SUBSCRIPT, VALUE, WORD, many
 from dfitool.errors import did_you_mean
@@ -17,13 +17,13 @@ _ASSIGNMENT = rf"(?P<key>{NAME}){GAP}(?:(?P<subscript>{SUBSCRIPT}){GAP})?={_VALU
 _MOST_FAULTS = 50
 
 
-def find_faults(group: Group, source: str) -> Iterator[str]:
+def find_faults(group: Group, source: str, keys: Mapping[str, Key]) -> Iterator[str]:
     if group.name not in CLOSED_GROUPS:
         return
     if not group.closed:
         yield unclosed(group, source)
         return
-    known = [name for name, key in KEYS.items() if key.group == group.name]
+    known = [name for name, key in keys.items() if key.group == group.name]
     allowed = "|".join(known + [name for home, name in RETIRED if home == group.name])
     sound = many(rf"{GAP}(?:{allowed}){GAP}={_VALUES}")
     faulty = rf"{sound}{GAP}(?:{_ASSIGNMENT}|(?P<word>{WORD}){_REST_OF_LINE}|\Z)"
@@ -41,8 +41,8 @@ def find_faults(group: Group, source: str) -> Iterator[str]:
             )
         elif name in known:
             yield f"{place}: {name} is not an array. Remove {shortened(found['subscript'])}."
-        elif name in KEYS:
-            yield f"{place}: {group.name} has no key {name}. It belongs in {KEYS[name].group}."
+        elif name in keys:
+            yield f"{place}: {group.name} has no key {name}. It belongs in {keys[name].group}."
         elif (group.name, name) not in RETIRED:
             hint = did_you_mean(name, known) or f" Its keys are {', '.join(known)}."
             yield f"{place}: {group.name} has no key {name}.{hint}"

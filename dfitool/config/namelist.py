@@ -2,12 +2,13 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
+from typing import NamedTuple
 
 from dfitool.config.entries import Entry, line_without_value, read_entry, shortened
 from dfitool.config.faults import find_faults
-from dfitool.config.keys import GROUPS, KEYS, RETIRED, STEP_PLACES, Key
+from dfitool.config.keys import KEYS, RETIRED, STEP_PLACES, Key
 from dfitool.config.openings import has_any_group
 from dfitool.config.scanner import Group, first_assignments, scan
 from dfitool.config.syntax import folded
@@ -15,45 +16,57 @@ from dfitool.errors import DfiError, raise_if_any
 
 log = logging.getLogger(__name__)
 
-#: The name of an entry that marks a namelist as WRF's.
-IS_WRF = "WRF"
+
+class Namelist(NamedTuple):
+    """This is what one file says, as far as dfitool reads it."""
+
+    entries: dict[str, Entry]  # The model's step is under TSTEP, wherever it stood.
+    groups: frozenset[str]
 
 
-def read_entries(text: str, source: str) -> dict[str, Entry]:
-    """The entries of a namelist text, by key. The model's step is under TSTEP."""
+def read_namelist(text: str, source: str, keys: Mapping[str, Key] = KEYS) -> Namelist:
+    """Read the `keys` from the text of a namelist, which messages call `source`."""
     if not has_any_group(text):
         raise DfiError(
             f"{source} holds no namelist group. A group begins a line, as in: &NAMDFI NEDFI=7 /"
         )
     capitals = folded(text)
+    wanted = frozenset(key.group for key in keys.values()) | {group for group, _ in STEP_PLACES}
     groups: dict[str, list[Group]] = {}
-    for group in scan(text, capitals, GROUPS, source):
+    for group in scan(text, capitals, wanted, source):
         groups.setdefault(group.name, []).append(group)
-    raise_if_any([fault for first, *_ in groups.values() for fault in find_faults(first, source)])
+    raise_if_any(
+        [fault for first, *_ in groups.values() for fault in find_faults(first, source, keys)]
+    )
     _warn_of_unread_keys(capitals, groups, source)
 
-    read = {name: _read_first(first, repeats, source) for name, (first, *repeats) in groups.items()}
+    by_group = {
+        name: _read_first(first, repeats, source, keys)
+        for name, (first, *repeats) in groups.items()
+    }
     entries: dict[str, Entry] = {}
-    for name, key in KEYS.items():
-        for home, spelling in STEP_PLACES if name == "TSTEP" else [(key.group, name)]:
-            if spelling in read.get(home, {}):
-                entries.setdefault(name, read[home][spelling])
-    if "DFI_CONTROL" in groups or {"TIME_CONTROL", "DOMAINS"} <= set(groups):
-        entries[IS_WRF] = Entry(True, source)
-    return entries
+    for name, key in keys.items():
+        places = STEP_PLACES if name == "TSTEP" else [(key.group, name)]
+        for home, spelling in places:
+            if spelling in by_group.get(home, {}):
+                entries.setdefault(name, by_group[home][spelling])
+    return Namelist(entries, frozenset(groups))
 
 
-def _keys_of(group: Group) -> dict[str, Key]:
-    steps = {spelling: KEYS["TSTEP"] for home, spelling in STEP_PLACES if home == group.name}
-    return steps | {name: key for name, key in KEYS.items() if key.group == group.name}
+def _keys_of(group: Group, keys: Mapping[str, Key]) -> dict[str, Key]:
+    steps = {spelling: keys["TSTEP"] for home, spelling in STEP_PLACES if home == group.name}
+    return steps | {name: key for name, key in keys.items() if key.group == group.name}
 
 
-def _read_first(group: Group, repeats: list[Group], source: str) -> dict[str, Entry]:
-    """The entries of the first group of a name, which is the one that the model reads."""
-    for warning in _idle_parts(group, source):
+def _read_first(
+    group: Group, repeats: list[Group], source: str, keys: Mapping[str, Key]
+) -> dict[str, Entry]:
+    """Return the entries of the first group of a name, which is the one that the model reads."""
+    group_keys = _keys_of(group, keys)
+    for warning in _idle_parts(group, source, group_keys):
         log.warning("%s", warning)
     entries = {}
-    for spelling, key in _keys_of(group).items():
+    for spelling, key in group_keys.items():
         entry, replaces = read_entry(group, spelling, key, source)
         if entry:
             entries[spelling] = entry
@@ -61,7 +74,7 @@ def _read_first(group: Group, repeats: list[Group], source: str) -> dict[str, En
                 log.warning("%s: %s is set again. The last value counts.", entry.origin, spelling)
     values = {spelling: entry.value for spelling, entry in entries.items()}
     for repeat in repeats:
-        if any(find_faults(repeat, source)) or _values(repeat, source) != values:
+        if any(find_faults(repeat, source, keys)) or _values(repeat, source, group_keys) != values:
             log.warning(
                 "%s, line %d: this repeated %s differs from the first, at line %d. "
                 "The first counts, as in the model.",
@@ -71,15 +84,14 @@ def _read_first(group: Group, repeats: list[Group], source: str) -> dict[str, En
     return entries
 
 
-def _values(group: Group, source: str) -> dict[str, object]:
-    """What a group says about our keys, whatever its spelling."""
-    read = {name: read_entry(group, name, key, source)[0] for name, key in _keys_of(group).items()}
-    return {name: entry.value for name, entry in read.items() if entry}
+def _values(group: Group, source: str, keys: Mapping[str, Key]) -> dict[str, object]:
+    """Return the values that a group gives its `keys`, however it spells them."""
+    entries = {name: read_entry(group, name, key, source)[0] for name, key in keys.items()}
+    return {name: entry.value for name, entry in entries.items() if entry}
 
 
-def _idle_parts(group: Group, source: str) -> Iterator[str]:
-    """Warnings of what the model takes no notice of."""
-    keys = _keys_of(group)
+def _idle_parts(group: Group, source: str, keys: Mapping[str, Key]) -> Iterator[str]:
+    """Yield a warning for each part of a group that the model takes no notice of."""
     if group.key_after_end in keys:
         yield (
             f"{source}: {group.key_after_end} follows the slash that closes {group.name}, "

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import NamedTuple
 
-from dfitool.config.configuration import Configuration, Lookup, keeps_hydrometeors
+from dfitool.config.configuration import Configuration, Lookup
 from dfitool.config.filter_names import DOLPH, FILTER_OF_NTPDFI, IDEAL_DOLPH, QUICK_START
 from dfitool.config.keys import (
     ADIABATIC,
@@ -62,8 +62,7 @@ class Settings:
     enabled: bool  # LDFI
     write_bias: bool  # LBIAS
     subtract_bias: bool  # LINCR
-    keeps_hydrometeors: bool | None  # None without WRF's namelist
-    wrf_start: str | None  # ISO 8601
+    configuration: Configuration | None = field(compare=False)  # They were resolved from this.
     origins: Mapping[str, Origin] = field(compare=False)
 
     @property
@@ -151,8 +150,7 @@ def resolve(
         enabled=enabled,
         write_bias=write_bias,
         subtract_bias=subtract_bias,
-        keeps_hydrometeors=keeps_hydrometeors(configuration),
-        wrf_start=keys.wrf_start,
+        configuration=configuration,
         origins=MappingProxyType(keys.origins),
     )
     keys.check()

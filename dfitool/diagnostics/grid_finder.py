@@ -16,8 +16,8 @@ from dfitool.files.handles import Handles
 from dfitool.spectral.cosines import CosineField
 from dfitool.spectral.sphere import EARTH_RADIUS
 from dfitool.states.layouts import spectral_field
+from dfitool.states.quantities import has_units_of_area, is_latitude, is_longitude
 from dfitool.states.repeats import are_equal
-from dfitool.states.roles.conventions import has_units_of_area, is_latitude, is_longitude
 from dfitool.states.series import State
 from dfitool.states.variables import Variable, find
 
@@ -62,14 +62,15 @@ def _irregularity(grid: Grid) -> str:
 class _GridFinder:
     def __init__(self, state: State, name: str, handles: Handles) -> None:
         self.state, self.header, self.handles = state, state.header, handles
+        self.conventions = self.header.conventions
         self.field = self.header.variables[name]
         self.dimensions = self.header.state_dimensions(name)
         self.shape = self.header.state_shape(name)
 
     def geometry(self) -> Geometry:
-        latitude, longitude = (
-            next(filter(test, self._coordinates()), None) for test in (is_latitude, is_longitude)
-        )
+        coordinates = self._coordinates()
+        latitude = next((v for v in coordinates if is_latitude(v, self.conventions)), None)
+        longitude = next((v for v in coordinates if is_longitude(v, self.conventions)), None)
         if latitude and longitude and self._is_one_place(latitude, longitude):
             latitude = longitude = None
         horizontal = self._horizontal(latitude, longitude)
@@ -108,15 +109,14 @@ class _GridFinder:
 
     def _horizontal(self, latitude: Variable | None, longitude: Variable | None) -> tuple[str, ...]:
         """Y before X where those are known. Without any sign they are the last two dimensions."""
-        variables = self.header.variables
-        known = {direction(d, variables.get(d)): d for d in self.dimensions}
+        known = {direction(d, self.header): d for d in self.dimensions}
         declared = [known[axis] for axis in "YX" if axis in known]
         located = [v.name for v in (latitude, longitude) if v]
         spanned = [d for name in located for d in self.header.state_dimensions(name)]
         if len(declared) == 2 and set(spanned) <= set(declared):
             return tuple(declared)
         if not (latitude and longitude):
-            free = [d for d in self.dimensions if not is_level_or_member(d, variables.get(d))]
+            free = [d for d in self.dimensions if not is_level_or_member(d, self.header)]
             if latitude is None and len(declared) == 1 and declared[0] in free[:-2]:
                 free = free[free.index(declared[0]) :][:2]  # it and its neighbour
             spanned = free[-2:] if latitude is None or spanned[0] in free[-2:] else spanned
@@ -130,7 +130,7 @@ class _GridFinder:
         steps = [
             np.abs(
                 (np.diff(self._read(v)) + 180) % 360 - 180
-                if is_longitude(v)
+                if is_longitude(v, self.conventions)
                 else np.diff(self._read(v))
             )
             for v in axes
@@ -160,10 +160,8 @@ class _GridFinder:
 
     def _read(self, variable: Variable) -> Floats:
         values = self.state.reader(variable.name).read(self.handles)
-        units = variable.text("units")
-        is_mpas = not units and variable.short_name.endswith(("Cell", "Edge", "Vertex"))
-        in_radians = units.startswith("rad") or (
-            is_mpas and (is_latitude(variable) or is_longitude(variable))
+        in_radians = variable.text("units").startswith("rad") or any(
+            system.is_in_radians(variable) for system in self.conventions
         )
         return np.degrees(values) if in_radians else values
 
@@ -180,7 +178,8 @@ class _GridFinder:
         positions: tuple[Floats, Floats] | None,
     ) -> Floats:
         measured = re.findall(r"area:\s*(\S+)", self.field.text("cell_measures"))
-        for name in (*measured, "cell_area", "areacella", "areaCell", "area"):
+        of_models = [name for system in self.conventions for name in system.area_names]
+        for name in (*measured, "cell_area", "areacella", *of_models, "area"):
             area = find(self.header.variables, name, self.field)
             is_on_grid = area and set(self.header.state_dimensions(area.name)) == set(horizontal)
             if area and is_on_grid and self._is_of_the_cells(area):
@@ -218,17 +217,9 @@ class _GridFinder:
         return is_steady and bool(np.all(self._read(area) > 0))
 
     def _stated_spacing(self) -> tuple[float, float] | None:
-        """WRF's, unless its grid is one of latitudes and longitudes."""
-        stated = self.header.attributes
-        dy, dx = (stated.get(name) for name in ("DY", "DX"))
-        is_known = (
-            isinstance(dy, np.number) and isinstance(dx, np.number) and bool(np.minimum(dy, dx) > 0)
-        )
-        return (
-            (float(stated["DY"]), float(stated["DX"]))
-            if is_known and stated.get("MAP_PROJ") != 6
-            else None
-        )
+        """Return the spacing in y and x that the file states in its model's own way."""
+        spacings = (system.grid_spacing(self.header.attributes) for system in self.conventions)
+        return next(filter(None, spacings), None)
 
     def _spacing(
         self, horizontal: tuple[str, ...], positions: tuple[Floats, Floats] | None

@@ -1,7 +1,7 @@
 """Which format a file has, and which an output gets."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from dfitool.files.paths import Files
 from dfitool.formats import fa, grib, netcdf
 from dfitool.formats.archives import archive_advice
 from dfitool.runtime import progress
-from dfitool.states.format import Format, Writer
+from dfitool.states.format import Format, ReadingContext, Writer
 from dfitool.states.header import Header
 from dfitool.states.output import Output
 
@@ -26,17 +26,14 @@ def format_of(path: Path) -> Format | None:
     return next((format for format in FORMATS if format.recognises(path, head)), None)
 
 
-def read_headers(
-    files: Files, time_variable: str | None = None, earlier: Sequence[Header] = ()
-) -> list[Header]:
-    """`earlier` are those of inputs that these will be combined with."""
+def read_headers(files: Files, context: ReadingContext) -> list[Header]:
+    """Read the headers of the files that the user named, each in its own format."""
     names = paths.expand(files, _states_among)
     formats = list(map(_known_format, names))
     readers = {
         format: format.read_headers(
             [name for name, own in zip(names, formats, strict=True) if own is format],
-            time_variable,
-            earlier,
+            context,
         )
         for format in set(formats)
     }

@@ -26,7 +26,7 @@ from dfitool.schemes.catalogue import scheme_for
 from dfitool.states.layouts import Scaled, SpectralField, spectral_field
 from dfitool.states.likeness import check_alike, check_alike_but_for_truncation
 from dfitool.states.output import OutputTime
-from dfitool.states.roles.conventions import is_mean_wind, is_orography
+from dfitool.states.quantities import is_mean_wind, is_orography
 from dfitool.states.series import State
 
 log = logging.getLogger(__name__)

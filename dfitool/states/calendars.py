@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 
 import cftime
 
-#: Each calendar, with its other spellings in CF, ROMS, FMS, MPAS and NEMO.
+#: Each calendar, with the other spellings that CF allows or that models use.
 _SPELLINGS = {
     "standard": "gregorian",
     "proleptic_gregorian": "gregorian_proleptic 365.2425",
@@ -74,7 +74,7 @@ def midnight(year: int, month: int, day: int, calendar: str) -> float:
 
 
 def parse_instant(text: str, calendar: str, is_origin: bool = False) -> float:
-    """ISO 8601, and its looser forms in UDUNITS, WRF and MPAS. Raises ValueError.
+    """ISO 8601, and its looser forms in UDUNITS and in models' files. Raises ValueError.
 
     Only the origin of a time's units may leave out the day.
     """
@@ -82,7 +82,7 @@ def parse_instant(text: str, calendar: str, is_origin: bool = False) -> float:
     if match is None or not (match[3] or is_origin):
         raise ValueError(f"{text!r} is not a date such as 2017-05-21T06:00:00")
     year, month, day = (int(part or 1) for part in match.group(1, 2, 3))
-    if calendar == "none":  # FMS then counts from 0000-00-00
+    if calendar == "none":  # Such a file may count from 0000-00-00.
         month, day = month or 1, day or 1
     try:
         start = midnight(year, month, day, calendar)

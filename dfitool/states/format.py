@@ -7,12 +7,22 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 from dfitool.common.arrays import Shape
+from dfitool.states.conventions import KnownConventions
 from dfitool.states.header import Header
 from dfitool.states.output import Output
 from dfitool.states.pieces import Encoder, Piece, Tally
+
+
+class ReadingContext(NamedTuple):
+    """This is what a format is told, besides the names of the files, when it reads headers."""
+
+    conventions: KnownConventions
+    time_variable: str | None = None  # This is the user's --time-variable.
+    #: The files will be combined with these inputs. Names that a format makes up must follow them.
+    earlier: Sequence[Header] = ()
 
 
 class Format(Protocol):
@@ -30,12 +40,9 @@ class Format(Protocol):
         """`head` is the file's first bytes."""
 
     def read_headers(
-        self, paths: Sequence[Path], time_variable: str | None, earlier: Sequence[Header]
+        self, paths: Sequence[Path], context: ReadingContext
     ) -> Iterator[Sequence[Header]]:
-        """For each file of one series: its header, one for each time, or none if it is no state.
-
-        A format that makes up its variables' names keeps those of the `earlier` inputs.
-        """
+        """Yield for each file of a series its header, one for each time, or none if no state."""
 
     def writer(self, partial: Path, output: Output, tiles: Mapping[str, Shape]) -> "Writer":
         """`tiles` are the shapes of the pieces in which the computed fields will come."""

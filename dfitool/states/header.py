@@ -12,6 +12,7 @@ from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp
+from dfitool.states.conventions import KnownConventions
 from dfitool.states.roles import Role, Use
 from dfitool.states.source import FieldReader
 from dfitool.states.time_axis import TimeAxis
@@ -49,8 +50,10 @@ class Header(ABC):
     roles: Mapping[str, Role]
     digests: Mapping[str, int]  # of small descriptions: equal ones need no second look
     domain: Mapping[str, Any]  # what it declares of its tile or grid, by a name for messages
-    #: Whether, given as the initial state, it is the output but for the filtered fields.
-    is_start_file: bool = field(default=False, kw_only=True)
+    conventions: KnownConventions  # By these its variables are understood.
+    #: This names a model that starts only from a file of this very shape. Given as the initial
+    #: state, the file is then the output but for the filtered fields.
+    start_file_of: str | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:

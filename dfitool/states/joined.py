@@ -66,6 +66,7 @@ def joined(parts: Sequence[tuple[Header, int]]) -> tuple[Header, int] | None:
         roles={name: home.roles[name] for name, home in homes.items()},
         digests={name: home.digests[name] for name, home in homes.items() if name in home.digests},
         domain={key: value for part in records for key, value in part.domain.items()},
+        conventions=first.conventions,
         records_in=records,
         homes=homes,
     )

@@ -83,7 +83,9 @@ def _number(value: Any) -> float | None:
 def _sphere(header: Header, name: str) -> SpectralField:
     shape = header.state_shape(name)
     stated = _number(header.variables[name].attributes.get("truncation"))
-    stated = stated or _number(header.attributes.get("spherical_truncation_n"))
+    for system in header.conventions:
+        for attribute in system.truncation_attributes:
+            stated = stated or _number(header.attributes.get(attribute))
     size = int((stated + 1) * (stated + 2) / 2) if stated else None
     what = f"{size} coefficients for truncation {stated:.0f}" if stated else "coefficients"
     coefficients = _axis(header, name, _SPHERE_COEFFICIENTS, size, what)

@@ -11,7 +11,7 @@ from dfitool.common.arrays import Floats, removed
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.files.handles import Handles
 from dfitool.states.header import Header
-from dfitool.states.roles.conventions import is_fixed_in_time, is_latitude, is_longitude
+from dfitool.states.quantities import is_fixed_in_time, is_position
 from dfitool.states.series import State, check_calendars
 from dfitool.states.source import FieldReader
 from dfitool.states.variables import KIND_OF_FIELD, Variable
@@ -209,7 +209,7 @@ def _coordinates_to_compare(
     ):
         variable = here.variables[name]
         if here.time_axis(name) is not None or there.time_axis(name) is not None:
-            if is_fixed_in_time(variable, len(here.state_shape(name))):
+            if is_fixed_in_time(variable, len(here.state_shape(name)), here.conventions):
                 yield name
         elif is_new_file and (
             not variable.is_coordinate or any(name in here.variables[n].dimensions for n in names)
@@ -232,7 +232,7 @@ def _coordinate_difference(first: State, second: State, name: str, handles: Hand
         is_alike = not one.is_coordinate or np.array_equal(*labels)
         return _projection_difference(one, other) if is_alike else "other labels"
     if not (
-        is_latitude(one) or is_longitude(one) or same_units(one.text("units"), other.text("units"))
+        is_position(one, here.conventions) or same_units(one.text("units"), other.text("units"))
     ):
         return f"units {other.text('units')} against {one.text('units')}"
     readers = first.reader(name), second.reader(name)

@@ -42,6 +42,8 @@ def test_a_run_loads_only_the_formats_that_it_meets():
 
 
 LAYERS = [
+    "common",
+    "runtime",
     "config",
     "filters",
     "schemes",
@@ -52,7 +54,9 @@ LAYERS = [
     "formats",
     "engine",
     "models",
+    "families",
     "diagnostics",
+    "compat",
     "operations",
     "cli",
 ]
@@ -72,7 +76,7 @@ def packages_imported_by(layer):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_one_way(layer):
-    imported = packages_imported_by(layer)
+    imported = packages_imported_by(layer) - {"compat"}  # It serves whoever reads stored things.
     assert not imported & set(LAYERS[LAYERS.index(layer) + 1 :])
     assert "__version__" not in imported
 
@@ -81,6 +85,25 @@ def test_imports_point_one_way(layer):
 def test_the_sum_and_the_science_know_no_format(layer):
     assert "formats" not in packages_imported_by(layer)
     assert "states" in packages_imported_by(layer)
+
+
+def test_every_package_is_a_layer():
+    assert {path.parent.name for path in (ROOT / "dfitool").glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("table", ["formats", "families"])
+def test_only_operations_and_the_command_line_import_the_tables(table):
+    users = {layer for layer in LAYERS if table in packages_imported_by(layer)}
+    assert "operations" in users
+    assert users <= {table, "operations", "cli"}
+
+
+def test_the_general_code_knows_families_only_through_their_table():
+    general = [p for p in (ROOT / "dfitool").rglob("*.py") if "families" not in p.parts]
+    modules = {module for path in general for module in imports_of(path)}
+    used = {module.split(".")[2] for module in modules if module.startswith("dfitool.families.")}
+    assert "table" in used
+    assert used <= {"table", "family"}
 
 
 @pytest.mark.parametrize(("library", "home"), [("netCDF4", "netcdf"), ("h5py", "netcdf")])

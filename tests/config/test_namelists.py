@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dfitool import DfiError, configure
-from dfitool.config.namelist import read_entries
+from dfitool.config.namelist import read_namelist
 from dfitool.config.settings import resolve
 
 CLEAN = """&NAMRIP
@@ -25,7 +25,7 @@ EXPECTED = {"TSTEP": 450.0, "NSTDFI": 12, "TAUS": 7200.0, "LADIFH": False, "LBIA
 
 
 def values(text):
-    return {name: entry.value for name, entry in read_entries(text, "fort.4").items()}
+    return {name: entry.value for name, entry in read_namelist(text, "fort.4").entries.items()}
 
 
 def settings(cli, text, more=""):

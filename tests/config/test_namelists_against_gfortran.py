@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from dfitool import DfiError
-from dfitool.config.namelist import read_entries
+from dfitool.config.namelist import read_namelist
 
 pytestmark = pytest.mark.skipif(not shutil.which("gfortran"), reason="needs gfortran")
 
@@ -132,7 +132,7 @@ def read_by_gfortran(texts):
 def read_by_us(text):
     """The same, with None for an error."""
     try:
-        entries = read_entries(text, "fort.4")
+        entries = read_namelist(text, "fort.4").entries
     except DfiError:
         return dict.fromkeys(GROUP_OF)
     return {key: entries[key].value if key in entries else -1 for key in GROUP_OF}

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dfitool.states.format import Writer
+    from dfitool.states.format import ReadingContext, Writer
     from dfitool.states.header import Header
     from dfitool.states.output import Output
 
@@ -25,12 +25,10 @@ def recognises(path: Path, head: bytes) -> bool:
     return head.startswith(PARTS_MARK) or (16, 22) in words
 
 
-def read_headers(
-    paths: Sequence[Path], time_variable: str | None, earlier: Sequence["Header"]
-) -> Iterator[Sequence["Header"]]:
+def read_headers(paths: Sequence[Path], context: "ReadingContext") -> Iterator[Sequence["Header"]]:
     from dfitool.formats.fa.header import fa_headers
 
-    return fa_headers(paths)
+    return fa_headers(paths, context.conventions)
 
 
 def writer(partial: Path, output: "Output", tiles: Mapping[str, tuple[int, ...]]) -> "Writer":

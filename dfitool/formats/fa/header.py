@@ -21,8 +21,8 @@ from dfitool.formats.fa.frame import Frame
 from dfitool.formats.levels.arrangement import Truncation
 from dfitool.formats.levels.header import FILL, TIME, LevelsHeader, PackedLevels, time_axis_at
 from dfitool.formats.levels.output_file import provenance_in
+from dfitool.states.conventions import KnownConventions, role_of_field
 from dfitool.states.roles import GRID_ROLE, TIME_ROLE, Role
-from dfitool.states.roles.arpege import arpege_role
 from dfitool.states.variables import FA_KIND, LEVEL_OF, Variable
 
 log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ class FaHeader(LevelsHeader):
         )
 
 
-def fa_headers(paths: Sequence[Path]) -> Iterator[list[FaHeader]]:
+def fa_headers(paths: Sequence[Path], conventions: KnownConventions) -> Iterator[list[FaHeader]]:
     """A glob such as ICMSHFCST+* also catches the parts of files, and SURFEX's files."""
     parts = {real_path(part) for path in paths for part in parts_of(path)}
     whole = {
@@ -76,10 +76,12 @@ def fa_headers(paths: Sequence[Path]) -> Iterator[list[FaHeader]]:
         whole = {path: container for path, container in whole.items() if path not in surface}
     for path in paths:
         with Handles() as handles:
-            yield [_header(path, whole[path], handles)] if path in whole else []
+            yield [_header(path, whole[path], handles, conventions)] if path in whole else []
 
 
-def _header(path: Path, container: Container, handles: Handles) -> FaHeader:
+def _header(
+    path: Path, container: Container, handles: Handles, conventions: KnownConventions
+) -> FaHeader:
     articles = container.articles
 
     def read(name: str, most: int = _LONGEST_SMALL_ARTICLE) -> bytes:
@@ -106,7 +108,7 @@ def _header(path: Path, container: Container, handles: Handles) -> FaHeader:
         if not name.startswith(("CADRE-", "DAT"))
     )
     fields = tuple((name, is_spectral) for name, is_spectral in kinds if is_spectral is not None)
-    variables, roles = _variables(frame, fields)
+    variables, roles = _variables(frame, fields, conventions)
     made = provenance_in(read(PROVENANCE), printable(path)) if PROVENANCE in articles else {}
     known = {variable.name: source for variable, source in frame.descriptions}
     return FaHeader(
@@ -120,6 +122,7 @@ def _header(path: Path, container: Container, handles: Handles) -> FaHeader:
         roles=roles,
         digests=dict.fromkeys(known, id(frame)),
         domain=frame.declared,
+        conventions=conventions,
         known=known,
         container=container,
         frame=frame,
@@ -130,7 +133,7 @@ def _header(path: Path, container: Container, handles: Handles) -> FaHeader:
 
 @lru_cache(maxsize=4)
 def _variables(
-    frame: Frame, fields: tuple[tuple[str, bool], ...]
+    frame: Frame, fields: tuple[tuple[str, bool], ...], conventions: KnownConventions
 ) -> tuple[dict[str, Variable], dict[str, Role]]:
     """The files of a run share them."""
     variables = {TIME.name: TIME} | {variable.name: variable for variable, _ in frame.descriptions}
@@ -145,5 +148,5 @@ def _variables(
         variables[name] = Variable(
             name, ("time", *dimensions), (1, *dimensions.values()), np.dtype("f8"), attributes
         )
-        roles[name] = arpege_role(variables[name])
+        roles[name] = role_of_field(variables[name], conventions)
     return variables, roles

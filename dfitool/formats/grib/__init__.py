@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dfitool.states.format import Writer
+    from dfitool.states.format import ReadingContext, Writer
     from dfitool.states.header import Header
     from dfitool.states.output import Output
 
@@ -22,12 +22,10 @@ def recognises(path: Path, head: bytes) -> bool:
     )
 
 
-def read_headers(
-    paths: Sequence[Path], time_variable: str | None, earlier: Sequence["Header"]
-) -> Iterator[Sequence["Header"]]:
+def read_headers(paths: Sequence[Path], context: "ReadingContext") -> Iterator[Sequence["Header"]]:
     from dfitool.formats.grib.header import grib_headers
 
-    return grib_headers(paths, earlier)
+    return grib_headers(paths, context.earlier, context.conventions)
 
 
 def writer(partial: Path, output: "Output", tiles: Mapping[str, tuple[int, ...]]) -> "Writer":

@@ -26,6 +26,7 @@ from dfitool.formats.levels.header import (
 from dfitool.formats.levels.output_file import provenance_in
 from dfitool.runtime import crashes
 from dfitool.states import calendars
+from dfitool.states.conventions import KnownConventions
 from dfitool.states.header import Header
 
 Entry: TypeAlias = tuple[Field, Message]
@@ -49,7 +50,9 @@ class GribHeader(LevelsHeader):
         return PackedLevels(records, self.variables[name].shape[: -len(grid.shape)], grid.shape)
 
 
-def grib_headers(paths: Sequence[Path], earlier: Sequence[Header]) -> Iterator[list[GribHeader]]:
+def grib_headers(
+    paths: Sequence[Path], earlier: Sequence[Header], conventions: KnownConventions
+) -> Iterator[list[GribHeader]]:
     eccodes_library.load(f"{printable(paths[0])} is GRIB, which")
     by_time: dict[int, list[Entry]] = {}
     sightings: list[Sighting] = []
@@ -74,7 +77,7 @@ def grib_headers(paths: Sequence[Path], earlier: Sequence[Header]) -> Iterator[l
     )
     shared: dict[Hashable, Any] = {}
     yield [
-        _header(instant, entries, names, endings, files, shared)
+        _header(instant, entries, names, endings, files, shared, conventions)
         for instant, entries in by_time.items()
     ]
 
@@ -131,6 +134,7 @@ def _header(
     endings: Mapping[GribGrid, str],
     files: Mapping[str, tuple[Path, tuple[int, ...], dict[str, Any]]],
     shared: dict[Hashable, Any],
+    conventions: KnownConventions,
 ) -> GribHeader:
     messages: dict[str, list[Entry]] = {}
     for entry in entries:
@@ -144,7 +148,7 @@ def _header(
     )
     if key not in shared:
         shared[key] = describe_fields(
-            {name: [f for f, _ in own] for name, own in messages.items()}, endings
+            {name: [f for f, _ in own] for name, own in messages.items()}, endings, conventions
         )
     sources = [files[path] for path in dict.fromkeys(message.path for _, message in entries)]
     made = {key: value for *_, record in sources for key, value in record.items()}

@@ -10,8 +10,8 @@ from dfitool.errors import DfiError
 from dfitool.formats.grib.grids import GribGrid
 from dfitool.formats.grib.identity import Field
 from dfitool.formats.levels.header import TIME, Description, description
+from dfitool.states.conventions import KnownConventions, role_of_field
 from dfitool.states.roles import GRID_ROLE, TIME_ROLE
-from dfitool.states.roles.ifs import grib_role
 from dfitool.states.variables import ALIAS, KIND_OF_FIELD, Variable
 
 _LEVEL_UNITS = {
@@ -22,7 +22,9 @@ _LEVEL_UNITS = {
 
 
 def describe_fields(
-    fields: Mapping[str, Sequence[Field]], endings: Mapping[GribGrid, str]
+    fields: Mapping[str, Sequence[Field]],
+    endings: Mapping[GribGrid, str],
+    conventions: KnownConventions,
 ) -> dict[str, Any]:
     """The parts of a header that the times of a run share."""
     variables, roles = {}, {}
@@ -58,7 +60,7 @@ def describe_fields(
         variables[name] = Variable(
             name, tuple(sizes), tuple(sizes.values()), np.dtype("f8"), attributes
         )
-        roles[name] = grib_role(variables[name])
+        roles[name] = role_of_field(variables[name], conventions)
     return {
         "variables": {TIME.name: TIME}
         | {name: table.variable for name, (table, _) in tables.items()}
@@ -67,6 +69,7 @@ def describe_fields(
         "known": {name: table.source for name, (table, _) in tables.items()},
         "digests": {name: digest for name, (_, digest) in tables.items()},
         "domain": domain,
+        "conventions": conventions,
     }
 
 

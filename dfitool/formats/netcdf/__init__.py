@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dfitool.states.format import Writer
+    from dfitool.states.format import ReadingContext, Writer
     from dfitool.states.header import Header
     from dfitool.states.output import Output
 
@@ -46,12 +46,10 @@ def is_hdf5(path: Path) -> bool:
         return any(os.pread(file.fileno(), len(HDF5_MARK), at) == HDF5_MARK for at in places)
 
 
-def read_headers(
-    paths: Sequence[Path], time_variable: str | None, earlier: Sequence["Header"]
-) -> Iterator[Sequence["Header"]]:
+def read_headers(paths: Sequence[Path], context: "ReadingContext") -> Iterator[Sequence["Header"]]:
     from dfitool.formats.netcdf.header import HeaderReader
 
-    return map(HeaderReader(time_variable).read, paths)
+    return map(HeaderReader(context).read, paths)
 
 
 def writer(partial: Path, output: "Output", tiles: Mapping[str, tuple[int, ...]]) -> "Writer":

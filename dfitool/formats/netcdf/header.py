@@ -4,9 +4,10 @@ import json
 import math
 import re
 import shutil
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,9 +33,10 @@ from dfitool.formats.netcdf.time_finder import TimeFinder
 from dfitool.formats.netcdf.twins import Twin
 from dfitool.formats.netcdf.variable import describe
 from dfitool.runtime import crashes
+from dfitool.states.assigning_roles import assign_roles
+from dfitool.states.conventions import KnownConventions
+from dfitool.states.format import ReadingContext
 from dfitool.states.roles import Use
-from dfitool.states.roles.conventions import assign_roles
-from dfitool.states.roles.converted import with_native_roles
 from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable
 
@@ -43,21 +45,15 @@ T = TypeVar("T")
 _DIGESTED_VALUES = 2**20
 _MOST_TIME_VALUES = 2**27
 _LARGE_BYTES = 2**36
-#: Global attributes by which ECHAM, WRF, FMS, NEMO, MITgcm, ROMS and ICON tell grids apart.
-_GLOBAL_GRID_ATTRIBUTES = re.compile(
-    r"spherical_truncation_n|D[XY]|MAP_PROJ|GRID_ID|[IJ]_PARENT_START|CEN_L(AT|ON)|TRUELAT[12]"
-    r"|USE_THETA_M|HYBRID_OPT"  # with these WRF's fields and levels mean other things
-    r"|STAND_LON|\w+-\w+_PATCH_(START|END)_UNSTAG|(grid_)?tile(_name|_number|_id)?|partition"
-    r"|DOMAIN_(number|position_(first|last))|domain(_id)?|uuidOf[HV]Grid|number_of_grid_used"
-)
-_TILE_IN_NAME = re.compile(r"[._]tile(\d+)\b")  # all that FV3's restarts say of their tile
+#: Many models tell their tiles or domains apart by these global attributes.
+_USUAL_DOMAIN_ATTRIBUTES = re.compile(r"tile(_name|_id)?|domain(_id)?")
 
 
 class HeaderReader:
     """Reads headers, sharing what repeats, so that a long series costs little time and memory."""
 
-    def __init__(self, time_variable: str | None = None) -> None:
-        self._time_variable = time_variable
+    def __init__(self, context: ReadingContext) -> None:
+        self._context = context
         self._seen: dict[Hashable, Any] = {}
         self._twin: Twin | None = None
 
@@ -113,6 +109,7 @@ class HeaderReader:
             roles={},
             digests={},
             domain={},
+            conventions=self._context.conventions,
             extents=extents,
         )
 
@@ -147,15 +144,14 @@ class HeaderReader:
             gaps = written.gaps(whole(variable.shape)) if written else None
             return with_fill(variable, read(variable), gaps)
 
-        finder = TimeFinder(variables, attributes, read_time, header.name)
+        finder = TimeFinder(variables, attributes, read_time, header.name, header.conventions)
         time = finder.axis(
-            self._time_variable, [d for d in header.dimensions if d in header.unlimited]
+            self._context.time_variable, [d for d in header.dimensions if d in header.unlimited]
         )
         records = header.dimensions[time.dimensions[0]] if time.dimensions else 1
         key = "roles", id(variables), id(attributes), time.dimensions, time.names
         if key not in self._seen:
-            usual = assign_roles(variables, attributes, time, records)
-            self._seen[key] = with_native_roles(usual, variables)
+            self._seen[key] = assign_roles(variables, attributes, time, records, header.conventions)
         roles = self._seen[key]
         digests = {
             name: hash(read(variable).astype(variable.dtype).tobytes())
@@ -169,7 +165,7 @@ class HeaderReader:
             time=time,
             roles=roles,
             digests=self._shared(("digests", *digests.items()), digests),
-            domain=_declared_domain(header.path, variables.values(), attributes),
+            domain=_declared_domain(header),
         )
 
 
@@ -187,15 +183,19 @@ def _check_sizes(path: Path, variables: Sequence[Variable]) -> None:
             )
 
 
-def _declared_domain(
-    path: Path, variables: Iterable[Variable], attributes: Mapping[str, Any]
-) -> dict[str, Any]:
-    declared = {n: attributes[n] for n in filter(_GLOBAL_GRID_ATTRIBUTES.fullmatch, attributes)}
+def _declared_domain(header: NetcdfHeader) -> dict[str, Any]:
+    """Return all that a file says of its tile, domain or grid, by a name for messages."""
+    attributes = header.attributes
+    names = _domain_attributes(tuple(attributes), header.conventions)
+    declared = {name: attributes[name] for name in names}
     with suppress(ValueError, TypeError):
         declared |= json.loads(attributes.get(FRAME_ATTRIBUTE, "{}"))
-    for variable in variables:
-        if (part := variable.attributes.get("domain_decomposition")) is not None:
-            declared[f"the domain_decomposition of {variable.name}"] = part
-    if tile := _TILE_IN_NAME.search(f"{attributes.get('filename', '')} {path.name}"):
-        declared["the tile in the file's name"] = tile[1]
+    for system in header.conventions:
+        declared |= system.domain_marks(header.path, header.variables, attributes)
     return declared
+
+
+@lru_cache(maxsize=4)
+def _domain_attributes(names: tuple[str, ...], conventions: KnownConventions) -> list[str]:
+    patterns = [_USUAL_DOMAIN_ATTRIBUTES, *(system.domain_attributes for system in conventions)]
+    return [name for name in names if any(pattern.fullmatch(name) for pattern in patterns)]

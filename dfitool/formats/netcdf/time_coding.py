@@ -46,7 +46,7 @@ def is_marked(variable: Variable) -> bool:
 
 
 def is_text_time(variable: Variable) -> bool:
-    """WRF's ``Times``, MPAS's ``xtime`` and their like."""
+    """Return whether a variable is text with a usual name for dates, such as ``Times``."""
     return variable.dtype.kind in "SO" and variable.short_name.lower() in _TEXT_NAMES
 
 

@@ -12,6 +12,7 @@ from dfitool.formats.netcdf import time_coding
 from dfitool.formats.netcdf.time_coding import is_dated, is_marked, is_text_time, time_dimensions
 from dfitool.formats.netcdf.time_units import unit_seconds
 from dfitool.states import calendars
+from dfitool.states.conventions import KnownConventions
 from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable, find, group_of, short
 
@@ -46,7 +47,9 @@ class TimeFinder:
         global_attributes: Mapping[str, Any],
         read: Callable[[Variable], Array],
         source: str,
+        conventions: KnownConventions,
     ) -> None:
+        self._conventions = conventions
         self._variables, self._read, self._source = variables, read, source
         self._global_attributes = global_attributes
         self._dates, self._leads, self._sizes = _survey(tuple(variables.values()))
@@ -123,7 +126,7 @@ class TimeFinder:
             try:
                 clocks.append(self._clock([variable, *([lead] if lead else [])], calendar))
             except (ValueError, OverflowError) as problem:
-                # Old WRF files count XTIME "since simulation start"; their Times still serves.
+                # Beside a time in "minutes since simulation start", another may still serve.
                 problems.append(f"{variable.name} cannot be read: {problem}")
         if not clocks:
             raise ValueError(problems[0])
@@ -146,9 +149,8 @@ class TimeFinder:
 
     def _calendar(self, candidates: list[Variable]) -> str:
         stated = [v.text("calendar") or v.text("calendar_type") for v in candidates]
-        stated += [
-            self._global_attributes.get(name, "") for name in ("calendar", "config_calendar_type")
-        ]
+        names = [name for system in self._conventions for name in system.calendar_attributes]
+        stated += [self._global_attributes.get(name, "") for name in ("calendar", *names)]
         return calendars.calendar_name(str(next(filter(None, stated), "")).strip())
 
     def _bounds(self, variables: list[Variable]) -> list[Variable]:

@@ -8,18 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from dfitool.common.plain_class import plain_class
-from dfitool.config.configuration import Configuration, keeps_hydrometeors, namelist_paths
+from dfitool.config.configuration import Configuration, Lookup, namelist_paths
 from dfitool.config.keys import BACKWARD_THEN_FORWARD
 from dfitool.config.settings import Settings, has_step, resolve
 from dfitool.errors import DfiError, number
+from dfitool.families.table import FAMILIES, family_of
 from dfitool.files import paths
 from dfitool.files.atomic import check_targets
 from dfitool.formats.table import read_headers
 from dfitool.operations.steps.options import Options
+from dfitool.states.format import ReadingContext
 from dfitool.states.header import Header
 from dfitool.states.likeness import check_alike
 from dfitool.states.repeats import single_state
-from dfitool.states.roles.wrf import wrf_roles
 from dfitool.states.series import (
     Series,
     State,
@@ -41,7 +42,7 @@ def headers_of(
     `time_variable` is the user's ``--time-variable``, and `earlier` are the headers of inputs
     that these files will be combined with.
     """
-    return read_headers(files, time_variable, earlier)
+    return read_headers(files, ReadingContext(FAMILIES, time_variable, earlier))
 
 
 class Inputs:
@@ -68,14 +69,19 @@ class Inputs:
         return self.with_roles(headers)
 
     def with_roles(self, headers: list[Header]) -> list[Header]:
-        """Those that the namelist gives, where it is WRF's."""
-        if (keeps := keeps_hydrometeors(self.configuration)) is None:
+        """Return the headers with the roles that the DFI of the namelist's model gives."""
+        keys = Lookup(self.configuration)
+        if keys.dialect is None:
             return headers
-        roles = {
-            key: wrf_roles(own, keeps)
-            for key, own in {id(h.roles): h.roles for h in headers}.items()
-        }
-        return [replace(h, roles=roles[id(h.roles)], is_start_file=True) for h in headers]
+        family = family_of(self.configuration)
+        model = family.name if family.needs_start_file else None
+        # The files of a run share their roles, so those are worked out once.
+        distinct = {id(header.roles): header.roles for header in headers}
+        changed = {key: family.roles_in_dfi(roles, keys) for key, roles in distinct.items()}
+        return [
+            replace(header, roles=changed[id(header.roles)], start_file_of=model)
+            for header in headers
+        ]
 
     def series_of(self, headers: Sequence[Header]) -> Series:
         is_undated = self.options.in_order and any(h.time.instants is None for h in headers)

@@ -70,8 +70,8 @@ def select_fields(
         why = "it has no real field that varies with time"
         if excluded:
             why = "-x excludes every field"
-        elif header.is_start_file:
-            why = "it has none of the fields that WRF filters"
+        elif header.start_file_of:
+            why = f"it has none of the fields that {header.start_file_of} filters"
         raise DfiError(f"There is nothing to filter in {header.name}: {why}.")
     return chosen
 

@@ -11,7 +11,7 @@ from dfitool.errors import DfiError, listing, number
 from dfitool.filters.weights import Weights, is_centred, nearest_position, warn_if_weak, weights_for
 from dfitool.operations.steps.inputs import Inputs, SideInput
 from dfitool.operations.steps.selection import select_fields
-from dfitool.operations.steps.wrf_output import in_start_file, wanted_instant
+from dfitool.operations.steps.start_file import in_start_file, wanted_instant
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import Scheme, Snapshot, Stage, StateName, scheme_for
 from dfitool.states.header import Header
@@ -94,7 +94,7 @@ def find_window(
     headers, middle = headers_in(moments, centre), moments[centre][0]
     when = format_time(middle.header, middle.instant) if middle.is_dated else ""
     fields = select_fields(headers, inputs.options, companions, when=when)
-    for start_file in (header for header in companions if header.is_start_file):
+    for start_file in (header for header in companions if header.start_file_of):
         fields = in_start_file(start_file, fields, inputs.options)
     states = checked_states(moments, middle, fields)
     return Window(Filtered(states, weights), fields, valid_instant(series, start, weights))

@@ -27,7 +27,12 @@ from dfitool.operations.steps.provenance import (
     settings_text,
 )
 from dfitool.operations.steps.selection import clipped_fields, selective_fields
-from dfitool.operations.steps.wrf_output import in_start_file, report_departures, warn_of_absent
+from dfitool.operations.steps.start_file import (
+    in_start_file,
+    report_departures,
+    start_attributes,
+    warn_of_absent,
+)
 from dfitool.states.format import Writer
 from dfitool.states.header import Header
 from dfitool.states.layouts import Scaled
@@ -39,8 +44,6 @@ from dfitool.states.series import format_time
 
 log = logging.getLogger(__name__)
 
-_STARTS = ("SIMULATION_START_DATE", "START_DATE")
-
 
 def output_for(
     target: PathLike,
@@ -51,7 +54,7 @@ def output_for(
 ) -> Output:
     """`more` are further attributes of an `Output`."""
     clipped = clipped_fields(records[0].state.header, fields, options)
-    if (donor := more.get("donor")) and donor.header.is_start_file:
+    if (donor := more.get("donor")) and donor.header.start_file_of:
         records, fields = [OutputTime(donor)], in_start_file(donor.header, fields, options)
         clipped = [name for name in clipped if name in fields]
         warn_of_absent(donor.header, fields, options)
@@ -138,8 +141,8 @@ def _completed(
     attributes |= {SETTINGS_ATTRIBUTE: settings_text(settings)} if settings else {}
     unfiltered = {name: output.origin(name) for name in formulas if name not in output.computed}
     attributes |= {STAGE_ATTRIBUTE: output.stage} if output.stage else {}
-    if output.donor:  # WRF counts its time from these
-        attributes |= {k: v for k, v in output.donor.header.attributes.items() if k in _STARTS}
+    if output.donor:
+        attributes |= start_attributes(output.donor.header)
     is_filtered = output.kind == "state" and (settings is None or settings.enabled)
     clipped = [
         n for n in output.clipped if is_filtered or not output.base.header.roles[n].is_clipped

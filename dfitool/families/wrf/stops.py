@@ -1,4 +1,4 @@
-"""WRF gives its window by the dates on which the legs stop. Those to NSTDFI, or to better dates."""
+"""WRF gives its window by the dates on which its legs stop. This module turns those into NSTDFI."""
 
 import logging
 import math
@@ -10,26 +10,33 @@ from dfitool.errors import DfiError, number
 
 log = logging.getLogger(__name__)
 
-#: For each dfi_opt, how far the stops lie before and after the start, in windows.
+#: For each dfi_opt, the stops lie this many windows before and after the start.
 _SHARES = {
     1: (Fraction(0), Fraction(1)),
     2: (Fraction(1, 2), Fraction(1, 2)),
     3: (Fraction(1), Fraction(1, 2)),
 }
-_LONGEST_WINDOW = 86400  # s; a longer one has stops that were left from another date
+#: A window of more seconds than this has stops that were left over from another date.
+_LONGEST_WINDOW = 86400
 _USUAL_WINDOW = Fraction(3600)
 
 
 def half_steps_between(
     start: datetime, back: datetime | None, forward: datetime | None, option: int, step: Fraction
 ) -> int:
+    """Return the NSTDFI that WRF takes from its start and its `back` and `forward` stops.
+
+    `option` is `dfi_opt`. Stops that make no centred window raise an error with the nearest dates
+    that do.
+    """
     before, after = _SHARES[option]
     by_forward = _window(start, forward, after)
     by_back = _window(back, start, before) if before else by_forward
     if fault := _fault(by_back, by_forward, step):
         # If the start has moved on, the stops still tell the window by their distance.
         by_stops = _window(back, forward, before + after) if before else Fraction(0)
-        wanted = (by_forward and by_back) or by_stops or by_back or by_forward or _USUAL_WINDOW
+        lengths = [by_back] if by_forward and by_back else [by_stops, by_back, by_forward]
+        wanted = next(filter(None, lengths), _USUAL_WINDOW)
         raise DfiError(
             f"With dfi_opt={option} and the start at {start}, the stop dates {fault}. "
             f"The nearest that work: {_sound_stops(start, wanted, option, step)}."
@@ -45,13 +52,13 @@ def half_steps_between(
 
 
 def _window(earlier: datetime | None, later: datetime | None, share: Fraction) -> Fraction:
-    """Its length by two dates that are `share` of it apart; 0 if that is absurd."""
+    """Return the window's length from two dates that are `share` of it apart, or 0 if absurd."""
     length = int((later - earlier).total_seconds()) / share if earlier and later else 0
     return Fraction(length if 0 < length <= _LONGEST_WINDOW else 0)
 
 
 def _fault(by_back: Fraction, by_forward: Fraction, step: Fraction) -> str:
-    """What is wrong with the stops, given the window's length by each."""
+    """Return what is wrong with the stops, if anything, given the window's length by each."""
     if not (by_back and by_forward):
         return "are stale, or on the wrong side of the start"
     if by_back != by_forward:
@@ -64,7 +71,7 @@ def _fault(by_back: Fraction, by_forward: Fraction, step: Fraction) -> str:
 
 
 def _sound_stops(start: datetime, wanted: Fraction, option: int, step: Fraction) -> str:
-    """For about the `wanted` window, in an even number of steps, and on whole seconds."""
+    """Return stops on whole seconds for about the `wanted` window, in an even number of steps."""
     before, after = _SHARES[option]
     unit = 2 * step * math.lcm(*((2 * step * share).denominator for share in (before, after)))
     length = max(1, round(wanted / unit)) * unit

@@ -1,0 +1,32 @@
+"""ARPEGE, ALADIN and AROME share their code, their FA files and their DFI (Yessad 2018).
+
+Their namelist needs no translation, because its keys are dfitool's own.
+"""
+
+import re
+
+from dfitool.families.family import Family
+from dfitool.states.roles import Role, Use
+from dfitool.states.variables import FA_KIND, Variable
+
+_UPPER_AIR = re.compile(r"S\d{3}.+")
+
+
+class Arpege(Family):
+    """These models filter their spectral prognostic fields, and nothing else."""
+
+    name = "ARPEGE"
+
+    def role_of_field(self, variable: Variable) -> Role | None:
+        """Return the role of a field of FA, by its name and by whether it is spectral."""
+        if not (kind := variable.text(FA_KIND)):
+            return None
+        is_upper_air = bool(_UPPER_AIR.fullmatch(variable.name))
+        if kind == "spectral" and (is_upper_air or variable.name == "SURFPRESSION"):
+            return Role(Use.FIELD, "is a spectral prognostic field", varies=True)
+        if is_upper_air:
+            reason = "is an upper-air field on the grid, taken at the centre"
+            return Role(Use.AT_CENTRE, reason, varies=True, on_request=True)
+        is_orography = variable.name == "SPECSURFGEOPOTEN"
+        reason = "is the orography" if is_orography else "is a surface field or a diagnostic"
+        return Role(Use.AT_START, reason, varies=True, on_request=True)

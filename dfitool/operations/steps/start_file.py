@@ -1,0 +1,84 @@
+"""These steps make an output that a model can start from, where its family has rules for that."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from dfitool.config.configuration import Lookup
+from dfitool.config.settings import Settings
+from dfitool.errors import DfiError, listing
+from dfitool.families.table import family_of
+from dfitool.filters.weights import weights_for
+from dfitool.operations.steps.options import Options
+from dfitool.schemes.catalogue import scheme_for
+from dfitool.states import calendars
+from dfitool.states.header import Header
+from dfitool.states.output import Output
+from dfitool.states.series import State, format_time
+
+log = logging.getLogger(__name__)
+
+
+def in_start_file(start: Header, fields: Sequence[str], options: Options) -> list[str]:
+    """Return those `fields` that the `start` file has. It must have all that ``-v`` names."""
+    shared = [name for name in fields if name in start.variables]
+    if not shared or (options.variables and len(shared) < len(fields)):
+        lacking = listing(name for name in fields if name not in shared)
+        raise DfiError(f"The output is to be {start.name}, but that has no {lacking}.")
+    return shared
+
+
+def warn_of_absent(start: Header, fields: Sequence[str], options: Options) -> None:
+    """Warn of the fields of a `start` file that its model filters, but that the run lacks."""
+    absent = [name for name in start.field_names() if name not in fields]
+    if absent and not (options.variables or options.exclude):
+        log.warning(
+            "%s would filter %s, but the run lacks that, so it stays as it was.",
+            start.start_file_of,
+            listing(absent),
+        )
+
+
+def start_attributes(initial: Header) -> dict[str, Any]:
+    """Return the global attributes that an output must take from the `initial` state."""
+    names = {name for system in initial.conventions for name in system.start_attributes}
+    return {name: value for name, value in initial.attributes.items() if name in names}
+
+
+def report_departures(output: Output, settings: Settings) -> None:
+    """Say what the model's own DFI does besides, and warn if the model starts at another time."""
+    if not settings.enabled:
+        return
+    family = family_of(settings.configuration)
+    if undone := family.left_undone(Lookup(settings.configuration)):
+        log.info("Unlike %s, dfitool does not %s.", family.name, undone)
+    wanted = wanted_instant(settings, output.base)
+    if wanted is None or output.is_series:
+        return
+    is_last_stage = output.stage in (None, scheme_for(settings).stage().name)
+    header = output.base.header
+    valid = output.times[0].valid_instant
+    if is_last_stage and abs(valid - wanted) > 0.5 + header.time.quantum:
+        log.warning(
+            "The result is valid at %s, but %s starts at %s.",
+            format_time(header, valid),
+            family.name,
+            format_time(header, wanted),
+        )
+
+
+def wanted_instant(settings: Settings, state: State) -> float | None:
+    """Return when the namelist's forecast starts, in the calendar of `state`, if that is known.
+
+    After a forward run alone, the forecast starts in the middle of the window.
+    """
+    date = family_of(settings.configuration).start_date(Lookup(settings.configuration))
+    if date is None or not state.is_dated:
+        return None
+    with suppress(ValueError):  # The date may be no day of the state's calendar.
+        start = calendars.parse_instant(date.isoformat(), state.header.time.calendar)
+        if scheme_for(settings).is_valid_later:
+            return start + weights_for(settings, settings.forward).valid_offset
+        return start
+    return None

@@ -1,0 +1,89 @@
+"""These are the questions that a modelling system can answer about its files.
+
+Each system in `families/` answers those that apply to it. Every system is asked about every file,
+because files that were cut down or converted often no longer say which model wrote them.
+"""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from dfitool.states.roles import FIELD_ROLE, Role
+from dfitool.states.variables import Variable
+
+NO_NAMES = re.compile(r"(?!)")
+
+
+def in_any_case(pattern: str) -> re.Pattern[str]:
+    """Compile a pattern of names that takes no notice of upper and lower case."""
+    return re.compile(pattern, re.IGNORECASE)
+
+
+class Conventions:
+    """Conventions say what one system's files mean beyond CF. The defaults claim nothing."""
+
+    #: These match the names of its variables of latitude and longitude.
+    latitude_names = NO_NAMES
+    longitude_names = NO_NAMES
+    #: These match the names of its dimensions along x, along y and in the vertical.
+    x_dimensions = NO_NAMES
+    y_dimensions = NO_NAMES
+    level_dimensions = NO_NAMES
+    #: This matches the global attributes that tell one domain, tile or grid from another.
+    domain_attributes = NO_NAMES
+    #: These variables hold the areas of the cells.
+    area_names: tuple[str, ...] = ()
+    #: These global attributes name the calendar.
+    calendar_attributes: tuple[str, ...] = ()
+    #: These global attributes give the triangular truncation of spectral fields.
+    truncation_attributes: tuple[str, ...] = ()
+    #: A start file must take these global attributes from the initial state.
+    start_attributes: tuple[str, ...] = ()
+
+    def describes_grid(self, variable: Variable) -> bool:
+        """Return whether a variable is a part of the grid, although CF's marks do not say so."""
+        return False
+
+    def why_not_averaged(
+        self, variable: Variable, variables: Mapping[str, Variable], attributes: Mapping[str, Any]
+    ) -> str | None:
+        """Return why an average of a real variable would be nonsense, or None if it would not.
+
+        `variables` and `attributes` are those of its file. The reason completes a sentence that
+        begins with the variable's name.
+        """
+        return None
+
+    def role_of_field(self, variable: Variable) -> Role | None:
+        """Return the role of a field that bears this system's marks, or None for any other."""
+        return None
+
+    def domain_marks(
+        self, path: Path, variables: Mapping[str, Variable], attributes: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Return what tells a file's domain from others, besides the `domain_attributes`.
+
+        Each key is a phrase by which a message can name the value.
+        """
+        return {}
+
+    def is_in_radians(self, variable: Variable) -> bool:
+        """Return whether a variable is an angle in radians, although its units do not say so."""
+        return False
+
+    def grid_spacing(self, attributes: Mapping[str, Any]) -> tuple[float, float] | None:
+        """Return the spacing in y and x, in metres, that a file's global attributes state."""
+        return None
+
+
+#: The conventions of all the systems that dfitool knows.
+KnownConventions: TypeAlias = tuple[Conventions, ...]
+
+
+def role_of_field(
+    variable: Variable, conventions: KnownConventions, default: Role = FIELD_ROLE
+) -> Role:
+    """Return the role that some system gives a field, or `default` if none claims it."""
+    roles = (system.role_of_field(variable) for system in conventions)
+    return next(filter(None, roles), default)
