@@ -17,8 +17,7 @@ from dfitool.errors import DfiError, listing
 from dfitool.files.handles import Handles
 from dfitool.spectral.bifourier import BiFourier
 from dfitool.states.header import Header
-from dfitool.states.readers import load_fields
-from dfitool.states.series import State
+from dfitool.states.series import State, load_fields
 
 log = logging.getLogger(__name__)
 

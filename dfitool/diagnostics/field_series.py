@@ -11,8 +11,7 @@ from dfitool.common.arrays import Box, Floats, Shape, box_shape, boxes
 from dfitool.diagnostics.axes import MEMBERS
 from dfitool.diagnostics.grid_finder import geometry_of
 from dfitool.files.handles import Handles
-from dfitool.states.readers import Readers
-from dfitool.states.series import State
+from dfitool.states.series import Readers, State
 from dfitool.states.source import FieldReader
 from dfitool.states.variables import short
 

@@ -14,7 +14,7 @@ from dfitool.states.format import Writer
 from dfitool.states.layouts import Scaled
 from dfitool.states.output import Output
 from dfitool.states.pieces import Encoder, Piece
-from dfitool.states.readers import Readers
+from dfitool.states.series import Readers
 
 #: The formula of each computed field of one output, by the field's name.
 Formulas: TypeAlias = Mapping[str, Formula]

@@ -18,7 +18,7 @@ from dfitool.kernel.weighted_sum import decode
 from dfitool.spectral.cosines import CosineField
 from dfitool.states.layouts import Scaled
 from dfitool.states.pieces import Encoder, Piece
-from dfitool.states.readers import Readers
+from dfitool.states.series import Readers
 
 
 class Task(Protocol):

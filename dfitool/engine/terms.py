@@ -27,9 +27,8 @@ from dfitool.kernel.weighted_sum import WeightedSum, accumulate, decode
 from dfitool.spectral.cosines import CosineField
 from dfitool.states.layouts import Scaled
 from dfitool.states.pieces import Encoder, Piece
-from dfitool.states.readers import Readers
-from dfitool.states.region import Region
-from dfitool.states.source import FieldReader
+from dfitool.states.series import Readers
+from dfitool.states.source import FieldReader, Region
 
 
 class Tile(Region):

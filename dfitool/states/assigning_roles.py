@@ -9,8 +9,8 @@ from typing import Any
 
 from dfitool.states import quantities
 from dfitool.states.conventions import KnownConventions, in_any_case, role_of_field
+from dfitool.states.header import TimeAxis
 from dfitool.states.roles import FIELD_ROLE, GRID_ROLE, TIME_ROLE, Role, Use
-from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable, find, short
 
 _POINTING_ATTRIBUTES = ("coordinates", "bounds", "grid_mapping", "cell_measures")

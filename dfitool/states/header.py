@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dfitool.common.arrays import Array, Box, Shape, removed
+from dfitool.common.arrays import Array, Box, Floats, Shape, removed
 from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError, printable
 from dfitool.files.handles import Handles
@@ -15,12 +15,27 @@ from dfitool.files.paths import file_stamp
 from dfitool.states.conventions import KnownConventions
 from dfitool.states.roles import Role, Use
 from dfitool.states.source import FieldReader
-from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable
 
 KIND_ATTRIBUTE = "dfitool_output"
 #: Of what dfitool adds to a file. A reader of a later format must still accept this one.
 FORMAT_VERSION = 1
+
+
+@plain_class
+class TimeAxis:
+    instants: Floats | None  # one for each record; None if the file tells no time
+    dimensions: tuple[str, ...] = ()  # empty for a scalar time; groups may each have their own
+    quantum: float = 0.0
+    calendar: str = "standard"
+    valid: tuple[str, ...] = ()  # the variables that tell the valid time, and their bounds
+    leads: tuple[str, ...] = ()  # those that tell the time since the forecast's start
+    others: tuple[str, ...] = ()  # any other dates, such as that start
+    why_timeless: str = ""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.valid + self.leads + self.others
 
 
 class Grain(NamedTuple):

@@ -9,8 +9,7 @@ from dfitool.common.arrays import Floats
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.states.likeness import check_alike
-from dfitool.states.readers import Readers
-from dfitool.states.series import State, rounding_note
+from dfitool.states.series import Readers, State, rounding_note
 from dfitool.states.source import FieldReader
 
 

@@ -18,10 +18,8 @@ from dfitool.formats.levels.packing import BadLevelError, Packing
 from dfitool.kernel.stretch import Encoding, Stretch
 from dfitool.kernel.weighted_sum import decode
 from dfitool.runtime import crashes
-from dfitool.states.header import Grain, Header
-from dfitool.states.region import Portion
-from dfitool.states.source import FieldReader
-from dfitool.states.time_axis import TimeAxis
+from dfitool.states.header import Grain, Header, TimeAxis
+from dfitool.states.source import FieldReader, Portion
 from dfitool.states.variables import Variable
 
 #: Stands for a missing value wherever such fields are written without a bitmap.

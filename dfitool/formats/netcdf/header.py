@@ -36,8 +36,8 @@ from dfitool.runtime import crashes
 from dfitool.states.assigning_roles import assign_roles
 from dfitool.states.conventions import KnownConventions
 from dfitool.states.format import ReadingContext
+from dfitool.states.header import TimeAxis
 from dfitool.states.roles import Use
-from dfitool.states.time_axis import TimeAxis
 from dfitool.states.variables import Variable
 
 T = TypeVar("T")

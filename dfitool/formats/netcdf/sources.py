@@ -19,8 +19,7 @@ from dfitool.formats.netcdf import compression
 from dfitool.formats.netcdf.hdf5 import Written
 from dfitool.formats.netcdf.library import read_variable
 from dfitool.kernel.stretch import Encoding, InFile, Stretch, plain_stretch
-from dfitool.states.region import Portion
-from dfitool.states.source import LARGEST_HELD_BLOCK, MOST_HELD_BLOCKS, Source
+from dfitool.states.source import LARGEST_HELD_BLOCK, MOST_HELD_BLOCKS, Portion, Source
 
 
 @plain_class

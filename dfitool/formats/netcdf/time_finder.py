@@ -13,7 +13,7 @@ from dfitool.formats.netcdf.time_coding import is_dated, is_marked, is_text_time
 from dfitool.formats.netcdf.time_units import unit_seconds
 from dfitool.states import calendars
 from dfitool.states.conventions import KnownConventions
-from dfitool.states.time_axis import TimeAxis
+from dfitool.states.header import TimeAxis
 from dfitool.states.variables import Variable, find, group_of, short
 
 _REFERENCE_NAMES = ("forecast_reference_time", "reftime", "ref_time", "reference_time", "init_time")

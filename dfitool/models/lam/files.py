@@ -13,9 +13,8 @@ from dfitool.models.lam.options import ModelOptions
 from dfitool.spectral.bifourier import BiFourier
 from dfitool.states.layouts import spectral_field
 from dfitool.states.likeness import check_alike
-from dfitool.states.readers import load_fields
 from dfitool.states.repeats import single_state
-from dfitool.states.series import Series, State
+from dfitool.states.series import Series, State, load_fields
 
 log = logging.getLogger(__name__)
 

@@ -16,8 +16,7 @@ from dfitool.operations.steps.writing import output_for, writers_for
 from dfitool.runtime import progress
 from dfitool.schemes.catalogue import Scheme
 from dfitool.states.output import OutputTime
-from dfitool.states.readers import load_fields
-from dfitool.states.series import State, dated_series
+from dfitool.states.series import State, dated_series, load_fields
 
 
 def builtin_model(

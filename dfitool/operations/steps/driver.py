@@ -25,9 +25,8 @@ from dfitool.operations.steps.legs_in_memory import LegsInMemory
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.spectral.cosines import CosineField
 from dfitool.states.layouts import Scaled
-from dfitool.states.readers import load_fields
 from dfitool.states.roles import Use
-from dfitool.states.series import State, format_time
+from dfitool.states.series import State, format_time, load_fields
 
 log = logging.getLogger(__name__)
 

@@ -30,9 +30,8 @@ from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Snapshot, StateName, 
 from dfitool.schemes.formulas import scheme_result
 from dfitool.states.layouts import Scaled
 from dfitool.states.output import OutputTime
-from dfitool.states.readers import Readers
 from dfitool.states.repeats import are_equal
-from dfitool.states.series import Series, State, check_calendars, dated_series, format_time
+from dfitool.states.series import Readers, Series, State, check_calendars, dated_series, format_time
 from dfitool.states.window_finder import WindowFinder
 
 log = logging.getLogger(__name__)

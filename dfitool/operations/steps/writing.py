@@ -38,9 +38,8 @@ from dfitool.states.header import Header
 from dfitool.states.layouts import Scaled
 from dfitool.states.output import Output, OutputTime
 from dfitool.states.pieces import Tally
-from dfitool.states.readers import Readers
 from dfitool.states.roles import Use
-from dfitool.states.series import format_time
+from dfitool.states.series import Readers, format_time
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,7 @@ from tiny_fa import read_articles, write_articles, write_fa
 
 from dfitool.formats.levels import header as records
 from dfitool.operations.steps.inputs import headers_of
-from dfitool.states.readers import load_fields
-from dfitool.states.series import dated_series
+from dfitool.states.series import dated_series, load_fields
 
 FA = SHARED / "fa"
 pytestmark = pytest.mark.skipif(

@@ -27,8 +27,7 @@ from support import (
 import dfitool
 from dfitool.models.command import Command
 from dfitool.operations.steps.inputs import headers_of
-from dfitool.states.readers import load_fields
-from dfitool.states.series import dated_series
+from dfitool.states.series import dated_series, load_fields
 
 GRIB = SHARED / "grib"
 FILTER = f"filter {WINDOW} -O -o out"
