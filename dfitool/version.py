@@ -1,3 +1,3 @@
-"""The version, where any package may read it."""
+"""This module holds the version, so that any package may read it."""
 
 __version__ = "0.2.0"

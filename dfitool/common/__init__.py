@@ -1,1 +1,1 @@
-"""Small tools that every package may use: array types, a light data class, and text files."""
+"""Any package may use these small tools: array types, a light data class, and text files."""

@@ -1,1 +1,1 @@
-"""The weighted sum of states: tiles, threads and Dask."""
+"""This package computes weighted sums of states by tiles, in threads or on Dask."""

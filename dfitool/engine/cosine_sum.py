@@ -1,4 +1,4 @@
-"""The scale-selective sum of whole levels on a grid.
+"""This module makes the scale-selective sum of whole levels on a grid.
 
 The weights are symmetric, so states are transformed in pairs. With the taper f and a cut-off θ for
 each cosine,
@@ -20,23 +20,41 @@ from dfitool.spectral.cosines import CosineField
 
 
 class CosineSum:
+    """A cosine sum applies one scale-selective filter to whole levels of one grid."""
+
     def __init__(self, low_pass: LowPass, grid: CosineField) -> None:
-        self.low_pass, self.grid = low_pass, grid
-        self._taper = low_pass.taper[len(low_pass.taper) // 2 :]
-        self._filtered = grid._replace(largest=max(0, math.pi - low_pass.cutoff) / low_pass.slope)
-        cutoffs = low_pass.cutoffs(self._filtered.wavenumbers())
-        self._twice_cosines, sines = 2 * np.cos(cutoffs), np.sin(cutoffs)
+        self._low_pass = low_pass
+        self._grid = grid
+        self._taper = low_pass.taper[len(low_pass.taper) // 2 :]  # f₀ to f_M
+        # From this wavenumber up θ is π, so the filter changes nothing.
+        largest_wavenumber = max(0, math.pi - low_pass.cutoff) / low_pass.slope
+        self._truncated_grid = grid._replace(largest=largest_wavenumber)
+        cutoffs = low_pass.cutoffs(self._truncated_grid.wavenumbers())
+        self._twice_cosines = 2 * np.cos(cutoffs)
+        sines = np.sin(cutoffs)
         series = self._sine_series(lambda _, factor: np.full(cutoffs.shape, 2 * factor))
+        # This is sin θ, which `_sine_series` leaves out, over the formula's denominator.
         self._scale = sines / (self._taper[0] * cutoffs + sines * series)
 
+    def serves(self, low_pass: LowPass, grid: CosineField) -> bool:
+        """Return whether this sum was made for the given filter and grid."""
+        return low_pass is self._low_pass and grid == self._grid
+
     def change(self, departure: Callable[[int, float], Floats]) -> Floats:
-        """F − X₀. `departure` takes k and a factor, and gives X_k + X_−k − 2X₀ times that."""
-        total = self._sine_series(lambda *given: self._filtered.transform(departure(*given)))
+        """Return F − X₀, the change that the filter makes to the central state, on the grid.
+
+        ``departure(k, factor)`` must return factor · (X_k + X_−k − 2X₀) on the grid.
+        """
+
+        def departure_as_cosines(lag: int, factor: float) -> Floats:
+            return self._truncated_grid.transform(departure(lag, factor))
+
+        total = self._sine_series(departure_as_cosines)
         total *= self._scale
-        return whole_levels(self._filtered, total)
+        return back_on_grid(self._truncated_grid, total)
 
     def _sine_series(self, term: Callable[[int, float], Floats]) -> Floats:
-        """Σ term(k, f_k/k) · sin(kθ) / sin θ, by Clenshaw's recurrence, which needs no sines."""
+        """Return Σ term(k, f_k/k) · sin(kθ) / sin θ, by Clenshaw's recurrence, without sines."""
         earlier = latest = np.zeros(())
         for lag in range(len(self._taper) - 1, 0, -1):
             new = term(lag, float(self._taper[lag]) / lag)
@@ -46,8 +64,11 @@ class CosineSum:
         return latest
 
 
-def whole_levels(grid: CosineField, coefficients: Floats) -> Floats:
-    """Back on the grid. One missing point has spoilt every coefficient of its level."""
+def back_on_grid(grid: CosineField, coefficients: Floats) -> Floats:
+    """Return the values on the grid that have these cosine coefficients.
+
+    One missing point spoils every coefficient of its level, so that raises a `DfiError`.
+    """
     if not np.isfinite(coefficients).all():
         raise DfiError(
             f"{grid.label} has missing points, and --selective-on-grids needs whole fields. "

@@ -1,47 +1,55 @@
-"""Scale-selective weights for the values of one tile."""
+"""This module gives each value of a tile the scale-selective weights of its wavenumber."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from dfitool.common.arrays import Floats, Shape
+from dfitool.common.arrays import Floats, Shape, first_long_axis
 from dfitool.filters.ideal import LowPass
 
-#: The most weights kept at once. Beyond it each state computes its own.
+#: At most this many weights are kept. If a tile needs more, each row is computed when it is used.
 MOST_KEPT = 3 * 2**20
 
 
 class TileWeights:
-    """Indexed like plain weights, but each state has a row.
+    """These weights are indexed by a state's position in the window, and give it a row of weights.
 
-    `wavenumbers` broadcasts against `shape`. A row leaves out the leading axes, along which it
-    would only repeat.
+    `wavenumbers` broadcasts against `shape`, the shape of the tile. A row has a weight for each of
+    the tile's values, but leaves out the leading axes, along which it would only repeat.
     """
 
     def __init__(self, low_pass: LowPass, wavenumbers: Floats, shape: Shape) -> None:
-        self._low_pass, self._wavenumbers, self._shape = low_pass, wavenumbers, shape
+        self._low_pass = low_pass
+        self._wavenumbers = wavenumbers
+        self._shape = shape
         padded = wavenumbers.reshape((1,) * (len(shape) - wavenumbers.ndim) + wavenumbers.shape)
-        first = next((axis for axis, size in enumerate(padded.shape) if size > 1), len(shape))
+        first_axis = first_long_axis(padded.shape)
+        # Many values share a cut-off, so a table has one column for each distinct cut-off.
         self._cutoffs, columns = np.unique(low_pass.cutoffs(padded), return_inverse=True)
-        self._columns = np.broadcast_to(
-            columns.reshape(padded.shape[first:]), shape[first:]
-        ).ravel()
+        columns = columns.reshape(padded.shape[first_axis:])
+        self._column_of_value = np.broadcast_to(columns, shape[first_axis:]).ravel()
         self._sums = low_pass.sums(self._cutoffs)
-        fits = len(low_pass.taper) * len(self._columns) <= MOST_KEPT
-        self._kept = self._rows(slice(None)) if fits else None
+        fits = len(low_pass.taper) * len(self._column_of_value) <= MOST_KEPT
+        self._kept_rows = self._rows(slice(None)) if fits else None
 
     def serves(self, low_pass: LowPass, wavenumbers: Floats, shape: Shape) -> bool:
-        is_same = low_pass is self._low_pass and shape == self._shape
-        return is_same and np.array_equal(wavenumbers, self._wavenumbers)
-
-    def __getitem__(self, state: int) -> Floats:
-        return np.asarray(
-            (self._rows(slice(state, state + 1)) if self._kept is None else self._kept[state:])[0]
+        """Return whether these weights were made for the given filter, wavenumbers and shape."""
+        return (
+            low_pass is self._low_pass
+            and shape == self._shape
+            and np.array_equal(wavenumbers, self._wavenumbers)
         )
 
-    def __iter__(self) -> Iterator[Floats]:
-        return map(self.__getitem__, range(len(self._low_pass.taper)))
+    def __getitem__(self, position: int) -> Floats:
+        if self._kept_rows is not None:
+            return np.asarray(self._kept_rows[position])
+        (row,) = self._rows(slice(position, position + 1))
+        return np.asarray(row)
 
-    def _rows(self, states: slice) -> Floats:
-        table = self._low_pass.unscaled(self._cutoffs, states) / self._sums
-        return np.take(table, self._columns, axis=1)
+    def __iter__(self) -> Iterator[Floats]:
+        return (self[position] for position in range(len(self._low_pass.taper)))
+
+    def _rows(self, positions: slice) -> Floats:
+        """Compute the rows of weights for some positions in the window."""
+        table = self._low_pass.unscaled(self._cutoffs, positions) / self._sums
+        return np.take(table, self._column_of_value, axis=1)

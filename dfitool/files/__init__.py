@@ -1,1 +1,1 @@
-"""Local paths, open descriptors and atomic replacement."""
+"""This package finds local files, keeps them open for reading, and replaces them atomically."""

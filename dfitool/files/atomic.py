@@ -18,22 +18,26 @@ from dfitool.runtime import crashes
 log = logging.getLogger(__name__)
 
 _ENDING = ".dfitool-partial"
-_WORTH_SENDING = 2**18  # bytes
+_WORTH_SENDING = 2**18  # a write of this many bytes is sent on to the disk at once
 _WITHOUT_WAITING = 2  # Linux's SYNC_FILE_RANGE_WRITE
 _ADVICE = {
     errno.ENOSPC: " Check the free space.",
     errno.EDQUOT: " Check your quota.",
     errno.EFBIG: " Check the limit on a file's size, as with ulimit -f.",
-    **dict.fromkeys((errno.EACCES, errno.EPERM, errno.EROFS), " Check the permissions."),
+    errno.EACCES: " Check the permissions.",
+    errno.EPERM: " Check the permissions.",
+    errno.EROFS: " Check the permissions.",
 }
-#: How file systems say that they cannot sync. The last is the kernel's own ENOTSUPP.
-_NO_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EROFS, 524)
+_ENOTSUPP = 524  # Linux's internal code, which the errno module lacks
+#: File systems say with these codes that they cannot sync.
+_NO_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EROFS, _ENOTSUPP)
 
 
 def _check_target(target: PathLike, overwrite: bool, inputs: Iterable[Path]) -> None:
-    """Refuse early, before any work, what could not be written at the end."""
-    path, name = real_path(target), printable(target)
-    if not os.fspath(target) or os.fspath(target) == "-":
+    """Refuse, before any work is done, a target that could not be written at the end."""
+    path = real_path(target)
+    name = printable(target)
+    if os.fspath(target) in ("", "-"):
         raise DfiError("The output needs a file name; it cannot go to standard output.")
     if not os.path.isdir(path.parent):
         raise DfiError(f"Cannot write {name}: the folder {printable(path.parent)} does not exist.")
@@ -45,7 +49,7 @@ def _check_target(target: PathLike, overwrite: bool, inputs: Iterable[Path]) -> 
                 f"{name} is an input, and inputs are never overwritten. Choose another name."
             )
         if not overwrite:
-            raise _exists(target)
+            raise _exists_error(target)
     if not os.access(path.parent, os.W_OK | os.X_OK):
         raise DfiError(f"Cannot write {name}: the folder {printable(path.parent)} is read-only.")
 
@@ -53,7 +57,11 @@ def _check_target(target: PathLike, overwrite: bool, inputs: Iterable[Path]) -> 
 def check_targets(
     targets: Iterable[PathLike | None], overwrite: bool, inputs: Sequence[Path]
 ) -> None:
-    """The same for the outputs of one command; None stands for one that was not asked for."""
+    """Refuse, before any work is done, outputs that could not be written at the end.
+
+    The `targets` must differ from one another and from the `inputs`, and may exist only if
+    `overwrite` is true. A target of None is an output that was not asked for.
+    """
     given = [target for target in targets if target is not None]
     real = list(map(real_path, given))
     if len(set(real)) < len(real):
@@ -62,11 +70,12 @@ def check_targets(
         _check_target(target, overwrite, inputs)
 
 
-def _exists(target: PathLike) -> DfiError:
+def _exists_error(target: PathLike) -> DfiError:
     return DfiError(f"{printable(target)} exists. Add -O to overwrite it.")
 
 
 def unwritable(target: PathLike, error: Exception) -> DfiError:
+    """Return the error to raise when writing `target` failed with `error`, with any advice."""
     reason = printable(str(getattr(error, "strerror", None) or error))
     advice = _ADVICE.get(getattr(error, "errno", None) or 0, "")
     return DfiError(
@@ -75,21 +84,26 @@ def unwritable(target: PathLike, error: Exception) -> DfiError:
 
 
 def check_room(target: PathLike, needed: int) -> None:
-    """Refuse at once what could only fail after hours."""
+    """Refuse a target whose disk has fewer than `needed` bytes free, before hours are spent."""
     disk = os.statvfs(real_path(target).parent)
-    # Some network file systems report no size at all.
-    if disk.f_blocks and needed > (free := disk.f_bfree * disk.f_frsize):
+    free = disk.f_bfree * disk.f_frsize
+    reports_size = disk.f_blocks != 0  # some network file systems do not
+    if reports_size and needed > free:
         reason = f"it needs {byte_size(needed)}, and the disk has {byte_size(free)} free"
         raise unwritable(target, OSError(errno.ENOSPC, reason))
 
 
 @contextmanager
 def replacing(*targets: PathLike, overwrite: bool) -> Iterator[list[Path]]:
-    """Give a temporary path beside each target. If all goes well, sync and rename them all."""
+    """Yield the path of an empty temporary file beside each target, to be written in its place.
+
+    If the ``with`` block succeeds, all the files are synced and then renamed to their targets. If
+    it fails, they are removed. A target that exists is an error unless `overwrite` is true.
+    """
     finals = [real_path(target) for target in targets]
     # The names exist before the files do, so that a signal at any point finds them to remove.
     partials = [
-        final.with_name(f"{_prefix()}{os.getpid()}-{os.urandom(4).hex()}{_ENDING}")
+        final.with_name(f"{_host_prefix()}{os.getpid()}-{os.urandom(4).hex()}{_ENDING}")
         for final in finals
     ]
     crashes.unfinished.update(partials)
@@ -117,25 +131,32 @@ def replacing(*targets: PathLike, overwrite: bool) -> Iterator[list[Path]]:
 
 @contextmanager
 def writing(target: PathLike) -> Iterator[None]:
+    """Turn an `OSError` in the ``with`` block into a `DfiError` about writing `target`."""
     try:
         yield
     except FileExistsError:
-        raise _exists(target) from None
+        raise _exists_error(target) from None
     except OSError as error:
         raise unwritable(target, error) from error
 
 
 def write_bytes(target: PathLike, data: bytes, overwrite: bool) -> None:
+    """Write a whole file atomically, replacing one that exists only if `overwrite` is true."""
     with replacing(target, overwrite=overwrite) as (partial,), writing(target):
         partial.write_bytes(data)
 
 
 def write_at(descriptor: int, offset: int, data: bytes | memoryview) -> None:
-    """It also starts them on their way to the disk, so that `sync` has little to wait for."""
-    rest, position = memoryview(data), offset
+    """Write all of `data` to an open file at `offset`.
+
+    A large write is also started on its way to the disk, so that `sync` has little to wait for.
+    """
+    rest = memoryview(data)
+    position = offset
     while rest:
         done = os.pwrite(descriptor, rest, position)
-        rest, position = rest[done:], position + done
+        rest = rest[done:]
+        position += done
     if len(data) >= _WORTH_SENDING and (send := getattr(_libc(), "sync_file_range", None)):
         send(descriptor, ctypes.c_int64(offset), ctypes.c_int64(len(data)), _WITHOUT_WAITING)
 
@@ -146,6 +167,7 @@ def _libc() -> ctypes.CDLL:
 
 
 def sync(path: Path) -> None:
+    """Wait until a file or folder is on the disk, if its file system can promise that."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -157,7 +179,7 @@ def sync(path: Path) -> None:
 
 
 def _keep_access(old: Path, new: Path) -> None:
-    """Those who could read the file that is replaced must be able to read its successor."""
+    """Give `new` the group and permissions of `old`, so that the same people can read it."""
     with suppress(OSError):
         before = old.stat()
         try:
@@ -169,6 +191,7 @@ def _keep_access(old: Path, new: Path) -> None:
 
 
 def _publish(partial: Path, final: Path, overwrite: bool) -> None:
+    """Give a finished file its final name, which must be free unless `overwrite` is true."""
     if not overwrite:
         try:
             os.link(partial, final)  # unlike a rename, this fails if another run got there first
@@ -179,22 +202,36 @@ def _publish(partial: Path, final: Path, overwrite: bool) -> None:
     partial.replace(final)
 
 
-def _prefix() -> str:
-    """Process numbers mean something only on one host, and in one container on it."""
+def _host_prefix() -> str:
+    """Return the start of a temporary file's name, which tells this host and container.
+
+    The process number that follows it in the name means nothing anywhere else.
+    """
     container = ""
     with suppress(OSError):
         container = str(os.stat("/proc/self/ns/pid").st_ino)
-    return f".{re.sub(r'[^A-Za-z0-9]', '_', os.uname().nodename)[:64]}-{container}-"
+    host = re.sub(r"[^A-Za-z0-9]", "_", os.uname().nodename)[:64]
+    return f".{host}-{container}-"
 
 
 def _remove_abandoned(folder: Path) -> None:
-    """SIGKILL cannot be caught, so the next run clears up after it."""
-    ours = re.compile(rf"{re.escape(_prefix())}(\d+)-\w+{re.escape(_ENDING)}")
+    """Remove the temporary files that dead processes of this host have left in a folder.
+
+    SIGKILL cannot be caught, so the next run has to clear up after it.
+    """
+    partial_name = re.compile(rf"{re.escape(_host_prefix())}(?P<pid>\d+)-\w+{re.escape(_ENDING)}")
     with suppress(OSError):
-        for match in filter(None, map(ours.fullmatch, os.listdir(folder))):
-            try:
-                os.kill(int(match[1]), 0)
-            except ProcessLookupError:
-                (folder / match[0]).unlink(missing_ok=True)
-            except PermissionError:
-                continue  # alive, and another user's
+        for name in os.listdir(folder):
+            match = partial_name.fullmatch(name)
+            if match and not _is_running(int(match["pid"])):
+                (folder / name).unlink(missing_ok=True)
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)  # signal 0 only asks whether the process exists
+    except ProcessLookupError:
+        return False
+    except PermissionError:
+        return True  # it belongs to another user
+    return True

@@ -1,1 +1,1 @@
-"""Filter weights and their responses (SUFW, DOLFIL, SMPFIL). No input or output."""
+"""This package computes weights and responses (SUFW, DOLFIL, SMPFIL). It touches no file."""

@@ -1,4 +1,4 @@
-"""The Dolph-Chebyshev filter (DOLFIL).
+"""This module computes the Dolph-Chebyshev filter (DOLFIL).
 
 With N = 2M+1, x₀ = 1/cos(πΔt/TAUS) and the ripple r = 1/cosh(2M·arccosh x₀), the response is
 H(θ) = r·T_2M(x₀ cos(θ/2)), and the weights are its inverse Fourier transform on N points.
@@ -16,7 +16,7 @@ from dfitool.config.settings import Sampling
 
 
 def dolph_weights(sampling: Sampling, stop_band_period: float) -> Floats:
-    """The weights h_−M to h_M. Periods are in seconds."""
+    """Return the weights h_−M to h_M that damp periods up to `stop_band_period` seconds."""
     order = 2 * sampling.half_steps
     edge = math.pi * sampling.step / stop_band_period
     angles = math.pi * np.arange(sampling.half_steps + 1) / sampling.size
@@ -42,10 +42,11 @@ def dolph_weights(sampling: Sampling, stop_band_period: float) -> Floats:
 
 
 def decay_per_half_step(step: float, stop_band_period: float) -> float:
-    """2·arccosh x₀, so that r = 1/cosh(M times this)."""
+    """Return 2·arccosh x₀, so that r = 1/cosh(M times this). Both arguments are in seconds."""
     return 2 * math.asinh(math.tan(math.pi * step / stop_band_period))
 
 
 def dolph_ripple(sampling: Sampling, stop_band_period: float) -> float:
+    """Return the ripple r, the largest response at periods up to `stop_band_period` seconds."""
     decay = math.exp(-sampling.half_steps * decay_per_half_step(sampling.step, stop_band_period))
     return 2 * decay / (1 + decay**2)

@@ -1,4 +1,4 @@
-"""The ideal low-pass filter under a window (SMPFIL), plain or scale-selective.
+"""This module computes the tapered ideal low-pass filter (SMPFIL), plain or scale-selective.
 
 h_k ∝ f_k·sin(kθ_c)/(kπ), normalised to sum 1, with θ_c = 2πΔt/TAUC (Yessad 2018, section 2.2.2).
 In the scale-selective form (Termonia 2008) a wave of wavenumber κ, in radians per metre, has
@@ -16,20 +16,26 @@ from dfitool.config.filter_names import IDEAL_DOLPH
 from dfitool.config.settings import Sampling, Settings
 from dfitool.filters.dolph import dolph_weights
 
-_TABLE_VALUES = 2**19
+_TABLE_VALUES = 2**19  # at most this many weights are held while they are summed
 
 
 @plain_class
 class LowPass:
+    """A low-pass filter gives each wavenumber a cut-off, and the weights that go with it."""
+
     taper: Floats  # f_−M to f_M
     cutoff: float  # θ_c, radians per step
     slope: float  # RDFIS·Δt, metres
 
     def cutoffs(self, wavenumbers: Floats) -> Floats:
+        """Return θ_c(κ) in radians per step, for wavenumbers in radians per metre."""
         return np.minimum(self.cutoff + self.slope * wavenumbers, math.pi)
 
     def unscaled(self, cutoffs: Floats, rows: slice) -> Floats:
-        """Some rows of the weights before normalisation, with a column for each cut-off."""
+        """Return a table of the weights before they are normalised.
+
+        It has a column for each cut-off, and a row for each position of the window in `rows`.
+        """
         half_steps = len(self.taper) // 2
         lags = np.abs(np.arange(*rows.indices(len(self.taper))) - half_steps)[:, np.newaxis]
         sines = np.where(cutoffs < math.pi, np.sin(lags * cutoffs), 0.0)  # sin(kπ) is exactly 0
@@ -37,7 +43,7 @@ class LowPass:
         return self.taper[rows, np.newaxis] * ideal
 
     def sums(self, cutoffs: Floats) -> Floats:
-        """The normalisation for each cut-off, without holding all the weights at once."""
+        """Return the sum of the unscaled weights for each cut-off, holding few at a time."""
         totals = np.empty(len(cutoffs))
         width = max(1, _TABLE_VALUES // len(self.taper))
         for start in range(0, len(cutoffs), width):
@@ -47,11 +53,13 @@ class LowPass:
         return totals
 
     def weights(self, wavenumber: float = 0.0) -> Floats:
+        """Return the normalised weights h_−M to h_M for a wavenumber in radians per metre."""
         cutoffs = self.cutoffs(np.array([wavenumber]))
         return (self.unscaled(cutoffs, slice(None)) / self.sums(cutoffs))[:, 0]
 
 
 def low_pass(settings: Settings, sampling: Sampling) -> LowPass:
+    """Return the low-pass filter that the settings ask for, on a window of this sampling."""
     return LowPass(
         taper=_taper(settings, sampling),
         cutoff=2 * math.pi * sampling.step / settings.cutoff_period,
@@ -60,7 +68,9 @@ def low_pass(settings: Settings, sampling: Sampling) -> LowPass:
 
 
 def _taper(settings: Settings, sampling: Sampling) -> Floats:
-    size, half_steps = sampling.size, sampling.half_steps
+    """Return the taper f_−M to f_M that the filter's name stands for."""
+    size = sampling.size
+    half_steps = sampling.half_steps
     tapers: dict[str, Callable[[], Floats]] = {
         "ideal": lambda: np.ones(size),
         "lanczos": lambda: np.sinc(np.arange(-half_steps, half_steps + 1) / (half_steps + 1)),
@@ -74,7 +84,7 @@ def _taper(settings: Settings, sampling: Sampling) -> Floats:
 
 
 def _potter(half_steps: int) -> Floats:
-    """As WRF has it."""
+    """Return Potter's taper, in the form that WRF uses."""
     angles = np.linspace(-math.pi / 2, math.pi / 2, 2 * half_steps + 1)
     harmonics = 0.2436983, 0.07211497, 0.00630165
     taper = 0.35577019 + 2 * np.cos(np.outer(angles, [1, 2, 3])) @ harmonics

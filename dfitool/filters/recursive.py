@@ -1,4 +1,4 @@
-"""The second-order recursive "quick-start" filter, as a set of weights.
+"""This module writes the second-order recursive "quick-start" filter as a set of weights.
 
 With μ = tan(πΔt/TAUC)/√(√2 − 1), G = (μ/(1+μ))² and z = (1−μ)/(1+μ),
 
@@ -16,9 +16,10 @@ from dfitool.config.settings import Sampling
 
 
 def quick_start_weights(sampling: Sampling, cutoff_period: float) -> Floats:
-    """The weights of x_0 to x_2M in y_2M."""
+    """Return the weights of x_0 to x_2M in y_2M, for a cut-off at `cutoff_period` seconds."""
     mu = math.tan(math.pi * sampling.step / cutoff_period) / math.sqrt(math.sqrt(2) - 1)
-    gain, pole = (mu / (1 + mu)) ** 2, (1 - mu) / (1 + mu)
+    gain = (mu / (1 + mu)) ** 2
+    pole = (1 - mu) / (1 + mu)
 
     # A double pole answers an impulse with (n+1)·zⁿ; the numerator then smooths that.
     lags = np.arange(sampling.size - 1)

@@ -1,1 +1,1 @@
-"""Stored bytes to weighted sums: in C where that was built, and otherwise in NumPy."""
+"""This package turns stored bytes into weighted sums, in C if that was built, or in NumPy."""

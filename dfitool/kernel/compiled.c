@@ -1,4 +1,4 @@
-/* Decodes stretches and adds them up, without the interpreter lock.
+/* This module decodes stretches and adds them up, without the interpreter lock.
  *
  * stretch.py defines the arithmetic, and this must equal it to the bit: hence -ffp-contract=off.
  * Each step runs over a block that stays in the first cache, in a loop that compilers vectorise.
@@ -16,11 +16,16 @@
 #define INLINE static inline __attribute__((always_inline))
 #define EACH(i, count) for (Py_ssize_t i = 0; i < (count); i++)
 
+/* BLOCK values fit the first cache and CACHED values the second. A cache line has LINE bytes. */
 enum { BLOCK = 512, LINE = 64, CACHED = 1 << 15, IS_BIG = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ };
+/* These index the arrays that a job borrows from Python. KEEP receives the decoded values. */
 enum { DATA, PICKS, CLASSES, FACTORS, PATCH_PLACES, PATCH_VALUES, WEIGHTS, KEEP, VIEWS };
+/* A status says that a step succeeded, that a read failed, or that an index left its array. */
 enum { DONE, UNREADABLE, OUTSIDE };
 
-/* One stretch, with where it goes. */
+/* A job is one stretch of one state, with its weight. Its values go into the sum from `place` on.
+ * `done` counts the values added so far, `low` and `high` are the valid range, and `descriptor` is
+ * -1 unless the bytes are still in a file. */
 typedef struct {
     Py_buffer view[VIEWS];
     Py_ssize_t size, place, missing_count, done, patches_done;
@@ -29,10 +34,13 @@ typedef struct {
     double scale, offset, low, high, weight, *missing;
 } Job;
 
+/* Gives the number of items of `type` in one of a job's arrays, which is 0 if it is absent. */
 #define COUNT(job, which, type) ((job)->view[which].len / (Py_ssize_t)sizeof(type))
 
 /* ---- Bytes to numbers ---- */
 
+/* CASE is the branch of `convert` for one C type. Its label, kind * bits + kind, is a number
+ * that differs for every pair of a kind and a width. */
 #define SAME(word) (word)
 #define CONVERT(type, word_type, swap)                                                             \
     EACH(i, count) {                                                                               \
@@ -50,6 +58,7 @@ typedef struct {
         break;
 #define __builtin_bswap8 SAME
 
+/* Converts `count` numbers of a C type, in either byte order, to doubles. */
 INLINE void convert(const Job *job, const uint8_t *restrict bytes, Py_ssize_t count,
                     double *restrict out) {
     int is_swapped = job->big_endian != IS_BIG;
@@ -60,7 +69,8 @@ INLINE void convert(const Job *job, const uint8_t *restrict bytes, Py_ssize_t co
     }
 }
 
-/* Brings the bytes of picked or shuffled numbers together. `width` is a constant in each copy. */
+/* Brings the bytes of picked or shuffled numbers together in `out`. Each caller passes a constant
+ * `width`, in bytes, so that the compiler makes a loop for that width. */
 INLINE void collect(const Job *job, int width, Py_ssize_t first, const int32_t *picks,
                     Py_ssize_t count, uint8_t *restrict out) {
     const uint8_t *restrict data = job->view[DATA].buf;
@@ -71,13 +81,16 @@ INLINE void collect(const Job *job, int width, Py_ssize_t first, const int32_t *
         EACH(i, count) EACH(byte, width) out[i * width + byte] = data[byte * plane + first + i];
 }
 
+/* Returns eight bytes at any address as a big-endian integer. */
 INLINE uint64_t word_at(const uint8_t *bytes) {
     uint64_t word;
     memcpy(&word, bytes, 8);
     return IS_BIG ? word : __builtin_bswap64(word);
 }
 
-/* Integers of any width. Those far from the end of the data take one load each. */
+/* Unpacks unsigned integers of any width, which lie between the bits `first` and `end`. Those far
+ * from the end of the data take one load each, of four bytes or of eight. The rest are first
+ * copied, so that no load reads past the end. */
 INLINE void unpack(const Job *job, long long first, const int32_t *picks, Py_ssize_t count,
                    long long end, double *restrict out) {
     const uint8_t *data = job->view[DATA].buf;
@@ -109,6 +122,7 @@ INLINE void unpack(const Job *job, long long first, const int32_t *picks, Py_ssi
     }
 }
 
+/* Finds the least and the greatest of the indices, so that one check covers them all. */
 INLINE void extremes(const int32_t *indices, Py_ssize_t count, int32_t *least, int32_t *most) {
     int32_t low = INT32_MAX, high = INT32_MIN;
     EACH(i, count) {
@@ -118,18 +132,21 @@ INLINE void extremes(const int32_t *indices, Py_ssize_t count, int32_t *least, i
     *least = low, *most = high;
 }
 
+/* Returns whether the job's numbers have the width of a C type, and are aligned to it. */
 INLINE int is_whole_bytes(const Job *job) {
     int bits = job->bits;
     return (bits == 8 || bits == 16 || bits == 32 || bits == 64) && job->first_bit % bits == 0;
 }
 
+/* Returns whether each pick is one more than the last, in a loop that has no branch. */
 INLINE int are_consecutive(const int32_t *picks, Py_ssize_t count) {
     uint32_t stray = 0;
     for (uint32_t i = 0; i < count; i++) stray |= (picks[i] - i) ^ picks[0];
     return !stray;
 }
 
-/* Points `bytes` at a block's numbers, side by side. Those of an odd width go straight to `out`. */
+/* Finds a block's numbers in the job's data, and returns a status. If they are of a C type, `bytes`
+ * is pointed at them, side by side. Otherwise they are unpacked straight into `out`. */
 INLINE int numbers_in_memory(const Job *job, Py_ssize_t start, Py_ssize_t count, uint8_t *buffer,
                              const uint8_t **bytes, double *out) {
     if (!job->bits) {
@@ -157,6 +174,7 @@ INLINE int numbers_in_memory(const Job *job, Py_ssize_t start, Py_ssize_t count,
     return DONE;
 }
 
+/* Reads `count` numbers from the job's file into `buffer`, and returns a status. */
 INLINE int read_numbers(const Job *job, Py_ssize_t start, Py_ssize_t count, uint8_t *buffer) {
     Py_ssize_t width = job->bits / 8, wanted = count * width;
     for (Py_ssize_t done = 0, more; done < wanted; done += more > 0 ? more : 0) {
@@ -168,6 +186,8 @@ INLINE int read_numbers(const Job *job, Py_ssize_t start, Py_ssize_t count, uint
 
 /* ---- Numbers to values, and values to the sum ---- */
 
+/* Turns a block's numbers into physical values in place: it marks the missing ones, scales, and
+ * patches. `patch` counts the patches applied so far. Returns a status. */
 INLINE int to_values(const Job *job, Py_ssize_t start, Py_ssize_t count, Py_ssize_t *patch,
                      double *restrict values) {
     EACH(k, job->missing_count) {
@@ -192,6 +212,7 @@ INLINE int to_values(const Job *job, Py_ssize_t start, Py_ssize_t count, Py_ssiz
     return DONE;
 }
 
+/* Adds weighted values to the sum from `place` on. A row of weights repeats along the sum. */
 INLINE void add_block(const Job *job, Py_ssize_t place, Py_ssize_t count,
                       const double *restrict values, double *restrict total) {
     Py_ssize_t period = COUNT(job, WEIGHTS, double);
@@ -205,7 +226,8 @@ INLINE void add_block(const Job *job, Py_ssize_t place, Py_ssize_t count,
     }
 }
 
-/* The usual job: float32 as it stands, under one weight, with at most two marks for missing. */
+/* Returns whether the job is of the usual kind: float32 that needs no scaling or checking, under
+ * one weight, with at most two marks for missing values. */
 INLINE int is_usual(const Job *job) {
     int fit = job->missing_count <= 2;
     EACH(k, job->missing_count) fit &= (float)job->missing[k] == job->missing[k];
@@ -214,7 +236,7 @@ INLINE int is_usual(const Job *job) {
         && job->low == -INFINITY && job->high == INFINITY;
 }
 
-/* For that job all steps are one loop, which takes half as long. */
+/* Decodes and adds a block of a usual job in a single loop, which takes half as long. */
 INLINE void add_usual(const Job *job, int is_swapped, const uint8_t *restrict bytes,
                       Py_ssize_t count, double *restrict total) {
     double weight = job->weight;
@@ -230,7 +252,7 @@ INLINE void add_usual(const Job *job, int is_swapped, const uint8_t *restrict by
     }
 }
 
-/* Does the job's next values, up to the place `end` in the sum. */
+/* Decodes and adds the job's next values, up to the place `end` in the sum. Returns a status. */
 INLINE int run(Job *job, Py_ssize_t end, double *total, uint8_t *buffer, Py_ssize_t *out_of_range) {
     _Alignas(LINE) double block[BLOCK];
     double low = job->low, high = job->high;
@@ -259,7 +281,7 @@ INLINE int run(Job *job, Py_ssize_t end, double *total, uint8_t *buffer, Py_ssiz
     return DONE;
 }
 
-/* One copy of all that for each set of instructions. */
+/* `run`, with all that it inlines, is compiled once for each set of instructions. */
 #define RUN_WITH(name, attributes)                                                                 \
     attributes static int name(Job *job, Py_ssize_t end, double *total, uint8_t *buffer,           \
                                Py_ssize_t *out_of_range) {                                         \
@@ -270,7 +292,8 @@ RUN_WITH(run_baseline, )
 RUN_WITH(run_avx2, __attribute__((target("avx2,bmi2"))))
 RUN_WITH(run_avx512, __attribute__((target("avx512f,avx512bw,avx512vl,avx512dq,bmi2"))))
 #define HAS __builtin_cpu_supports
-/* VBMI marks the processors that do not slow down for AVX-512. */
+/* WIDEST is the index in SETS of the best set for this processor. VBMI marks the processors that
+ * do not slow down for AVX-512. */
 #define WIDEST (!(HAS("avx2") && HAS("bmi2")) ? 0 : HAS("avx512vbmi") && HAS("avx512vl") && HAS("avx512dq") ? 2 : 1)
 #else
 #define run_avx2 run_baseline
@@ -283,13 +306,15 @@ static const struct {
     int (*run)(Job *, Py_ssize_t, double *, uint8_t *, Py_ssize_t *);
 } SETS[] = {{"baseline", run_baseline}, {"AVX2", run_avx2}, {"AVX-512", run_avx512}};
 
-/* ---- From Python. Like CPython's own, these return 0 with an exception set. ---- */
+/* ---- Arguments from Python. On failure, the readers return 0 with an exception set. ---- */
 
+/* Sets the error for a stretch that contradicts itself, and returns 0. */
 static int refuse(void) {
     PyErr_SetString(PyExc_ValueError, "a stretch does not fit its arrays");
     return 0;
 }
 
+/* Fills in a job from an Encoding of stretch.py. */
 static int read_encoding(Job *job, PyObject *encoding) {
     PyObject *missing, *range;
     int is_unsigned;
@@ -308,6 +333,8 @@ static int read_encoding(Job *job, PyObject *encoding) {
     return !PyErr_Occurred();
 }
 
+/* Returns whether the job's numbers are of a known type, and whether its arrays fit one another
+ * and a sum of `room` values. */
 static int is_sound(const Job *job, Py_ssize_t room) {
     int is_plain = is_whole_bytes(job), has_picks = job->view[PICKS].obj != NULL;
     int is_known = job->kind == 'f' ? !job->bits || (is_plain && job->bits >= 32)
@@ -321,6 +348,7 @@ static int is_sound(const Job *job, Py_ssize_t room) {
         && COUNT(job, PATCH_PLACES, int32_t) == COUNT(job, PATCH_VALUES, double);
 }
 
+/* Fills in a job from a Stretch of stretch.py, and from the weight and array of its Addend. */
 static int read_job(Job *job, PyObject *stretch, PyObject *weight, PyObject *keep, Py_ssize_t room) {
     PyObject *arrays[VIEWS] = {[WEIGHTS] = weight, [KEEP] = keep}, *encoding, *unused;
     if (!PyArg_ParseTuple(stretch, "OnCipOLpOOOOO", &arrays[DATA], &job->size, &job->kind,
@@ -348,6 +376,7 @@ typedef struct {
     Py_ssize_t count;
 } Jobs;
 
+/* Makes a job of every stretch of every state. Each state must have exactly `size` values. */
 static int read_jobs(Jobs *jobs, PyObject *states, Py_ssize_t size) {
     PyObject *stretches, *weight, *keep;
     Py_ssize_t most = 0;
@@ -371,7 +400,8 @@ static int read_jobs(Jobs *jobs, PyObject *states, Py_ssize_t size) {
     return 1;
 }
 
-/* All states add to one part of the sum, while that is in the second cache, and then to the next. */
+/* Runs all jobs with the instructions SETS[set], and returns the count of values out of range. All
+ * states are added to one part of the sum while that is in the second cache, and then to the next. */
 static PyObject *run_jobs(Jobs jobs, double *total, Py_ssize_t size, int set) {
     Py_ssize_t out_of_range = 0;
     int status = DONE;
@@ -389,12 +419,13 @@ static PyObject *run_jobs(Jobs jobs, double *total, Py_ssize_t size, int set) {
     return status ? NULL : PyLong_FromSsize_t(out_of_range);
 }
 
+/* compiled.pyi describes this function and the next. */
 static PyObject *accumulate(PyObject *module, PyObject *arguments) {
     PyObject *total, *states, *result = NULL;
     Py_buffer sums = {0};
     Py_ssize_t size;
     Jobs jobs = {0};
-    unsigned char narrower = 0; /* by how many sets of instructions, for the tests */
+    unsigned char narrower = 0; /* tests step down this many sets of instructions */
     if (PyArg_ParseTuple(arguments, "OnO!|b", &total, &size, &PyList_Type, &states, &narrower)
         && (total == Py_None
             || (!PyObject_GetBuffer(total, &sums, PyBUF_WRITABLE) && (sums.len / 8 == size || refuse())))

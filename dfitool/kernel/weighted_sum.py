@@ -1,4 +1,4 @@
-"""The arithmetic of the weighted sum. Every filtered value of every command comes from here."""
+"""This module does the arithmetic of the weighted sum, for every command."""
 
 import numpy as np
 
@@ -14,60 +14,82 @@ except ImportError:
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _SMALLEST = float(np.finfo(np.float64).smallest_subnormal)
-_MOST_WAITING = 2**17  # bytes; more would leave the cache before they are added
+#: If more bytes than this waited, they would leave the processor's cache before they are added.
+_MOST_WAITING_BYTES = 2**17
+#: A row of weights counts as this many waiting bytes, so that at most eight rows are held.
+_BYTES_PER_WEIGHT_ROW = _MOST_WAITING_BYTES // 8
 
 
 def kernel_in_use() -> str:
+    """Return the name of the kernel that does the sums, such as "compiled (AVX2)" or "NumPy"."""
     return f"compiled ({compiled.instructions()})" if compiled else "NumPy"
 
 
 def accumulate(total: Floats | None, size: int, states: list[Addend]) -> int:
-    """As `stretch.accumulate`, in C if that was built."""
+    """Add the weighted states to `total` in turn, in C if that was built.
+
+    Each state has `size` values. If `total` is None, they are only decoded. Return how many of all
+    the values lie outside their valid range.
+    """
     if not compiled:
         return stretch.accumulate(total, size, states)
     try:
         return compiled.accumulate(total, size, states)
     except OSError as error:
-        for part in (part for stretches, *_ in states for part in stretches):
-            part.fetched()  # fails again, and says where and why
+        # Reading again in Python should fail in the same way, with a message that names the file.
+        for stretches, _, _ in states:
+            for part in stretches:
+                part.fetched()
         raise DfiError("An input failed to be read, but not at a second try. Run again.") from error
 
 
 def decode(stretches: list[Stretch], out: Floats) -> int:
-    """Into a flat array. Returns how many values are outside their valid range."""
+    """Decode stretches into the flat array `out`, and count the values outside the valid range."""
     return accumulate(None, out.size, [(stretches, 0.0, out)])
 
 
 class WeightedSum:
-    """Adds up `count` states in float64, in their order. A NaN stays NaN, even at weight 0.
+    """A weighted sum adds up `count` states of `size` values in float64, in the order given.
 
-    States that are still in their files wait, so that one call without the interpreter lock
-    does them all.
+    A NaN stays NaN, even at weight 0. States that are still in their files wait, so that one call
+    without the interpreter lock adds them all. The attribute `out_of_range` counts the inputs that
+    lay outside their valid range.
     """
 
     def __init__(self, size: int, count: int) -> None:
-        self._total, (self._first, self._last) = np.zeros(size), np.empty((2, size))
-        self._count, self._added, self._held = count, 0, 0
+        self._total = np.zeros(size)
+        self._first_state, self._last_state = np.empty((2, size))
+        self._count = count
+        self._added = 0
         self._waiting: list[Addend] = []
+        self._waiting_bytes = 0
         self.out_of_range = 0
 
     def add(self, weight: float | Floats, stretches: list[Stretch]) -> None:
-        """`weight` is a number, or a row that repeats. Arrays must not change before `result`."""
+        """Add the next state, whose `weight` is a number or a row that repeats along its values.
+
+        The state may be read later, so its arrays must not change before `result` is called.
+        """
         self._added += 1
         is_last = self._added == self._count
-        keep = self._first if self._added == 1 else self._last if is_last else None
+        keep = None
+        if self._added == 1:
+            keep = self._first_state
+        elif is_last:
+            keep = self._last_state
         self._waiting.append((stretches, weight, keep))
         for part in stretches:
             if type(part.data) is not InFile:
-                self._held += len(part.data)
+                self._waiting_bytes += len(part.data)
         if not isinstance(weight, float):
-            self._held += _MOST_WAITING // 8
-        if self._held >= _MOST_WAITING or is_last:
+            self._waiting_bytes += _BYTES_PER_WEIGHT_ROW
+        if self._waiting_bytes >= _MOST_WAITING_BYTES or is_last:
             self.out_of_range += accumulate(self._total, self._total.size, self._waiting)
-            self._waiting, self._held = [], 0
+            self._waiting = []
+            self._waiting_bytes = 0
 
     def result(self) -> Floats:
-        """The sum, for weights that add up to 1.
+        """Return the sum as a flat array. The weights must add up to 1.
 
         Where the first and the last state agree, and the sum's own rounding error cannot tell it
         from them, it is their value. So a constant comes out bit for bit, without the cost of
@@ -75,14 +97,22 @@ class WeightedSum:
         """
         if self._added != self._count:
             raise LookupError(f"{self._added} of {self._count} states were added")
-        total, first = self._total, self._first
-        if self._count > 1 and (is_steady := first == self._last).any():
-            # Mostly they are few, such as the imaginary parts of m = 0.
-            few = np.count_nonzero(is_steady) < len(first) // 8
-            places = np.flatnonzero(is_steady) if few else slice(None)
-            own, steady = total[places], first[places]
-            rounding = (self._count + 8) * (_EPSILON * np.abs(steady) + _SMALLEST)
-            with np.errstate(invalid="ignore", over="ignore"):
-                is_same = is_steady[places] & (np.abs(own - steady) <= rounding)
-            total[places] = np.where(is_same, steady, own)
-        return total
+        if self._count > 1:
+            self._restore_constants()
+        return self._total
+
+    def _restore_constants(self) -> None:
+        """Take the rounding error out of the sum wherever the states seem to be constant."""
+        is_steady = self._first_state == self._last_state
+        steady_count = np.count_nonzero(is_steady)
+        if not steady_count:
+            return
+        # They are mostly few, such as the imaginary parts of m = 0, and then picking is quicker.
+        are_few = steady_count < len(is_steady) // 8
+        places = np.flatnonzero(is_steady) if are_few else slice(None)
+        summed = self._total[places]
+        steady = self._first_state[places]
+        rounding = (self._count + 8) * (_EPSILON * np.abs(steady) + _SMALLEST)
+        with np.errstate(invalid="ignore", over="ignore"):
+            is_constant = is_steady[places] & (np.abs(summed - steady) <= rounding)
+        self._total[places] = np.where(is_constant, steady, summed)

@@ -1,6 +1,7 @@
-"""What concerns the running process: who owns it, its progress reports, and crashes in C code."""
+"""This package looks after the running process: its owner, its progress and its crashes."""
 
 from contextvars import ContextVar
 
-#: True in the `dfitool` command. A program that imports dfitool keeps its process as it has it.
+#: This is true in the `dfitool` command, which may change settings of the whole process. A program
+#: that only imports dfitool must find those settings as it left them.
 owns_process: ContextVar[bool] = ContextVar("owns_process", default=False)

@@ -1,1 +1,1 @@
-"""Wavenumbers, norms and transforms of each spectral layout. No input or output."""
+"""This package has each spectral layout's wavenumbers, norms and transforms. It reads no file."""

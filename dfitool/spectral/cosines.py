@@ -1,4 +1,6 @@
-"""A regular grid as cosines. A region is not periodic, but with its mirror image it is.
+"""This module writes a field on a regular grid as a sum of cosines.
+
+A region is not periodic, but together with its mirror image it is. The coefficients are
 
     c[j, i] = Σ f[y, x] · cos(πj(y + ½)/rows) · cos(πi(x + ½)/columns)
 
@@ -15,57 +17,68 @@ import numpy as np
 
 from dfitool.common.arrays import Array, Floats
 
-_CACHED_VALUES = 2**16
+_CACHED_VALUES = 2**16  # this many values are transformed at once, to stay in the cache
 
 
 class CosineField(NamedTuple):
-    axes: tuple[int, int]  # of the rows and the columns, in a state's shape
+    """This describes a field on a regular grid, and transforms it to cosines and back."""
+
+    axes: tuple[int, int]  # the axes of the rows and of the columns, in a state's shape
     shape: tuple[int, int]
     spacing: tuple[float, float]  # metres
-    label: str = "The field"
-    largest: float = math.inf  # κ beyond which cosines may be left out
+    label: str = "The field"  # what messages call the field
+    largest: float = math.inf  # the wavenumber κ beyond which cosines may be left out
 
     @property
     def lengths(self) -> Floats:
+        """Return the lengths (Ly, Lx) of the grid, in metres."""
         return np.multiply(self.shape, self.spacing)
 
     @property
     def counts(self) -> list[int]:
-        """Of the cosines along each axis."""
+        """Return how many cosines are kept along y and along x."""
         return list(map(int, np.minimum(self.shape, self.largest * self.lengths / math.pi + 1)))
 
     def wavenumbers(self) -> Floats:
-        """κ = π·√((j/Ly)² + (i/Lx)²)."""
-        along = (np.arange(n) / length for n, length in zip(self.counts, self.lengths, strict=True))
-        return np.asarray(math.pi * np.hypot.outer(*along))
+        """Return κ = π·√((j/Ly)² + (i/Lx)²) for each cosine (j, i), in radians per metre."""
+        along_y, along_x = (
+            np.arange(count) / length
+            for count, length in zip(self.counts, self.lengths, strict=True)
+        )
+        return np.asarray(math.pi * np.hypot.outer(along_y, along_x))
 
     def norm_weights(self) -> Floats:
-        """w such that the mean of f² is Σ w·c²."""
-        along_y, along_x = (np.where(np.arange(count), 2.0, 1.0) for count in self.counts)
+        """Return the weights w for which the mean of f² is Σ w·c²."""
+        along_y, along_x = (np.where(np.arange(count) > 0, 2.0, 1.0) for count in self.counts)
         return np.asarray(np.outer(along_y, along_x) / math.prod(self.shape) ** 2)
 
     def transform(self, values: Floats) -> Floats:
-        """Its last two axes are those of `wavenumbers`."""
+        """Return the cosine coefficients of values on the grid, with j and i as the last axes."""
         values = np.moveaxis(values, self.axes, (-2, -1))
         for count in reversed(self.counts):
             values = _to_cosines(values, count)
         return values
 
     def inverse(self, coefficients: Floats) -> Floats:
+        """Return the values on the grid that have these coefficients, undoing `transform`."""
         for size in reversed(self.shape):
             coefficients = _from_cosines(coefficients, size)
         return np.moveaxis(coefficients, (-2, -1), self.axes)
 
 
 def _to_cosines(values: Floats, count: int) -> Floats:
-    """Along the last axis, which then changes places with the one before."""
+    """Return the first `count` cosines along the last axis, and swap the last two axes.
+
+    Because of the swap, two calls transform both axes and leave them in their order.
+    """
     *leading, rows, size = values.shape
-    result, half = np.empty((*leading, count, rows)), size // 2 + 1
+    result = np.empty((*leading, count, rows))
+    half = size // 2 + 1  # the number of waves in a real FFT
     for part, out in _in_blocks(values, result):
         # The even points go first, and then the odd ones backwards.
         folded = np.concatenate([part[..., ::2], part[..., 1::2][..., ::-1]], axis=-1)
         waves = np.fft.rfft(folded)[..., :count]
-        waves *= _turns(size)[:count]
+        waves *= _phase_factors(size)[:count]
         # Wave k holds the cosines k and size − k.
         out[..., :half] = waves.real
         if count > half:
@@ -74,19 +87,23 @@ def _to_cosines(values: Floats, count: int) -> Floats:
 
 
 def _from_cosines(cosines: Floats, size: int) -> Floats:
+    """Return `size` points from the cosines along the last axis, and swap the last two axes."""
     *leading, rows, count = cosines.shape
-    result, half, evens = np.empty((*leading, size, rows)), size // 2 + 1, (size + 1) // 2
+    result = np.empty((*leading, size, rows))
+    half = size // 2 + 1  # the number of waves in a real FFT
+    even_points = (size + 1) // 2
     for part, out in _in_blocks(cosines, result):
         padded = np.zeros((*part.shape[:-1], size + 1))
         padded[..., :count] = part
         waves = padded[..., :half] - 1j * padded[..., ::-1][..., :half]
-        folded = np.fft.irfft(waves * _turns(size).conj(), size)
-        out[..., ::2], out[..., 1::2] = folded[..., :evens], folded[..., evens:][..., ::-1]
+        folded = np.fft.irfft(waves * _phase_factors(size).conj(), size)
+        out[..., ::2] = folded[..., :even_points]
+        out[..., 1::2] = folded[..., even_points:][..., ::-1]
     return result
 
 
 def _in_blocks(source: Floats, target: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """A few rows of one, with the same columns of the other as rows."""
+    """Yield a few rows of `source` at a time, with the same columns of `target` viewed as rows."""
     rows = source.shape[-2]
     step = max(1, _CACHED_VALUES * rows // max(source.size, target.size))
     for start in range(0, rows, step):
@@ -95,5 +112,6 @@ def _in_blocks(source: Floats, target: Floats) -> Iterator[tuple[Floats, Floats]
 
 
 @lru_cache(maxsize=8)
-def _turns(size: int) -> Array:
+def _phase_factors(size: int) -> Array:
+    """Return exp(−iπk/(2·size)), which turns wave k of the folded points into its cosines."""
     return np.exp(-0.5j * math.pi * np.arange(size // 2 + 1) / size)
