@@ -1,8 +1,9 @@
-"""Davies relaxation towards boundary states, and the extension zone."""
+"""The model's edge is relaxed towards boundary states, and its fields are made periodic."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,33 +13,51 @@ from dfitool.models.protocol import Fields
 
 
 def relaxation_weights(domain: Domain, points: int) -> Floats:
-    """The boundary state's share: 1 on the outermost row and in the extension zone, 0 inside."""
+    """Return the boundary state's share at each grid point, for Davies relaxation.
 
-    def kept(size: int) -> Floats:
+    It is 1 on the outermost row and in the extension zone, and falls to 0 over `points` points.
+    """
+
+    def interior_share(size: int) -> Floats:
         index = np.arange(size)
         from_edge = np.minimum(index, size - domain.basis.extension - 1 - index)
         return np.asarray(np.sin(np.pi / 2 * np.clip(from_edge / points, 0, 1)) ** 2)
 
-    return 1 - np.outer(*map(kept, domain.shape))
+    rows, columns = domain.shape
+    return 1 - np.outer(interior_share(rows), interior_share(columns))
 
 
 def extended(field: Floats, points: int) -> Floats:
-    """Add `points` rows and columns that lead smoothly from each far edge back to the near one."""
+    """Return a grid with `points` more rows and columns, which make it smoothly periodic."""
+    return _with_bridge(_with_bridge(field, points).T, points).T
+
+
+def _with_bridge(field: Floats, points: int) -> Floats:
+    """Append rows that lead from the last row back to the first.
+
+    They lie on the cubic that matches the value and the slope at both edges.
+    """
     t = np.arange(1, points + 1)[:, np.newaxis] / (points + 1)
-    for _ in "yx":
-        # The cubic that matches value and slope at both edges.
-        leaving = (points + 1) * (field[-1] - field[-2])
-        entering = (points + 1) * (field[1] - field[0])
-        bridge = field[-1] + (field[0] - field[-1]) * t**2 * (3 - 2 * t)
-        bridge += t * (1 - t) * ((1 - t) * leaving - t * entering)
-        field = np.concatenate([field, bridge]).T
-    return field
+    slope_leaving = (points + 1) * (field[-1] - field[-2])
+    slope_entering = (points + 1) * (field[1] - field[0])
+    bridge = field[-1] + (field[0] - field[-1]) * t**2 * (3 - 2 * t)
+    bridge += t * (1 - t) * ((1 - t) * slope_leaving - t * slope_entering)
+    return np.concatenate([field, bridge])
+
+
+class BoundaryState(NamedTuple):
+    """This is the state towards which the edge is relaxed at one time."""
+
+    fourier: Array  # (u, v, z)
+    humidity: Floats
 
 
 class Boundaries:
-    """Boundary states, linear in time between `offsets`.
+    """This interpolates boundary states linearly in time, and loads each when it is needed.
 
-    Before the first, `mode` holds it or extrapolates. If it is fixed, all times get that of 0.
+    `offsets` are their times, in seconds after the initial state, and `load` returns the one at an
+    index. Before the first of them, the `mode` "hold" keeps that state and "extrapolate" continues
+    its trend. The `mode` "fixed" gives the state of offset 0 at all times.
     """
 
     def __init__(
@@ -48,25 +67,31 @@ class Boundaries:
         load: Callable[[int], Fields],
         mode: str = "hold",
     ) -> None:
-        self._offsets, self.mode = offsets, mode
+        self._offsets = offsets
+        self.mode = mode
 
-        @lru_cache(maxsize=2)
-        def unpacked(index: int) -> tuple[Array, Floats]:
+        @lru_cache(maxsize=2)  # the states on either side of the present step
+        def unpacked(index: int) -> BoundaryState:
             state = load(index)
-            return domain.unpack(state), state["q"]
+            return BoundaryState(domain.unpack(state), state["q"])
 
         self._unpacked = unpacked
 
-    def at(self, offset: float) -> tuple[Array, Floats]:
-        """(u, v, z) in Fourier space, and the humidity."""
-        offset = 0.0 if self.mode == "fixed" else offset
-        later = max(bisect_right(self._offsets, offset), self.mode == "extrapolate")
-        if later in (0, len(self._offsets)):
-            return self._unpacked(max(0, later - 1))
-        share = (offset - self._offsets[later - 1]) / (
-            self._offsets[later] - self._offsets[later - 1]
+    def at(self, offset: float) -> BoundaryState:
+        """Return the boundary state `offset` seconds after the initial state."""
+        if self.mode == "fixed":
+            offset = 0.0
+        later = bisect_right(self._offsets, offset)
+        if later == 0:
+            if self.mode != "extrapolate":
+                return self._unpacked(0)
+            later = 1  # the line through the first two states is continued backward
+        if later == len(self._offsets):
+            return self._unpacked(later - 1)
+        start, end = self._offsets[later - 1], self._offsets[later]
+        share = (offset - start) / (end - start)
+        before, after = self._unpacked(later - 1), self._unpacked(later)
+        return BoundaryState(
+            before.fourier + share * (after.fourier - before.fourier),
+            before.humidity + share * (after.humidity - before.humidity),
         )
-        before, humidity_before = self._unpacked(later - 1)
-        after, humidity_after = self._unpacked(later)
-        humidity = humidity_before + share * (humidity_after - humidity_before)
-        return before + share * (after - before), humidity

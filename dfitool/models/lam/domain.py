@@ -1,4 +1,4 @@
-"""The domain, and the transforms between the stored state, Fourier space and the grid.
+"""The domain transforms between the stored state, Fourier space and the grid.
 
 Inside a step the dynamics is one array of (u, v, z), in Fourier space or on the grid. Winds there
 hold the same as the stored vorticity, divergence and mean wind.
@@ -18,9 +18,16 @@ from dfitool.common.arrays import Array, Floats
 from dfitool.models.protocol import Fields
 from dfitool.spectral.bifourier import BiFourier
 
+#: Where each field stands along the first axis of a stack. Only some stacks have the humidity.
+U, V, Z, Q = range(4)
+WIND = slice(U, V + 1)
+DYNAMICS = slice(U, Z + 1)
+
+_SPECTRAL_FIELDS = ("svo", "sd", "z")
+
 
 class GridState(NamedTuple):
-    """(u, v, z) and their derivatives."""
+    """This holds fields on the grid, usually (u, v, z), with their derivatives in x and y."""
 
     values: Floats
     d_dx: Floats
@@ -28,85 +35,105 @@ class GridState(NamedTuple):
 
     @property
     def wind(self) -> Floats:
-        return self.values[:2]
+        """Return (u, v), as a view of the values."""
+        return self.values[WIND]
 
     @property
     def divergence(self) -> Floats:
-        return np.asarray(self.d_dx[0] + self.d_dy[1])
+        """Return ∂u/∂x + ∂v/∂y."""
+        return np.asarray(self.d_dx[U] + self.d_dy[V])
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
+    """A domain is a periodic f-plane with its truncation, its mean wind and its ground."""
+
     basis: BiFourier
-    coriolis: float
-    #: A uniform wind that a slope of both surface and bottom, too large for the domain, balances.
+    coriolis: float  # f, per second
+    #: This uniform wind is balanced by a slope of surface and ground that no periodic field holds.
     geostrophic_wind: tuple[float, float]
     surface: Floats  # geopotential of the orography, as coefficients
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Return the grid's numbers of rows and columns."""
         return self.basis.grid_shape
 
     @cached_property
     def spacing(self) -> Floats:
-        """(Δx, Δy), shaped to divide a wind."""
-        (length_y, length_x), (rows, columns) = self.basis.domain_lengths(), self.shape
+        """Return (Δx, Δy) in metres, shaped so that it can divide a wind."""
+        length_y, length_x = self.basis.domain_lengths()
+        rows, columns = self.shape
         return np.array([length_x / columns, length_y / rows]).reshape(2, 1, 1)
 
     @cached_property
     def d_dx(self) -> Array:
-        return 2j * np.pi * np.fft.rfftfreq(self.shape[1], self.spacing[0].item())[np.newaxis, :]
+        """Return the factor by which ∂/∂x multiplies each wave."""
+        _, columns = self.shape
+        dx, _ = self.spacing
+        return 2j * np.pi * np.fft.rfftfreq(columns, dx.item())[np.newaxis, :]
 
     @cached_property
     def d_dy(self) -> Array:
-        return 2j * np.pi * np.fft.fftfreq(self.shape[0], self.spacing[1].item())[:, np.newaxis]
+        """Return the factor by which ∂/∂y multiplies each wave."""
+        rows, _ = self.shape
+        _, dy = self.spacing
+        return 2j * np.pi * np.fft.fftfreq(rows, dy.item())[:, np.newaxis]
 
     @cached_property
     def laplacian(self) -> Floats:
+        """Return the factor by which ∇² multiplies each wave."""
         return np.asarray((self.d_dx**2 + self.d_dy**2).real)
 
     @cached_property
     def inverse_laplacian(self) -> Floats:
+        """Return the factor that undoes ∇² for each wave, with 0 for the mean."""
         return np.asarray(1 / np.where(self.laplacian < 0, self.laplacian, np.inf))
 
     @cached_property
     def retained(self) -> Array:
-        """The waves inside the elliptic truncation."""
+        """Return whether each wave lies inside the elliptic truncation."""
         retained = np.zeros(self.laplacian.shape, bool)
-        retained[self.basis.n, self.basis.m] = retained[-self.basis.n, self.basis.m] = True
+        retained[self.basis.n, self.basis.m] = True
+        retained[-self.basis.n, self.basis.m] = True
         return retained
 
     @cached_property
     def orography(self) -> GridState:
+        """Return the geopotential of the ground on the grid, with its slopes."""
         return self.with_derivatives(self.basis.to_fourier(self.surface))
 
     def to_grid(self, fourier: Array) -> Floats:
+        """Transform a field, or a stack of fields, from Fourier space to the grid."""
         return np.fft.irfft2(fourier, self.shape, norm="forward")
 
     def with_derivatives(self, fourier: Array) -> GridState:
+        """Transform fields from Fourier space to the grid, with their derivatives."""
         return GridState(
             *self.to_grid(np.stack([fourier, self.d_dx * fourier, self.d_dy * fourier]))
         )
 
     def with_derivatives_adjoint(self, state: GridState) -> Array:
+        """Apply the adjoint of `with_derivatives`, which leads back to Fourier space."""
         values, along_x, along_y = self.to_fourier(np.stack(state))
         return np.asarray(values - self.d_dx * along_x - self.d_dy * along_y)
 
     def to_fourier(self, grid: Floats) -> Array:
+        """Transform a field, or a stack of fields, to Fourier space, and truncate it."""
         return np.asarray(np.fft.rfft2(grid, norm="forward") * self.retained)
 
     def unpack(self, state: Fields) -> Array:
-        """A stored state to (u, v, z) in Fourier space."""
-        vorticity, divergence, z = (
-            self.basis.to_fourier(state[name]) for name in ("svo", "sd", "z")
-        )
-        stream, potential = self.inverse_laplacian * vorticity, self.inverse_laplacian * divergence
+        """Return the (u, v, z) of a stored state, in Fourier space."""
+        vorticity, divergence, z = (self.basis.to_fourier(state[name]) for name in _SPECTRAL_FIELDS)
+        stream = self.inverse_laplacian * vorticity
+        potential = self.inverse_laplacian * divergence
         u = self.d_dx * potential - self.d_dy * stream
         v = self.d_dy * potential + self.d_dx * stream
         u[0, 0], v[0, 0] = state["u_mean"], state["v_mean"]
         return np.stack([u, v, z])
 
     def pack(self, fourier: Array, humidity: Floats) -> dict[str, Array]:
+        """Return the stored state for (u, v, z) in Fourier space and a humidity on the grid."""
         u, v, z = fourier
         return {
             "svo": self.basis.from_fourier(self.d_dx * v - self.d_dy * u),
@@ -118,19 +145,24 @@ class Domain:
         }
 
     def unpack_adjoint(self, fourier: Array, humidity: Floats) -> dict[str, Array]:
-        (u, v, z), scale = fourier, math.prod(self.shape)
-        winds = self.pack(
+        """Apply the adjoint of `unpack`, and return the result with `humidity` as a state."""
+        u, v, z = fourier
+        scale = math.prod(self.shape)
+        packed = self.pack(
             np.stack([-self.inverse_laplacian * u, -self.inverse_laplacian * v, z]), humidity
         )
-        spectral = {n: scale * self.basis.norm_weights() * winds[n] for n in ("svo", "sd", "z")}
+        weights = scale * self.basis.norm_weights()
+        spectral = {name: weights * packed[name] for name in _SPECTRAL_FIELDS}
         means = {"u_mean": np.array(scale * u[0, 0].real), "v_mean": np.array(scale * v[0, 0].real)}
         return spectral | means | {"q": humidity}
 
     def pack_adjoint(self, state: Fields) -> Array:
+        """Apply the adjoint of `pack` to a state's dynamics, and return (u, v, z)."""
         scale = math.prod(self.shape)
+        # The parts that multiply sin 0 have no weight, and are dropped after the division.
         weights = scale * self.basis.norm_weights().clip(min=1)
         vorticity, divergence, z = (
-            self.basis.to_fourier(state[n] / weights) for n in ("svo", "sd", "z")
+            self.basis.to_fourier(state[name] / weights) for name in _SPECTRAL_FIELDS
         )
         u = self.d_dy * vorticity - self.d_dx * divergence
         v = -self.d_dx * vorticity - self.d_dy * divergence

@@ -1,54 +1,68 @@
-"""The shallow-water equations on an f-plane, split for the semi-implicit scheme.
+"""These are the shallow-water equations on an f-plane, split for the semi-implicit scheme.
 
 With z the geopotential of the free surface, z_s that of the ground and D the divergence,
 
     DV/Dt = −f k×(V − V_g) − ∇z
     Dz/Dt = V·∇z_s − (z − z_s) D
 
-The linear part L holds the Coriolis force, −∇z and −Φ*·D, for a constant depth Φ*.
+The linear part L holds the Coriolis force, −∇z and −Φ*·D, for a constant depth Φ*, which is
+`reference_depth` in the code. The nonlinear part N is the rest. All fields are on the grid.
 """
 
 import numpy as np
 
 from dfitool.common.arrays import Floats
-from dfitool.models.lam.domain import Domain, GridState
+from dfitool.models.lam.domain import Domain, GridState, U, V, Z
 
 
 def depth(state: GridState, domain: Domain) -> Floats:
-    """In geopotential."""
-    return np.asarray(state.values[2] - domain.orography.values)
+    """Return the fluid's depth z − z_s, as a geopotential."""
+    return np.asarray(state.values[Z] - domain.orography.values)
 
 
 def linear_tendency(state: GridState, domain: Domain, reference_depth: float) -> Floats:
-    (u, v), f = state.wind, domain.coriolis
+    """Return the linear part L of the tendency of (u, v, z)."""
+    u, v = state.wind
+    f = domain.coriolis
     return np.stack(
-        [f * v - state.d_dx[2], -f * u - state.d_dy[2], -reference_depth * state.divergence]
+        [f * v - state.d_dx[Z], -f * u - state.d_dy[Z], -reference_depth * state.divergence]
     )
 
 
 def nonlinear_tendency(state: GridState, domain: Domain, reference_depth: float) -> Floats:
-    (u, v), (u_g, v_g), ground = state.wind, domain.geostrophic_wind, domain.orography
+    """Return the nonlinear part N of the tendency of (u, v, z), which is all that L leaves."""
+    u, v = state.wind
+    u_g, v_g = domain.geostrophic_wind
+    ground = domain.orography
     tendency = np.empty_like(state.values)
-    tendency[0], tendency[1] = -domain.coriolis * v_g, domain.coriolis * u_g
-    tendency[2] = u * ground.d_dx + v * ground.d_dy
-    tendency[2] -= (depth(state, domain) - reference_depth) * state.divergence
+    tendency[U] = -domain.coriolis * v_g
+    tendency[V] = domain.coriolis * u_g
+    tendency[Z] = u * ground.d_dx + v * ground.d_dy
+    tendency[Z] -= (depth(state, domain) - reference_depth) * state.divergence
     return tendency
 
 
 def linear_tendency_adjoint(tendency: Floats, domain: Domain, reference_depth: float) -> GridState:
-    (u, v, z), f, zero = tendency, domain.coriolis, np.zeros(domain.shape)
+    """Apply the adjoint of `linear_tendency` to a tendency of (u, v, z)."""
+    u, v, z = tendency
+    f = domain.coriolis
+    zero = np.zeros(domain.shape)
     return GridState(
-        np.stack([-f * v, f * u, zero]),
-        np.stack([-reference_depth * z, zero, -u]),
-        np.stack([zero, -reference_depth * z, -v]),
+        values=np.stack([-f * v, f * u, zero]),
+        d_dx=np.stack([-reference_depth * z, zero, -u]),
+        d_dy=np.stack([zero, -reference_depth * z, -v]),
     )
 
 
 def nonlinear_tangent(
     state: GridState, change: GridState, domain: Domain, reference_depth: float, deepening: float
 ) -> Floats:
-    """Of z, the only one that varies. `deepening` is the change of the reference depth."""
-    (u, v, z), ground = change.values, domain.orography
+    """Return how a small `change` of `state` alters the nonlinear tendency of z.
+
+    Those of u and v are constant. `deepening` is the change of the reference depth.
+    """
+    u, v, z = change.values
+    ground = domain.orography
     tendency = u * ground.d_dx + v * ground.d_dy - (z - deepening) * state.divergence
     return np.asarray(tendency - (depth(state, domain) - reference_depth) * change.divergence)
 
@@ -56,10 +70,15 @@ def nonlinear_tangent(
 def nonlinear_adjoint(
     state: GridState, tendency: Floats, domain: Domain, reference_depth: float
 ) -> tuple[GridState, float]:
-    ground, zero = domain.orography, np.zeros(domain.shape)
+    """Apply the adjoint of `nonlinear_tangent` about `state` to a tendency of z.
+
+    The results are the adjoints of its `change` and of its `deepening`.
+    """
+    ground = domain.orography
+    zero = np.zeros(domain.shape)
     divergence = (reference_depth - depth(state, domain)) * tendency
     values = np.stack([ground.d_dx, ground.d_dy, -state.divergence]) * tendency
     change = GridState(
-        values, np.stack([divergence, zero, zero]), np.stack([zero, divergence, zero])
+        values, d_dx=np.stack([divergence, zero, zero]), d_dy=np.stack([zero, divergence, zero])
     )
-    return change, -float(values[2].sum())
+    return change, -float(values[Z].sum())

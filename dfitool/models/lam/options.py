@@ -1,12 +1,18 @@
-"""NAMLAM, the built-in model's own namelist group."""
+"""The built-in model takes its options from a namelist group of its own, NAMLAM."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 
 from dfitool.config.configuration import Configuration, Lookup
 
 
 @dataclass(frozen=True)
 class ModelOptions:
+    """These are the values of NAMLAM's keys, which docs/model.md describes.
+
+    The repr is part of the keys of stored legs, so it must never change. A new option therefore
+    has ``repr=False``, and a default that is zero or false.
+    """
+
     predictor_corrector: bool = False
     corrector_steps: int = 1
     trajectory_iterations: int = 3
@@ -21,17 +27,21 @@ class ModelOptions:
     drag: float = 1e-7  # 1/m: the drag coefficient over the depth that it acts on
     saturation: float = 0.01  # kg/kg, at the mean depth
     latent_effect: float = 2.5e5  # m² s⁻² of geopotential lost for each kg/kg condensed
-    weight_diffusion: float = field(default=0.0, repr=False)  # ε
+    weight_diffusion: float = field(default=0.0, repr=False)  # ε of the interpolator
     orography_diffusion: float = field(default=0.0, repr=False)
     quadratic_orography: bool = field(default=False, repr=False)
 
     def __str__(self) -> str:
-        """Stored legs have it in their keys, so later options show only where they are on."""
-        later = {f.name: getattr(self, f.name) for f in fields(self) if not f.repr}
-        return repr(self) + "".join(f" {name}={value}" for name, value in later.items() if value)
+        """Return the text that identifies stored legs: the repr, and newer options that are on."""
+        text = repr(self)
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if value and not option.repr:
+                text += f" {option.name}={value}"
+        return text
 
 
-_KEYS = {
+_KEY_OF_OPTION = {
     "predictor_corrector": "LPC_FULL",
     "corrector_steps": "NSITER",
     "trajectory_iterations": "NITMP",
@@ -53,7 +63,12 @@ _KEYS = {
 
 
 def model_options(configuration: Configuration | None) -> ModelOptions:
-    keys, defaults = Lookup(configuration), ModelOptions()
-    given = {f.name: keys.get(_KEYS[f.name], getattr(defaults, f.name)) for f in fields(defaults)}
+    """Return the options that a configuration sets, with the defaults for the rest."""
+    keys = Lookup(configuration)
+    defaults = ModelOptions()
+    given = {
+        option: keys.get(_KEY_OF_OPTION[option], default)
+        for option, default in asdict(defaults).items()
+    }
     keys.check()
     return replace(defaults, **given)

@@ -1,4 +1,4 @@
-"""Condensation and surface drag. Neither can be run backward."""
+"""The physics is condensation and surface drag. Neither can be run backward."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ _LIFTING_SENSITIVITY = 20.0
 
 
 def saturation(depth: Floats, options: ModelOptions) -> Floats:
+    """Return the saturation humidity in kg/kg, which is QSAT where `depth` is at its mean."""
     return np.asarray(
         options.saturation * np.exp(_LIFTING_SENSITIVITY * (depth / depth.mean() - 1))
     )
@@ -19,10 +20,13 @@ def saturation(depth: Floats, options: ModelOptions) -> Floats:
 def increments(
     wind: Floats, depth: Floats, humidity: Floats, dt: float, options: ModelOptions
 ) -> Floats:
-    """What one step changes in (u, v, z, q). Both processes are stable for any step."""
+    """Return what the physics adds to (u, v, z, q) on the grid, in a step of `dt` seconds.
+
+    Both processes are stable for any step.
+    """
     excess = np.maximum(humidity - saturation(depth, options), 0)
     condensed = excess * -np.expm1(-dt / _CONDENSATION_SECONDS)
-    braking = dt * options.drag * np.hypot(wind[0], wind[1])
+    braking = dt * options.drag * np.hypot(*wind)
     slowed = -wind * braking / (1 + braking)
     # In one layer, latent heating shows as mass that leaves it.
     return np.stack([*slowed, -options.latent_effect * condensed, -condensed])

@@ -1,4 +1,4 @@
-"""Where the air that arrives at each grid point came from."""
+"""A trajectory tells where the air that arrives at a grid point was a step earlier."""
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from dfitool.models.lam.interpolation import LinearInterpolation, interpolate
 def origin_points(
     at_arrival: Floats, at_origin: Floats, dt: float, domain: Domain, iterations: int
 ) -> Floats:
-    """Solve O = F − Δt/2·(V_F + V_O) by iteration, for x and y in grid lengths.
+    """Return the x and y of each grid point's origin, in grid lengths.
 
-    SETTLS takes the present wind at the arrival point F, and 2V − V⁻ at the origin point O. A
-    corrector takes the predicted wind at F, and the present one at O.
+    They solve O = F − Δt/2·(V_F + V_O) by iteration. `at_arrival` is the wind field that is taken
+    at the arrival point F, and `at_origin` is the one that is interpolated at the origin point O.
+    SETTLS gives the present wind and 2V − V⁻. A corrector gives the predicted and the present wind.
     """
-    arrival = np.indices(domain.shape)[::-1]
+    arrival = np.indices(domain.shape)[::-1]  # x first, as in a wind
     half_step = dt / 2 / domain.spacing
     origin = arrival - half_step * (at_arrival + at_origin)
     for _ in range(iterations - 1):
@@ -24,7 +25,7 @@ def origin_points(
 
 
 class LinearOrigins:
-    """`origin_points` for small changes of its two winds."""
+    """This is `origin_points`, linearised about the two winds that are given."""
 
     def __init__(
         self, at_arrival: Floats, at_origin: Floats, dt: float, domain: Domain, iterations: int
@@ -36,13 +37,15 @@ class LinearOrigins:
         ]
 
     def tangent(self, at_arrival: Floats, at_origin: Floats) -> Floats:
+        """Return how far small changes of the two winds move the origin points."""
         origin = -self._half_step * (at_arrival + at_origin)
         for interpolation in self._iterations:
             origin = -self._half_step * (at_arrival + interpolation.tangent(at_origin, origin))
         return origin
 
     def adjoint(self, origin: Floats) -> tuple[Floats, Floats]:
-        at_arrival, at_origin = np.zeros((2, *origin.shape))
+        """Apply the adjoint of `tangent`, and return those of its two winds."""
+        at_arrival, at_origin = np.zeros(origin.shape), np.zeros(origin.shape)
         for interpolation in reversed(self._iterations):
             at_arrival -= self._half_step * origin
             wind, origin = interpolation.adjoint(-self._half_step * origin)
