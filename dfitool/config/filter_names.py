@@ -1,4 +1,4 @@
-"""The names that ``--filter`` takes. This module is light enough for ``--help``."""
+"""These are the names that ``--filter`` takes. This module is light enough for ``--help``."""
 
 DOLPH = "dolph-chebyshev"
 IDEAL_DOLPH = "ideal-dolph"
