@@ -1,4 +1,4 @@
-"""Time `dfitool filter` beside its peers, and check the targets."""
+"""This times `dfitool filter` beside its peers, and checks the targets."""
 
 import argparse
 import os
@@ -17,12 +17,14 @@ from measure import median_seconds, peak_megabytes
 DFITOOL = str(Path(sys.executable).with_name("dfitool"))
 SETTINGS = ["--set", f"TSTEP={STEP}", "--set", "NSTDFI=18", "--set", "NEDFI=6"]
 SELECTIVE = ["--set", "NTPDFI=5", "--set", "RDFIS=30"]
-MEMORY_TARGET = 300
+MEMORY_TARGET = 300  # MB
 
 
 class Case(NamedTuple):
+    """A case is one series of `make_series`, and the tool that dfitool is measured against."""
+
     form: str
-    levels: int
+    levels: int  # or 0, for many small variables
     peer: str
     target: float  # how many times as fast as the peer
 
@@ -42,12 +44,16 @@ CASES = {
 
 
 def verdict(is_met: bool) -> str:
+    """Return the word that the report shows for a target."""
     return "met" if is_met else "MISSED"
 
 
 def peer_command(peer: str, paths: list[Path], output: Path) -> list:
-    listed = [DFITOOL, "weights", *SETTINGS, "--format", "list"]
-    weights = subprocess.run(listed, check=True, capture_output=True, text=True).stdout.strip()
+    """Return the command with which `peer` does the filter's job, or the nearest that it can."""
+    list_weights = [DFITOOL, "weights", *SETTINGS, "--format", "list"]
+    weights = subprocess.run(
+        list_weights, check=True, capture_output=True, text=True
+    ).stdout.strip()
     return {
         "ncra": ["ncra", "-O", "-w", weights, *paths, output],
         "cat": ["cat", *paths],
@@ -59,6 +65,7 @@ def peer_command(peer: str, paths: list[Path], output: Path) -> list:
 
 
 def other_commands(folder: Path, output: Path) -> dict[str, list]:
+    """Return, by label, the other dfitool commands that are timed on the series in `folder`."""
     writing = [*SETTINGS, "-q", "-O", "-o", output]
     return {
         "idfi": [DFITOOL, "idfi", "--analysis-run", folder, "--guess-run", folder, *writing],
@@ -69,7 +76,21 @@ def other_commands(folder: Path, output: Path) -> dict[str, list]:
     }
 
 
+def memory_report(command: list) -> str:
+    """Run a command, and return its peak memory with the verdict on it, if it could be measured."""
+    peak = peak_megabytes(command)
+    return f"{peak:6.0f} MB: {verdict(peak < MEMORY_TARGET)}" if peak else ""
+
+
+def check_agreement(ours: Path, theirs: Path) -> None:
+    """Fail unless the two outputs agree on a sample of q, so that both did the same job."""
+    with netCDF4.Dataset(ours) as our_file, netCDF4.Dataset(theirs) as their_file:
+        found, expected = our_file["q"][0, -1], their_file["q"][0, -1]
+    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-12)
+
+
 def bench_case(scratch: Path, name: str, rounds: int | None) -> None:
+    """Make the series of the case called `name`, print its times and memory, and remove it."""
     case = CASES[name]
     folder = scratch / "series"
     ours = scratch / "ours"
@@ -85,14 +106,13 @@ def bench_case(scratch: Path, name: str, rounds: int | None) -> None:
     if name == "netcdf3":
         commands |= other_commands(folder, scratch / "other")
     median_seconds({"cat": ["cat", *paths]}, 2)  # warms the cache
-    times = median_seconds(commands, rounds or (9 if case.peer == "ncra" else 3))
+    default_rounds = 9 if case.peer == "ncra" else 3
+    times = median_seconds(commands, rounds or default_rounds)
     for label, seconds in times.items():
-        peak = peak_megabytes(commands[label]) if label != case.peer else 0
-        memory = f"{peak:6.0f} MB: {verdict(peak < MEMORY_TARGET)}" if peak else ""
+        memory = "" if label == case.peer else memory_report(commands[label])
         print(f"  {label:12}{seconds:7.2f} s {memory}")
     if case.peer == "ncra":
-        with netCDF4.Dataset(ours) as one, netCDF4.Dataset(theirs) as other:
-            np.testing.assert_allclose(one["q"][0, -1], other["q"][0, -1], rtol=1e-6, atol=1e-12)
+        check_agreement(ours, theirs)
     ratio = times[case.peer] / times["filter"]
     print(
         f"  {ratio:.2f} times as fast, target {case.target:.2f}: {verdict(ratio >= case.target)}",
@@ -102,10 +122,11 @@ def bench_case(scratch: Path, name: str, rounds: int | None) -> None:
 
 
 def bench_start(scratch: Path) -> None:
+    """Print how long dfitool takes to start, and to read a namelist of a realistic size."""
     namelist = scratch / "fort.4"
     keys = "".join(f"  KEY{index}=.TRUE.,\n" for index in range(5))
-    others = "".join(f"&NAMOTHER{index}\n{keys}/\n" for index in range(250))
-    namelist.write_text(f"{others}&NAMDFI\n  NSTDFI=18,\n/\n&NAMRIP\n  TSTEP=600.,\n/\n")
+    groups = "".join(f"&NAMOTHER{index}\n{keys}/\n" for index in range(250))
+    namelist.write_text(f"{groups}&NAMDFI\n  NSTDFI=18,\n/\n&NAMRIP\n  TSTEP=600.,\n/\n")
     commands = {
         "import numpy": [sys.executable, "-c", "import numpy"],
         "--help": [DFITOOL, "--help"],
@@ -114,15 +135,14 @@ def bench_start(scratch: Path) -> None:
     targets = {"--help": 0.1, "weights": 0.35}
     print(f"Start-up, on {len(os.sched_getaffinity(0))} cores")
     for name, seconds in median_seconds(commands, 15).items():
-        met = (
-            f", target {targets[name]} s: {verdict(seconds < targets[name])}"
-            if name in targets
-            else ""
-        )
-        print(f"  {name:13}{seconds:6.3f} s{met}")
+        line = f"  {name:13}{seconds:6.3f} s"
+        if name in targets:
+            line += f", target {targets[name]} s: {verdict(seconds < targets[name])}"
+        print(line)
 
 
 def main() -> None:
+    """Measure the start-up and the cases that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--rounds", type=int, help="9 against ncra, and otherwise 3")

@@ -1,4 +1,4 @@
-"""The time and the memory of whole processes."""
+"""These functions measure the time and the memory of whole processes."""
 
 import os
 import statistics
@@ -10,6 +10,7 @@ import psutil
 
 
 def seconds(command: list[str]) -> float:
+    """Run a command once, and return how long it took by the wall clock."""
     os.sync()  # or it would wait for the previous command's output to reach the disk
     start = time.perf_counter()
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
@@ -17,13 +18,18 @@ def seconds(command: list[str]) -> float:
 
 
 def median_seconds(commands: dict[str, list[str]], rounds: int) -> dict[str, float]:
-    """The commands take turns, so that a busy moment on the machine hits them all."""
+    """Run each command `rounds` times, and return its median time under its label.
+
+    The commands take turns, so that a busy moment on the machine hits them all.
+    """
     times = [{name: seconds(command) for name, command in commands.items()} for _ in range(rounds)]
-    return {name: statistics.median(one[name] for one in times) for name in commands}
+    return {name: statistics.median(turn[name] for turn in times) for name in commands}
 
 
 def peak_megabytes(command: list[str]) -> float:
-    process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+    """Run a command once, and return the most resident memory that it was seen to use."""
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    peak = 0
     while process.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, process.memory_info().rss)

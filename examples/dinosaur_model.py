@@ -1,4 +1,4 @@
-"""The global shallow-water model of the `dinosaur` package, as a model for `dfitool run`.
+"""This makes the global shallow-water model of `dinosaur` a model for `dfitool run`.
 
     dfitool run analysis.nc -o initialised.nc --set TSTEP=600 --set NSTDFI=9 \\
         --model 'python dinosaur_model.py {input} {output} {dt} {steps}'
@@ -31,12 +31,12 @@ SPECS = shallow_water.ShallowWaterSpecs.from_si()
 
 
 def scale(units: str) -> float:
-    """dinosaur's variables have no dimensions: this is one SI unit in its terms."""
+    """Return the size of one of the given `units` in dinosaur's terms, which have no dimensions."""
     return float(SPECS.nondimensionalize(scales.units.Quantity(1.0, units)))
 
 
 class Layout:
-    """GRIB's complex coefficients against dinosaur's orthonormal cosines and sines."""
+    """This converts GRIB's complex coefficients to and from dinosaur's cosines and sines."""
 
     def __init__(self, truncation: int) -> None:
         self.grid = spherical_harmonic.Grid.construct(
@@ -44,26 +44,36 @@ class Layout:
         )
         self.m, self.n = np.triu_indices(truncation + 1)
         self.factor = np.sqrt(4 * np.pi * np.where(self.m > 0, 2, 1)) * (-1.0) ** self.m
-        self.cosine_rows, self.sine_rows = np.maximum(2 * self.m - 1, 0), 2 * self.m
+        self.cosine_rows = np.maximum(2 * self.m - 1, 0)
+        self.sine_rows = 2 * self.m
 
     def to_modal(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return coefficients of shape (nsp, 2) as one layer of dinosaur's orthonormal modes."""
         modal = np.zeros(self.grid.modal_shape)
-        modal[self.sine_rows, self.n] = -self.factor * coefficients[:, 1]
-        modal[self.cosine_rows, self.n] = self.factor * coefficients[:, 0]
+        real, imaginary = coefficients.T
+        # At m = 0 both share a row, which must end up with the cosine.
+        modal[self.sine_rows, self.n] = -self.factor * imaginary
+        modal[self.cosine_rows, self.n] = self.factor * real
         return modal[np.newaxis]
 
     def from_modal(self, modal: np.ndarray) -> np.ndarray:
+        """Return one layer of dinosaur's modes as coefficients of shape (nsp, 2)."""
         real = modal[0, self.cosine_rows, self.n]
         imaginary = np.where(self.m > 0, -modal[0, self.sine_rows, self.n], 0)
         return np.stack([real, imaginary], axis=1) / self.factor[:, np.newaxis]
 
 
 def integrate(fields: dict[str, np.ndarray], truncation: int, dt: float, steps: int) -> list[dict]:
-    layout, mean = Layout(truncation), np.zeros_like(fields["z"])
+    """Return the fields after each of `steps` steps of `dt` seconds, which may be negative."""
+    layout = Layout(truncation)
+    mean = np.zeros_like(fields["z"])
     mean[0, 0] = fields["z"][0, 0]  # dinosaur carries the departure from the mean geopotential
     offsets = {"svo": 0, "sd": 0, "z": mean}
     state = shallow_water.State(
-        *(layout.to_modal(fields[n] - offsets[n]) * scale(u) for n, u in UNITS.items())
+        *(
+            layout.to_modal(fields[name] - offsets[name]) * scale(units)
+            for name, units in UNITS.items()
+        )
     )
     coordinates = coordinate_systems.CoordinateSystem(
         layout.grid, layer_coordinates.LayerCoordinates(1)
@@ -79,12 +89,16 @@ def integrate(fields: dict[str, np.ndarray], truncation: int, dt: float, steps: 
         state = step(state)
         modal = zip(UNITS, (state.vorticity, state.divergence, state.potential), strict=True)
         states.append(
-            {n: layout.from_modal(np.asarray(m)) / scale(UNITS[n]) + offsets[n] for n, m in modal}
+            {
+                name: layout.from_modal(np.asarray(values)) / scale(UNITS[name]) + offsets[name]
+                for name, values in modal
+            }
         )
     return states
 
 
 def main() -> None:
+    """Run the leg that the command line describes, and write its steps from 0 on."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     for name, kind in (("input", str), ("output", str), ("dt", float), ("steps", int)):
         parser.add_argument(name, type=kind)

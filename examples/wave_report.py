@@ -1,4 +1,4 @@
-"""What is left of the test data's waves: `wave_report.py FILTERED INCREMENTAL`."""
+"""This reports what is left of the test data's waves: `wave_report.py FILTERED INCREMENTAL`."""
 
 import sys
 from pathlib import Path
@@ -7,16 +7,19 @@ import netCDF4
 import numpy as np
 
 TESTDATA = Path(__file__).parents[1] / "testdata"
-DEGREES = np.triu_indices(11)[1]
-SLOW, FAST = (DEGREES > 0) & (DEGREES <= 4), DEGREES > 4
+_, DEGREES = np.triu_indices(11)  # the total wavenumber of each coefficient at T10
+SLOW = (DEGREES > 0) & (DEGREES <= 4)
+FAST = DEGREES > 4
 
 
 def geopotential(path: Path | str) -> np.ndarray:
+    """Return the coefficients of z at a file's first time."""
     with netCDF4.Dataset(path) as file:
         return np.asarray(file["z"][0], dtype=np.float64)
 
 
 def report(title: str, after: np.ndarray, before: np.ndarray) -> None:
+    """Print how much of the fast and of the slow waves in `before` is still there in `after`."""
     fast, slow = (
         np.linalg.norm(after[:, part]) / np.linalg.norm(before[:, part]) for part in (FAST, SLOW)
     )

@@ -36,7 +36,7 @@ def test_predictions_are_the_schemes_response(cli, scheme, passes):
 
 @pytest.mark.parametrize("order", [1, -1], ids=["worst first", "worst last"])
 def test_of_several_fields_the_worst_counts(cli, order):
-    # The second field is the easier on both counts: its weather is slower and its noise faster.
+    # Most filters do better on the second field, whose weather is slower and whose noise is faster.
     fields = [(WEATHER, NOISE), ((1, 120_000), (3, 1800))][::order]
     first, last = (read(travelling("waves.nc", *waves)) for waves in fields)
     layout = {"grid_type": "bifourier", "domain_length_x": 2e6, "domain_length_y": 1e6}
