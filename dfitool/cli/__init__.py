@@ -1,1 +1,4 @@
-"""One thin file a command: options in, text and plots out. Heavy imports wait until one runs."""
+"""This package has one thin file for each command: options go in, text and plots come out.
+
+Heavy imports wait until a command runs.
+"""

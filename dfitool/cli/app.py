@@ -1,4 +1,4 @@
-"""The `dfitool` command, which loads a subcommand only when it is called."""
+"""This module defines the `dfitool` command, which loads a subcommand only when it is called."""
 
 from importlib import import_module
 
@@ -35,10 +35,14 @@ _SUMMARIES = {name: text for group in _GROUPS.values() for name, text in group.i
 
 
 class _LazyGroup(click.Group):
+    """This group knows its commands by name, so that its help imports none of them."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
+        """List the commands in the order of the help."""
         return list(_SUMMARIES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        """Import the command of that name, or return None if there is none."""
         if cmd_name not in _SUMMARIES:
             return None
         command: click.Command = import_module(f"dfitool.cli.{cmd_name}").command
@@ -46,17 +50,20 @@ class _LazyGroup(click.Group):
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Write the commands' summaries into the help, under the titles of their groups."""
         for title, group in _GROUPS.items():
             with formatter.section(title):
                 formatter.write_dl([(name.ljust(8), text) for name, text in group.items()])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        ctx.obj = ["dfitool", *args]  # for the history of what is written
+        """Parse the arguments, and keep them in the context for the history of any output."""
+        ctx.obj = ["dfitool", *args]
         return super().parse_args(ctx, args)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
+        """Find the command that the first argument names, and suggest one if it is misspelt."""
         if args[0] not in _SUMMARIES and not ctx.resilient_parsing:
             from dfitool.errors import did_you_mean
 

@@ -1,4 +1,4 @@
-"""`dfitool blend`."""
+"""This module declares the options of `dfitool blend`, and calls its operation."""
 
 from pathlib import Path
 from typing import Any
@@ -52,7 +52,8 @@ def command(
     from dfitool.operations.blend import blend, blend_filtered
     from dfitool.operations.steps.driver import ModelChoice
 
-    choice, metres = ModelChoice(**model), wavelength and 1000 * wavelength
+    choice = ModelChoice(**model)
+    metres = None if wavelength is None else 1000 * wavelength
     if filtered_host and filtered_guess:
         if choice != ModelChoice():
             raise click.UsageError("With filtered states no model runs, so leave out its options.")

@@ -1,4 +1,6 @@
-"""`dfitool diff`."""
+"""This module declares the options of `dfitool diff`, and lays out its report as text."""
+
+from typing import Any
 
 import click
 
@@ -6,6 +8,14 @@ from dfitool.cli import options
 from dfitool.cli.session import Session, with_session
 from dfitool.cli.tables import table
 from dfitool.errors import printable
+
+_HEADINGS = {
+    "units": "Units",
+    "rms": "RMS",
+    "mean": "Mean",
+    "max": "Largest",
+    "relative": "Relative",
+}
 
 
 @click.command("diff")
@@ -29,7 +39,13 @@ def command(session: Session, a: str, b: str, at: str | None, output: str | None
     from dfitool.operations.diff import diff
 
     session.check_targets(output)
-    report, pictures = diff(session.inputs, a, b, at, session.plot is not None)
-    rows = [(printable(name), *field.values()) for name, field in report["variables"].items()]
-    headings = "Field", "Units", "RMS", "Mean", "Largest", "Relative"
-    session.report(report, lambda: table(headings, rows, "<<"), output, pictures)
+    report, pictures = diff(session.inputs, a, b, at, is_drawn=session.plot is not None)
+    session.report(report, lambda: _text(report), output, pictures)
+
+
+def _text(report: dict[str, Any]) -> str:
+    rows = [
+        (printable(name), *(field[key] for key in _HEADINGS))
+        for name, field in report["variables"].items()
+    ]
+    return table(("Field", *_HEADINGS.values()), rows, "<<")

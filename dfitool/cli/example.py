@@ -1,4 +1,4 @@
-"""`dfitool example`."""
+"""This module declares the options of `dfitool example`, and calls its operation."""
 
 import json
 from pathlib import Path

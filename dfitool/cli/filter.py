@@ -1,4 +1,4 @@
-"""`dfitool filter`."""
+"""This module declares the options of `dfitool filter`, and calls its operation."""
 
 from typing import Any
 
@@ -51,7 +51,8 @@ def command(
     """
     from dfitool.operations.filter import filter_files
 
-    if len(dict(results)) < len(results):
+    file_of_stage = dict(results)
+    if len(file_of_stage) < len(results):
         raise click.UsageError("--result names one stage twice.")
-    details |= {"results": dict(results), "options": session.options}
+    details |= {"results": file_of_stage, "options": session.options}
     session.summarise(filter_files(files, output, session.configuration, **details))

@@ -1,4 +1,4 @@
-"""`dfitool forecast`."""
+"""This module declares the options of `dfitool forecast`, and calls its operation."""
 
 from typing import Any
 

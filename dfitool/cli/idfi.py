@@ -1,4 +1,4 @@
-"""`dfitool idfi`."""
+"""This module declares the options of `dfitool idfi`, and calls its operation."""
 
 from typing import Any
 
@@ -47,15 +47,13 @@ def command(
     from dfitool.operations.idfi import idfi_from_filtered, idfi_from_runs
 
     details["options"] = session.options
+    has_runs = bool(analysis_run or guess_run)
     has_filtered = filtered_analysis is not None or filtered_guess is not None
     if analysis_run and guess_run and not has_filtered:
-        runs = analysis_run, guess_run
-        result = idfi_from_runs(*runs, output, session.configuration, guess=guess, **details)
-    elif (
-        filtered_analysis is not None
-        and filtered_guess is not None
-        and not (analysis_run or guess_run)
-    ):
+        result = idfi_from_runs(
+            analysis_run, guess_run, output, session.configuration, guess=guess, **details
+        )
+    elif filtered_analysis is not None and filtered_guess is not None and not has_runs:
         if guess is None:
             raise DfiError(
                 "The guess itself is needed beside its filtered state: give --guess FILE."

@@ -1,4 +1,4 @@
-"""`dfitool inspect`."""
+"""This module declares the options of `dfitool inspect`, and lays out its report as text."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -32,12 +32,15 @@ def command(session: Session, files: tuple[str, ...]) -> None:
     from dfitool.operations.inspect import inspect
 
     report = inspect(session.inputs, files)
-    session.report(report, lambda: "\n".join([*_summary(report), "", _variables(report)]))
+    session.report(
+        report, lambda: "\n".join([*_summary_lines(report), "", _variables_table(report)])
+    )
     for problem in report["problems"]:
         log.warning("%s", problem)
 
 
-def _summary(report: dict[str, Any]) -> Iterator[str]:
+def _summary_lines(report: dict[str, Any]) -> Iterator[str]:
+    """Yield a line each on the files, their format, their times and the filter's window."""
     files, times, window = report["files"], report["times"], report["window"]
     yield f"Files:  {listing((printable(file['path']) for file in files), 4)}"
     yield f"Format: {report['format']}"
@@ -56,7 +59,7 @@ def _summary(report: dict[str, Any]) -> Iterator[str]:
         yield f"Window: {window['states']} states, {number(window['step'])} s apart{valid}"
 
 
-def _variables(report: dict[str, Any]) -> str:
+def _variables_table(report: dict[str, Any]) -> str:
     rows = [
         (
             printable(name),

@@ -1,4 +1,4 @@
-"""`dfitool jc`."""
+"""This module declares the options of `dfitool jc`, and lays out its report as text."""
 
 from typing import Any
 
@@ -9,7 +9,10 @@ from dfitool.cli.session import Session, with_session
 from dfitool.cli.tables import table
 
 
-def _norms(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, float]:
+def _parse_norms(
+    ctx: click.Context, param: click.Parameter, given: tuple[str, ...]
+) -> dict[str, float]:
+    """Turn each VAR=Q into a name and a factor, which may have Fortran's exponent, as in 1D10."""
     try:
         return {
             name: float(factor.lower().replace("d", "e"))
@@ -26,7 +29,7 @@ def _norms(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -
     "norms",
     multiple=True,
     metavar="VAR=Q",
-    callback=_norms,
+    callback=_parse_norms,
     help="A variable's factor, in place of QNORM_ADJUST_*.",
 )
 @click.option(
@@ -65,14 +68,13 @@ def command(
 
 
 def _text(report: dict[str, Any]) -> str:
+    """Lay out each variable's term and their total, and then the times of each window."""
     total = report["jc"]
     rows = [
         (name, report["factors"][name], f"{value:.6g}", f"{value / total:.1%}" if total else None)
         for name, value in report["variables"].items()
     ]
-    terms = table(
-        ("Variable", "ALPHAG q", "Jc", "Share"), [*rows, ("total", "", f"{total:.6g}", "")], "<"
-    )
-    return "\n".join(
-        [terms, "", *(f"Window: {start} to {end}" for start, end in report["windows"])]
-    )
+    rows.append(("total", "", f"{total:.6g}", ""))
+    terms = table(("Variable", "ALPHAG q", "Jc", "Share"), rows, "<")
+    windows = [f"Window: {start} to {end}" for start, end in report["windows"]]
+    return "\n".join([terms, "", *windows])

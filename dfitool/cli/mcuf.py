@@ -1,4 +1,4 @@
-"""`dfitool mcuf`."""
+"""This module declares the options of `dfitool mcuf`, and lays out its report as text."""
 
 from typing import Any
 
@@ -54,6 +54,7 @@ def command(
 
 
 def _text(report: dict[str, Any]) -> str:
+    """Lay out a row for each coupling interval, and then the restarts that are due."""
     rows = [
         (
             entry["end"],

@@ -1,4 +1,4 @@
-"""`dfitool run`."""
+"""This module declares the options of `dfitool run`, and calls its operation."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""`dfitool spectrum`."""
+"""This module declares the options of `dfitool spectrum`, and lays out its report as text."""
 
 import itertools
 import math
@@ -35,34 +35,16 @@ def command(session: Session, files: tuple[str, ...], output: str | None) -> Non
 
 
 def _text(report: dict[str, Any]) -> str:
-    """A row for each octave of wavelength."""
-    wavenumbers, total, rows = report["wavenumbers"], sum(report["variance"]), []
-    for _, members in itertools.groupby(range(len(wavenumbers)), lambda index: index.bit_length()):
-        band = list(members)
-        variance = sum(report["variance"][index] for index in band)
-        if not variance:
-            continue
-        kept = sum(report["variance_kept"][index] for index in band)
-        _, frequency, strongest = max(
-            (row[index], frequency, index)
-            for frequency, row in zip(report["frequencies"][1:], report["power"][1:], strict=True)
-            for index in band
-        )
-        ends = dict.fromkeys(
-            f"{2e-3 * math.pi / wavenumbers[i]:.0f}" for i in (band[0], band[-1]) if wavenumbers[i]
-        )
-        speed = 2 * math.pi * frequency / wavenumbers[strongest] if ends else None
-        cutoff = duration(report["cutoff"]["periods"][strongest])
-        rows.append(
-            (
-                " to ".join(ends) or "mean",
-                f"{variance / total:.1%}",
-                duration(1 / frequency),
-                speed and f"{speed:.0f}",
-                cutoff,
-                f"{1 - kept / variance:z.0%}",
-            )
-        )
+    """Lay out a row for each octave of wavelength that has any variance."""
+    total = sum(report["variance"])
+    # Bins are about evenly spaced in wavenumber, so an octave is 0, 1, 2 to 3, 4 to 7 and so on.
+    bins = range(len(report["wavenumbers"]))
+    octaves = [list(octave) for _, octave in itertools.groupby(bins, int.bit_length)]
+    rows = [
+        _octave_row(report, octave, total)
+        for octave in octaves
+        if any(report["variance"][index] for index in octave)
+    ]
     title = bold(f"Variance of {report['variable']} in time: {total:.4g}")
     headings = (
         "Wavelength (km)",
@@ -73,3 +55,32 @@ def _text(report: dict[str, Any]) -> str:
         "Removed",
     )
     return f"{title}\n{table(headings, rows)}"
+
+
+def _octave_row(report: dict[str, Any], octave: list[int], total: float) -> list[str | None]:
+    """Return the cells for the bins in `octave`, where `total` is the variance of all bins."""
+    wavenumbers = report["wavenumbers"]
+    variance = sum(report["variance"][index] for index in octave)
+    kept = sum(report["variance_kept"][index] for index in octave)
+    # The first frequency is zero, which has no period.
+    _, peak_frequency, peak_bin = max(
+        (power[index], frequency, index)
+        for frequency, power in zip(report["frequencies"][1:], report["power"][1:], strict=True)
+        for index in octave
+    )
+    ends = wavenumbers[octave[0]], wavenumbers[octave[-1]]
+    kilometres = [f"{2e-3 * math.pi / wavenumber:.0f}" for wavenumber in ends if wavenumber]
+    if kilometres:
+        wavelengths = " to ".join(dict.fromkeys(kilometres))
+        speed = f"{2 * math.pi * peak_frequency / wavenumbers[peak_bin]:.0f}"
+    else:
+        wavelengths = "mean"
+        speed = None
+    return [
+        wavelengths,
+        f"{variance / total:.1%}",
+        duration(1 / peak_frequency),
+        speed,
+        duration(report["cutoff"]["periods"][peak_bin]),
+        f"{1 - kept / variance:z.0%}",
+    ]

@@ -1,4 +1,7 @@
-"""Aligned text. Loading rich would add a quarter to `weights`, and it wraps lines in pipes."""
+"""This module lays out aligned text.
+
+It does not use rich, which would add a quarter to the time of `weights`, and wraps lines in pipes.
+"""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -7,12 +10,15 @@ import click
 
 
 def bold(text: str) -> str:
-    """click drops the style when the output is not a terminal."""
+    """Make text bold unless NO_COLOR is set. click drops the style if there is no terminal."""
     return text if os.environ.get("NO_COLOR") else click.style(text, bold=True)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], align: str = "") -> str:
-    """`align` has < or > for each column; those that it leaves out go to the right."""
+    """Lay out rows in columns under bold headings.
+
+    `align` has < or > for each of the first columns, and the rest are aligned to the right.
+    """
     lines = [[_cell(value) for value in row] for row in (headings, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     sides = align.ljust(len(headings), ">")
@@ -26,6 +32,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], align: str 
 
 
 def _cell(value: object) -> str:
+    """Write a value for a table, with about four digits for a float and a dash for None."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -34,6 +41,7 @@ def _cell(value: object) -> str:
 
 
 def duration(seconds: float) -> str:
+    """Write a time span with three digits, in days, hours, minutes or seconds as suits it."""
     if abs(seconds) >= 100 * 3600:
         return f"{seconds / 86400:.3g} d"
     if abs(seconds) >= 3600:

@@ -1,4 +1,4 @@
-"""`dfitool tune`."""
+"""This module declares the options of `dfitool tune`, and lays out its report as text."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from dfitool.diagnostics.aim import FASTEST_WEATHER, Aim
 from dfitool.errors import number, printable
 
 _FRACTION = options.FiniteRange(0, 1, min_open=True, max_open=True)
-_SHOWN = ("NTPDFI", "NSTDFI", "TAUS", "TAUC", "RDFIS")
+_KEYS_SHOWN = ("NTPDFI", "NSTDFI", "TAUS", "TAUC", "RDFIS")
 
 
 @click.command("tune", epilog=options.FILES_HELP)
@@ -69,7 +69,6 @@ def command(
     Example:
       dfitool tune -n fort.4 raw.nc -v z -o advice.nml --plot tradeoff.png
     """
-    from dfitool.config.formatting import fortran
     from dfitool.files import atomic
     from dfitool.operations.tune import tune
 
@@ -79,28 +78,47 @@ def command(
     session.check_targets(output)  # again, now that all inputs are known
     session.report(report, lambda: _text(report))
     if output is not None:
-        lines = [f"  {key}={fortran(value)}," for key, value in (report["advice"] or {}).items()]
-        text = "\n".join([f"! {report['verdict']}", "&NAMDFI", *lines, "/", ""])
-        atomic.write_bytes(output, text.encode(), session.overwrite)
+        atomic.write_bytes(output, _namelist(report).encode(), session.overwrite)
+
+
+def _namelist(report: dict[str, Any]) -> str:
+    """Write the advice as the group NAMDFI, which is empty if there is none."""
+    from dfitool.config.formatting import fortran
+
+    lines = [f"  {key}={fortran(value)}," for key, value in (report["advice"] or {}).items()]
+    return "\n".join([f"! {report['verdict']}", "&NAMDFI", *lines, "/", ""])
 
 
 def _text(report: dict[str, Any]) -> str:
-    parts = []
-    if fields := [(printable(n), v["noise"], v["weather"]) for n, v in report["variables"].items()]:
-        parts.append(table(("RMS tendency per hour", "Noise", "Weather"), fields, "<"))
-    if rows := [
+    """Lay out each field's noise and weather, the candidates, and the advice."""
+    sections = []
+    if report["variables"]:
+        rows = [
+            (printable(name), field["noise"], field["weather"])
+            for name, field in report["variables"].items()
+        ]
+        sections.append(table(("RMS tendency per hour", "Noise", "Weather"), rows, "<"))
+    if report["candidates"]:
+        sections.append(_candidates_table(report))
+    conclusion = report["verdict"]
+    if report["advice"]:
+        flags = " ".join(f"--set {key}={number(value)}" for key, value in report["advice"].items())
+        conclusion = f"{flags}\n{conclusion}"
+    return "\n\n".join([*sections, conclusion])
+
+
+def _candidates_table(report: dict[str, Any]) -> str:
+    rows = [
         (
-            *(number(one["keys"][key]) for key in _SHOWN),
-            one["cost"],
-            f"{one['noise_left']:.1%}",
-            f"{one['weather_lost']:.1%}",
-            "<- recommended" * one["recommended"],
+            *(number(candidate["keys"][key]) for key in _KEYS_SHOWN),
+            candidate["cost"],
+            f"{candidate['noise_left']:.1%}",
+            f"{candidate['weather_lost']:.1%}",
+            "<- recommended" if candidate["recommended"] else "",
         )
-        for one in report["candidates"]
-    ]:
-        title = f"NEDFI={report['scheme']}, which filters {('once', 'twice')[report['passes'] - 1]}"
-        parts.append(
-            f"{bold(title)}\n{table((*_SHOWN, 'Steps', 'Noise left', 'Weather lost', ''), rows)}"
-        )
-    keys = [f"--set {key}={number(value)}" for key, value in (report["advice"] or {}).items()]
-    return "\n\n".join([*parts, "\n".join(filter(None, [" ".join(keys), report["verdict"]]))])
+        for candidate in report["candidates"]
+    ]
+    how_often = "twice" if report["passes"] == 2 else "once"
+    title = bold(f"NEDFI={report['scheme']}, which filters {how_often}")
+    headings = (*_KEYS_SHOWN, "Steps", "Noise left", "Weather lost", "")
+    return f"{title}\n{table(headings, rows)}"

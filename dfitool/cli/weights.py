@@ -1,6 +1,7 @@
-"""`dfitool weights`."""
+"""This module declares the options of `dfitool weights`, and lays out its report as text."""
 
 import json
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import click
@@ -11,6 +12,7 @@ from dfitool.cli.tables import bold, duration, table
 from dfitool.errors import number
 
 if TYPE_CHECKING:
+    from dfitool.filters.weights import Weights
     from dfitool.operations.weights import WeightsReport
 
 
@@ -59,18 +61,24 @@ def command(session: Session, style: str | None, ripple: float | None, output: s
         case "namelist":
             emit(as_namelist(report.settings))
         case _:
-            emit("\n\n".join([_settings(report), *_filters(report)]))
+            emit("\n\n".join([_settings_table(report), *_filter_sections(report)]))
+
+
+def _numbered(weights: "Weights") -> Iterator[tuple[int, float]]:
+    """Pair each weight h_k with its k, which is 0 in the middle of the window."""
+    return enumerate(weights.values.tolist(), start=-(len(weights.values) // 2))
 
 
 def _csv(report: "WeightsReport") -> str:
     lines = ["direction,k,seconds,weight"]
-    for direction, weights in report.distinct().items():
-        for k, weight in enumerate(weights.values.tolist(), start=-(len(weights.values) // 2)):
+    for direction, weights in report.distinct_filters().items():
+        for k, weight in _numbered(weights):
             lines.append(f"{direction},{k},{number(k * weights.dt)},{weight!r}")
     return "\n".join(lines)
 
 
-def _settings(report: "WeightsReport") -> str:
+def _settings_table(report: "WeightsReport") -> str:
+    """Lay out each setting and its origin, leaving out those of Jc that were not given."""
     from dfitool.config.formatting import fortran
 
     origins = report.settings.origins
@@ -82,47 +90,57 @@ def _settings(report: "WeightsReport") -> str:
     return table(("Setting", "Value", "From"), rows, "<><")
 
 
-def _filters(report: "WeightsReport") -> list[str]:
-    settings, parts = report.settings, []
-    for direction, weights in report.distinct().items():
-        size, half_steps = len(weights.values), len(weights.values) // 2
-        title = f"{settings.filter_name} filter" + (
-            f", {direction}" if len(report.distinct()) > 1 else ""
+def _filter_sections(report: "WeightsReport") -> Iterator[str]:
+    """Yield the description and the tables of each distinct filter."""
+    filters = report.distinct_filters()
+    for direction, weights in filters.items():
+        title = f"{report.settings.filter_name} filter"
+        if len(filters) > 1:
+            title += f", {direction}"
+        yield _description(title, weights, report.settings.stop_band_period)
+        yield _responses_table(report, weights)
+        if weights is report.forward and (cutoffs := report.cutoff_periods()):
+            yield _cutoffs_table(cutoffs, weights.dt)
+        rows = [(k, number(k * weights.dt), f"{weight:z.9f}") for k, weight in _numbered(weights)]
+        yield table(("k", "Time (s)", "Weight"), rows)
+
+
+def _description(title: str, weights: "Weights", stop_band_period: float) -> str:
+    """Describe a filter's span, any ripple, and its valid time if that is not the middle."""
+    size = len(weights.values)
+    lines = [
+        f"{bold(title)}: {size} states, {number(weights.dt)} s apart, "
+        f"a span of {duration((size - 1) * weights.dt)}"
+    ]
+    if weights.ripple is not None:
+        lines.append(
+            f"Ripple {weights.ripple:.4g}: the largest response at periods up to "
+            f"{duration(stop_band_period)}"
         )
-        lines = [
-            f"{bold(title)}: {size} states, {number(weights.dt)} s apart, "
-            f"a span of {duration((size - 1) * weights.dt)}"
-        ]
-        if weights.ripple is not None:
-            lines.append(
-                f"Ripple {weights.ripple:.4g}: the largest response at periods up to "
-                f"{duration(settings.stop_band_period)}"
-            )
-        if weights.valid_offset != half_steps * weights.dt:
-            lines.append(f"Valid {weights.valid_offset:.1f} s after the first state")
-        rows = [
-            (
-                duration(p),
-                f"{weights.response(p):.4f}",
-                f"{1 - weights.response(p):.1%}",
-                f"{report.whole_response(p):.4f}",
-            )
-            for p in report.periods()
-        ]
-        headings = "Period", "Response", "Damping", f"Response of NEDFI={settings.scheme}"
-        parts += ["\n".join(lines), table(headings, rows)]
-        if direction == "forward" and (cutoffs := report.cutoff_periods()):
-            at_limit = 2 * weights.dt * (1 + 1e-9)
-            scales = [
-                (f"{metres / 1000:g} km", duration(p) if p > at_limit else "not filtered")
-                for metres, p in cutoffs.items()
-            ]
-            parts.append(table(("Wavelength", "Cut-off period"), scales))
-        numbered = enumerate(weights.values.tolist(), start=-half_steps)
-        parts.append(
-            table(
-                ("k", "Time (s)", "Weight"),
-                ((k, number(k * weights.dt), f"{h:z.9f}") for k, h in numbered),
-            )
+    if weights.valid_offset != size // 2 * weights.dt:
+        lines.append(f"Valid {weights.valid_offset:.1f} s after the first state")
+    return "\n".join(lines)
+
+
+def _responses_table(report: "WeightsReport", weights: "Weights") -> str:
+    rows = [
+        (
+            duration(period),
+            f"{weights.response(period):.4f}",
+            f"{1 - weights.response(period):.1%}",
+            f"{report.scheme_response(period):.4f}",
         )
-    return parts
+        for period in report.periods()
+    ]
+    headings = "Period", "Response", "Damping", f"Response of NEDFI={report.settings.scheme}"
+    return table(headings, rows)
+
+
+def _cutoffs_table(cutoffs: dict[float, float], step: float) -> str:
+    """Lay out the cut-off period at each wavelength. One of two steps removes nothing."""
+    two_steps = 2 * step * (1 + 1e-9)
+    rows = [
+        (f"{metres / 1000:g} km", duration(period) if period > two_steps else "not filtered")
+        for metres, period in cutoffs.items()
+    ]
+    return table(("Wavelength", "Cut-off period"), rows)

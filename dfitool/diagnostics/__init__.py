@@ -1,1 +1,1 @@
-"""Whether the filter worked: noise, spectra, Jc and MCUF."""
+"""This package measures how well a filter works: noise, spectra, advice, Jc and MCUF."""

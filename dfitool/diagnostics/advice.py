@@ -1,9 +1,10 @@
-"""Candidate filters, what each would do to a run's noise and weather, and which to choose."""
+"""This module tries many filters on a run's noise and weather, and picks the one to recommend."""
 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -17,117 +18,177 @@ from dfitool.filters.weights import Weights, is_weak, responses, weights_for
 from dfitool.schemes.catalogue import scheme_for
 
 _LONGEST_SPAN = 12 * 3600.0
-_GROWTH = 1.12  # from one length to the next
-#: Periods as multiples of the filter's span, and values of RDFIS.
-_STOP_BANDS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.6, 2)
-_TAPERS = ((2, 0.4), (5, 1), (5, 1.6))  # NTPDFI and TAUS
+#: Each length that is tried is at least this many times the one before.
+_GROWTH = 1.12
+#: The search ends at this many times the first length that meets the aim.
+_OVERSHOOT = 1.5
+#: A filter that leaves more of the noise than this is not recommended, whatever it costs.
+_MOST_NOISE_RECOMMENDED = 0.5
+_MOST_NOISE_SHOWN = 0.7
+
+_DOLPH, _LANCZOS, _IDEAL_DOLPH = 4, 2, 5  # values of NTPDFI
+#: These periods are multiples of the filter's span.
+_DOLPH_STOP_BANDS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.6, 2)
+_TAPERS_AND_STOP_BANDS = ((_LANCZOS, 0.4), (_IDEAL_DOLPH, 1), (_IDEAL_DOLPH, 1.6))
 _CUTOFFS = (0.6, 1, 1.5, 3)
-_SPEEDS = (20.0, 35.0, 50.0, 75.0, 100.0, 140.0)
+_SELECTIVE_SPEEDS = (20.0, 35.0, 50.0, 75.0, 100.0, 140.0)  # values of RDFIS, in m/s
+
+
+class Search(Enum):
+    """A search says which filters are tried. Each includes those of the one before."""
+
+    DOLPH = auto()  # Dolph-Chebyshev filters
+    PLAIN = auto()  # also ideal filters with a taper
+    SCALE_SELECTIVE = auto()  # also those tapered filters with RDFIS
 
 
 class Candidate(NamedTuple):
+    """A candidate is a filter's namelist keys, with its cost and its effects on a run."""
+
     keys: dict[str, Value]
     cost: int  # model steps
-    noise_left: float
-    weather_lost: float
+    noise_left: float  # a fraction of the noise's RMS tendency
+    weather_lost: float  # a fraction of the weather's RMS tendency
 
-    def beats(self, other: "Candidate") -> bool:
-        own, theirs = self[1:], other[1:]
-        return own != theirs and all(a <= b for a, b in zip(own, theirs, strict=True))
+    @property
+    def scores(self) -> tuple[int, float, float]:
+        """Return the cost, the noise left and the weather lost. In each, less is better."""
+        return self.cost, self.noise_left, self.weather_lost
+
+    def beats(self, rival: "Candidate") -> bool:
+        """Return whether this is better than `rival` in some score and worse in none."""
+        pairs = zip(self.scores, rival.scores, strict=True)
+        return self.scores != rival.scores and all(ours <= theirs for ours, theirs in pairs)
+
+    def distance_from_ideal(self, aim: Aim) -> float:
+        """Return the distance from a filter that leaves and loses nothing, in units of `aim`."""
+        return math.hypot(self.noise_left / aim.noise_left, self.weather_lost / aim.weather_lost)
 
 
-def candidates(
-    fields: Sequence[Separation], settings: Settings, aim: Aim, is_selective: bool | None
+class _Shape(NamedTuple):
+    """A shape describes a filter of any length: its periods are multiples of the span."""
+
+    filter_type: int
+    stop_band: float
+    cutoff: float = 1.0
+    selective_speed: float = 0.0
+
+
+def try_filters(
+    fields: Sequence[Separation], settings: Settings, aim: Aim, search: Search
 ) -> list[Candidate]:
-    """From the shortest to somewhat beyond the first that meets the aim.
+    """Return candidates from the shortest to somewhat beyond the first that meets `aim`.
 
-    With `is_selective` None they are all Dolph-Chebyshev's. Of several fields the worst counts.
+    Each has the scheme and the steps of `settings`, and is scored by the worst of `fields`.
     """
-    found: list[Candidate] = []
-    enough = math.inf
-    for sized in _lengths(settings):
-        if sized.forward.half_steps > enough:
+    candidates: list[Candidate] = []
+    most_half_steps = math.inf
+    shapes = _shapes(search)
+    for sized in _settings_of_each_length(settings):
+        if sized.forward.half_steps > most_half_steps:
             break
         scheme = scheme_for(sized)
-        for trial in _shapes(sized, is_selective):
-            if is_weak(weights := weights_for(trial, trial.forward)):
+        for trial in _settings_of_each_shape(sized, shapes):
+            weights = weights_for(trial, trial.forward)
+            if is_weak(weights):
                 continue
-            left, lost = _effects(fields, weights, scheme.passes)
-            found.append(Candidate(_keys(trial), scheme.cost, left, lost))
-            if left <= aim.noise_left and lost <= aim.weather_lost:
-                enough = min(enough, 1.5 * sized.forward.half_steps)
-    return found
+            noise_left, weather_lost = _worst_effects(fields, weights, scheme.passes)
+            candidates.append(Candidate(_filter_keys(trial), scheme.cost, noise_left, weather_lost))
+            if noise_left <= aim.noise_left and weather_lost <= aim.weather_lost:
+                most_half_steps = min(most_half_steps, _OVERSHOOT * sized.forward.half_steps)
+    return candidates
 
 
-def recommended(found: Sequence[Candidate], aim: Aim) -> Candidate | None:
-    """The cheapest that meets the aim, or else comes near the best that spares the weather."""
-    sparing = [one for one in found if one.weather_lost <= aim.weather_lost]
-    best = min((one.noise_left for one in sparing), default=1.0)
-    if best > max(aim.noise_left, 0.5):
+def recommended(candidates: Sequence[Candidate], aim: Aim) -> Candidate | None:
+    """Return the cheapest candidate that meets `aim`, or None if none is worth using.
+
+    If all that spare the weather leave too much noise, the aim for noise is relaxed to a quarter
+    more than the best of them leaves.
+    """
+    sparing = [candidate for candidate in candidates if candidate.weather_lost <= aim.weather_lost]
+    least_noise = min((candidate.noise_left for candidate in sparing), default=1.0)
+    if least_noise > max(aim.noise_left, _MOST_NOISE_RECOMMENDED):
         return None
-    reach = aim.noise_left if best <= aim.noise_left else 1.25 * best
+    if least_noise > aim.noise_left:
+        aim = aim._replace(noise_left=1.25 * least_noise)
     return min(
-        (one for one in sparing if one.noise_left <= reach),
-        key=lambda one: (
-            one.cost,
-            math.hypot(one.noise_left / reach, one.weather_lost / aim.weather_lost),
-        ),
+        (candidate for candidate in sparing if candidate.noise_left <= aim.noise_left),
+        key=lambda candidate: (candidate.cost, candidate.distance_from_ideal(aim)),
     )
 
 
-def unbeaten(
-    found: Sequence[Candidate], chosen: Candidate | None, aim: Aim, most: int = 8
+def shortlist(
+    candidates: Sequence[Candidate], chosen: Candidate | None, aim: Aim, most: int = 8
 ) -> list[Candidate]:
-    """A few that no other beats in cost, noise and weather at once: the best at each cost."""
+    """Return `chosen` and up to `most` unbeaten candidates to show beside it, cheapest first.
 
-    def miss(one: Candidate) -> float:
-        return math.hypot(one.noise_left / aim.noise_left, one.weather_lost / aim.weather_lost)
-
-    front: list[Candidate] = []
-    for _, same_cost in itertools.groupby(found, key=lambda one: one.cost):
-        best = min(same_cost, key=miss)
-        if best.noise_left < 0.7 and not any(other.beats(best) for other in found):
-            front.append(best)
-    shown = [one for one in front[:: len(front) // most + 1] if one is not chosen]
-    return sorted([*shown, *filter(None, [chosen])], key=lambda one: one[1:])
-
-
-def _lengths(settings: Settings) -> Iterator[Settings]:
-    """Those that the scheme's backward legs can match."""
-    step, wanted = settings.forward.step, 2.0
-    for half_steps in range(2, min(MAX_HALF_STEPS, int(_LONGEST_SPAN / step / 2)) + 1):
-        backward = whole_number(half_steps * step / settings.backward_step)
-        if half_steps >= wanted and (backward or not settings.runs_backward):
-            wanted = half_steps * _GROWTH
-            yield replace(
-                settings, forward=Sampling(step, half_steps), backward_half_steps=backward
-            )
+    Of those that cost the same, only the nearest to the ideal is considered. `candidates` must be
+    in order of cost, as `try_filters` gives them.
+    """
+    unbeaten: list[Candidate] = []
+    for _, same_cost in itertools.groupby(candidates, key=lambda candidate: candidate.cost):
+        best = min(same_cost, key=lambda candidate: candidate.distance_from_ideal(aim))
+        is_useful = best.noise_left < _MOST_NOISE_SHOWN
+        if is_useful and not any(rival.beats(best) for rival in candidates):
+            unbeaten.append(best)
+    stride = len(unbeaten) // most + 1
+    shown = [candidate for candidate in unbeaten[::stride] if candidate is not chosen]
+    if chosen is not None:
+        shown.append(chosen)
+    return sorted(shown, key=lambda candidate: candidate.scores)
 
 
-def _shapes(settings: Settings, is_selective: bool | None) -> Iterator[Settings]:
+def _settings_of_each_length(settings: Settings) -> Iterator[Settings]:
+    """Yield ever longer windows, skipping any that a backward leg cannot match in whole steps."""
+    step = settings.forward.step
+    most_half_steps = min(MAX_HALF_STEPS, int(_LONGEST_SPAN / step / 2))
+    next_wanted = 2.0
+    for half_steps in range(2, most_half_steps + 1):
+        backward_half_steps = whole_number(half_steps * step / settings.backward_step)
+        if half_steps >= next_wanted and (backward_half_steps or not settings.runs_backward):
+            next_wanted = half_steps * _GROWTH
+            forward = Sampling(step, half_steps)
+            yield replace(settings, forward=forward, backward_half_steps=backward_half_steps)
+
+
+def _shapes(search: Search) -> list[_Shape]:
+    """List the shapes that a search tries at each length."""
+    shapes = [_Shape(_DOLPH, stop_band) for stop_band in _DOLPH_STOP_BANDS]
+    if search is Search.DOLPH:
+        return shapes
+    speeds = [0.0]
+    if search is Search.SCALE_SELECTIVE:
+        speeds += _SELECTIVE_SPEEDS
+    for filter_type, stop_band in _TAPERS_AND_STOP_BANDS:
+        for cutoff, speed in itertools.product(_CUTOFFS, speeds):
+            shapes.append(_Shape(filter_type, stop_band, cutoff, speed))
+    return shapes
+
+
+def _settings_of_each_shape(settings: Settings, shapes: Sequence[_Shape]) -> Iterator[Settings]:
+    """Yield `settings` with each shape whose periods the steps resolve."""
     span = 2 * settings.forward.half_span
-    shortest = 2.05 * max(settings.forward.step, settings.backward_step)
-    shapes = [(4, stop_band, 1.0, 0.0) for stop_band in _STOP_BANDS]
-    if is_selective is not None:
-        speeds = (0.0, *(_SPEEDS if is_selective else ()))
-        shapes += [(n, t, c, s) for n, t in _TAPERS for c in _CUTOFFS for s in speeds]
-    for kind, stop_band, cutoff, speed in shapes:
-        periods = [float(f"{span * ratio:.3g}") for ratio in (stop_band, cutoff)]
-        if min(periods) >= shortest:
+    shortest_period = 2.05 * max(settings.forward.step, settings.backward_step)
+    for shape in shapes:
+        # Three digits make advice that is easy to type.
+        stop_band_period = float(f"{span * shape.stop_band:.3g}")
+        cutoff_period = float(f"{span * shape.cutoff:.3g}")
+        if min(stop_band_period, cutoff_period) >= shortest_period:
             yield replace(
                 settings,
-                filter_type=kind,
-                filter_name=FILTER_OF_NTPDFI[kind],
-                stop_band_period=periods[0],
-                cutoff_period=periods[1],
-                selective_speed=speed,
+                filter_type=shape.filter_type,
+                filter_name=FILTER_OF_NTPDFI[shape.filter_type],
+                stop_band_period=stop_band_period,
+                cutoff_period=cutoff_period,
+                selective_speed=shape.selective_speed,
             )
 
 
-def _keys(settings: Settings) -> dict[str, Value]:
-    """All that the user's namelist might otherwise have at odds with them."""
+def _filter_keys(settings: Settings) -> dict[str, Value]:
+    """Return every key that fixes the filter, so that none in the user's namelist can alter it."""
     names = ["NTPDFI", "NSTDFI", "NSTDFIA", "TAUS", "TAUC", "RDFIS"]
-    names += ["RTDFI"] * settings.is_step_from_data
+    if settings.is_step_from_data:
+        names.append("RTDFI")
     return {
         name: value
         for name, value in settings.as_keys().items()
@@ -135,19 +196,16 @@ def _keys(settings: Settings) -> dict[str, Value]:
     }
 
 
-def _effects(fields: Sequence[Separation], weights: Weights, passes: int) -> tuple[float, float]:
-    """The noise left, of those fields that have any to speak of, and the weather lost."""
-    left, lost = [0.0], [0.0]
+def _worst_effects(
+    fields: Sequence[Separation], weights: Weights, passes: int
+) -> tuple[float, float]:
+    """Return the largest fraction of noise left in a noisy field, and of weather lost in any."""
+    noise_left, weather_lost = [0.0], [0.0]
     for field in fields:
         kept = responses(weights, field.frequencies, field.wavenumbers) ** passes
-        if not is_quiet(field):
-            left.append(math.sqrt(np.sum(field.noise * kept**2)) / field.noise_rms)
+        if not field.is_quiet:
+            noise_left.append(math.sqrt(np.sum(field.noise * kept**2)) / field.noise_rms)
         # Weather that is lost in the noise's own leakage cannot be measured.
         weather = max(field.weather_rms, 0.02 * field.noise_rms)
-        lost.append(math.sqrt(np.sum(field.weather * (1 - kept) ** 2)) / (weather or 1))
-    return max(left), max(lost)
-
-
-def is_quiet(field: Separation) -> bool:
-    """Whether the noise adds less than a twentieth to the RMS tendency."""
-    return field.whole**2 <= 1.05**2 * (field.whole**2 - field.noise_rms**2)
+        weather_lost.append(math.sqrt(np.sum(field.weather * (1 - kept) ** 2)) / (weather or 1))
+    return max(noise_left), max(weather_lost)

@@ -1,4 +1,4 @@
-"""What advice aims for, unless told otherwise. This module is light enough for ``--help``."""
+"""This module holds what advice aims for by default. It is light enough for ``--help``."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ FASTEST_WEATHER = 100.0  # m/s
 
 
 class Aim(NamedTuple):
-    """Fractions of the RMS tendency."""
+    """An aim limits the noise left and the weather lost, as fractions of their RMS tendencies."""
 
     noise_left: float = 0.02
     weather_lost: float = 0.05

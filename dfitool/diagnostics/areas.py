@@ -1,4 +1,7 @@
-"""The area that each point of a grid stands for, up to a common factor."""
+"""These functions give the area that each point of a grid stands for, up to a common factor.
+
+All latitudes and longitudes are in degrees.
+"""
 
 import numpy as np
 
@@ -6,7 +9,11 @@ from dfitool.common.arrays import Floats
 
 
 def ring_areas(latitudes: Floats, bounds: Floats | None = None) -> Floats:
-    """For latitudes in degrees: from their bounds, as Gaussian weights, or from midpoints."""
+    """Return the area of the ring round the globe at each latitude.
+
+    The rings end at `bounds` if there is a pair for each. Otherwise Gaussian latitudes get their
+    quadrature weights, and any others end halfway to their neighbours.
+    """
     if bounds is not None and bounds.shape == (len(latitudes), 2):
         return np.asarray(np.abs(np.diff(np.sin(np.radians(bounds)), axis=1))[:, 0])
     if len(latitudes) < 2:
@@ -21,6 +28,7 @@ def ring_areas(latitudes: Floats, bounds: Floats | None = None) -> Floats:
 
 
 def _gaussian_weights(latitudes: Floats) -> Floats | None:
+    """Return the weights of Gaussian quadrature, or None if the latitudes are not Gaussian."""
     count = len(latitudes)
     # The first zero of the Bessel function J₀ places the outermost Gaussian latitude.
     if abs(np.radians(90 - np.abs(latitudes).max()) * (count + 0.5) - 2.405) > 0.05:
@@ -31,12 +39,13 @@ def _gaussian_weights(latitudes: Floats) -> Floats | None:
 
 
 def unit_vectors(latitudes: Floats, longitudes: Floats) -> Floats:
+    """Return each point's position on the unit sphere, with x, y and z along a new last axis."""
     phi, lam = np.radians(latitudes), np.radians(longitudes)
     return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
 
 
 def curvilinear_areas(latitudes: Floats, longitudes: Floats) -> Floats:
-    """From the parallelogram that the neighbours of each point span."""
+    """Return the area of the parallelogram that the neighbours of each point of a 2D grid span."""
     if min(latitudes.shape) < 2:
         return np.ones(latitudes.shape)
     along_rows, along_columns = np.gradient(unit_vectors(latitudes, longitudes), axis=(0, 1))
@@ -44,6 +53,9 @@ def curvilinear_areas(latitudes: Floats, longitudes: Floats) -> Floats:
 
 
 def reduced_grid_areas(latitudes: Floats) -> Floats | None:
-    """For a list of points that lie on rings, as on a reduced Gaussian grid."""
+    """Return the areas of a list of points that lie on rings, as on a reduced Gaussian grid.
+
+    The result is None if any latitude has too few points to be a ring.
+    """
     rings, ring_of_point, counts = np.unique(latitudes, return_inverse=True, return_counts=True)
     return (ring_areas(rings) / counts)[ring_of_point] if counts.min() >= 4 else None

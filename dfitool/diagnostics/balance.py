@@ -1,6 +1,8 @@
-"""Br = 100·Σ_points |Σ_levels D| / Σ_points Σ_levels |D|, with D = ∇·(Δp V).
+"""This module computes the balance ratio of Lynch and Huang (1992).
 
-That is the balance ratio of Lynch and Huang (1992).
+    Br = 100·Σ_points |Σ_levels D| / Σ_points Σ_levels |D|,   D = ∇·(Δp V)
+
+In balanced flow the mass divergences D of a column nearly cancel, so Br is small.
 """
 
 import logging
@@ -21,43 +23,43 @@ from dfitool.states.series import State, load_fields
 
 log = logging.getLogger(__name__)
 
-_WINDS, _PRESSURE = ("S???WIND.U.PHYS", "S???WIND.V.PHYS"), "SURFPRESSION"
+_EASTWARD_WIND = "S{level:03}WIND.U.PHYS"
+_NORTHWARD_WIND = "S{level:03}WIND.V.PHYS"
+_SURFACE_PRESSURE = "SURFPRESSION"
 
 
-def _ratio(columns: Iterable[Iterable[Floats]], areas: Floats) -> float:
-    net = gross = 0.0
-    for column in columns:
-        total, absolute = np.zeros((2, *areas.shape))
-        for divergence in column:
-            total, absolute = total + divergence, absolute + np.abs(divergence)
-        net += float(np.nansum(areas * np.abs(total)))
-        gross += float(np.nansum(areas * absolute))
-    return 100 * net / gross if gross else math.nan
+def balance_ratio(divergence: FieldSeries) -> Floats:
+    """Return Br for each state, from a field that holds the mass divergence D on levels."""
+    geometry = divergence.geometry
+    members = divergence.levels_by_member()
+    if len(members[0]) == 1:
+        log.warning(
+            "%s has one level, so its balance ratio is 100 whatever the flow.", divergence.name
+        )
+
+    def grids(index: int, levels: list[Box]) -> Iterator[Floats]:
+        return (geometry.basis.to_grid(divergence.level(index, level)) for level in levels)
+
+    ratios = [
+        _ratio_of_state((grids(index, levels) for levels in members), geometry.grid_areas)
+        for index in range(len(divergence))
+    ]
+    return np.array(ratios)
 
 
-def balance_ratio(field: FieldSeries) -> Floats:
-    """The field is D."""
-    geometry, columns = field.geometry, field.columns()
-    if len(columns[0]) == 1:
-        log.warning("%s has one level, so its balance ratio is 100 whatever the flow.", field.name)
-
-    def grids(index: int, column: list[Box]) -> Iterator[Floats]:
-        return (geometry.basis.to_grid(field.level(index, level)) for level in column)
-
-    return np.array(
-        [_ratio((grids(k, c) for c in columns), geometry.grid_areas) for k in range(len(field))]
-    )
-
-
-def wind_names(header: Header) -> list[str]:
-    """All that `balance_from_winds` reads."""
-    count = header.variables["hybi"].shape[0] - 1 if "hybi" in header.variables else 1
-    names = [w.replace("???", f"{k + 1:03}") for w in _WINDS for k in range(count)] + [_PRESSURE]
-    if absent := [
-        n
-        for n in names
-        if n not in header.variables or header.variables[n].text("grid_type") != "bifourier"
-    ]:
+def names_for_wind_balance(header: Header) -> list[str]:
+    """List the fields that `balance_from_winds` reads, and refuse a file that lacks any."""
+    names = [
+        *_names_on_levels(header, _EASTWARD_WIND),
+        *_names_on_levels(header, _NORTHWARD_WIND),
+        _SURFACE_PRESSURE,
+    ]
+    absent = [
+        name
+        for name in names
+        if name not in header.variables or header.variables[name].text("grid_type") != "bifourier"
+    ]
+    if absent:
         raise DfiError(
             "--balance-from-wind needs a limited area's spectral winds on all levels and its "
             f"surface pressure, as FA has them, but {header.name} lacks "
@@ -67,27 +69,56 @@ def wind_names(header: Header) -> list[str]:
 
 
 def balance_from_winds(states: Sequence[State], handles: Handles) -> Floats:
-    """Over the area without its extension zone, and without the map factor."""
-    names = wind_names(states[0].header)
-    count = len(names) // 2
-    u, v, pressure = (
-        FieldSeries(states, parts[0], parts, handles)
-        for parts in (names[:count], names[count:-1], names[-1:])
-    )
-    basis = cast(BiFourier, u.geometry.basis)
-    (rows, columns), (length_y, length_x) = basis.grid_shape, basis.domain_lengths()
+    """Return Br for each state, with D computed from a limited area's spectral winds.
+
+    The states must have the fields of `names_for_wind_balance`. The extension zone is left out,
+    and the map factor is ignored.
+    """
+
+    def series_of(names: list[str]) -> FieldSeries:
+        return FieldSeries(states, names[0], names, handles)
+
+    eastward = series_of(_names_on_levels(states[0].header, _EASTWARD_WIND))
+    northward = series_of(_names_on_levels(states[0].header, _NORTHWARD_WIND))
+    pressure = series_of([_SURFACE_PRESSURE])
+    basis = cast(BiFourier, eastward.geometry.basis)
+    rows, columns = basis.grid_shape
+    length_y, length_x = basis.domain_lengths()
     d_dx = 2j * np.pi * np.fft.rfftfreq(columns, length_x / columns)
     d_dy = 2j * np.pi * np.fft.fftfreq(rows, length_y / rows)[:, np.newaxis]
-    thick_a, thick_b = map(np.diff, load_fields(states[0], ["hyai", "hybi"]).values())
+    hybrid = load_fields(states[0], ["hyai", "hybi"])
+    layers = list(zip(np.diff(hybrid["hyai"]), np.diff(hybrid["hybi"]), strict=True))
 
-    def divergences(index: int, surface: Floats) -> Iterator[Floats]:
-        for level, a, b in zip(u.levels(), thick_a, thick_b, strict=True):
-            east, north = (
-                np.fft.rfft2((a + b * surface) * basis.to_grid(w.level(index, level)))
-                for w in (u, v)
-            )
-            yield np.fft.irfft2(d_dx * east + d_dy * north, basis.grid_shape)
+    def divergences(index: int, surface_pressure: Floats) -> Iterator[Floats]:
+        for level, (delta_a, delta_b) in zip(eastward.levels(), layers, strict=True):
+            thickness = delta_a + delta_b * surface_pressure  # Δp = ΔA + ΔB·p_s
+            flux_x = np.fft.rfft2(thickness * basis.to_grid(eastward.level(index, level)))
+            flux_y = np.fft.rfft2(thickness * basis.to_grid(northward.level(index, level)))
+            yield np.fft.irfft2(d_dx * flux_x + d_dy * flux_y, basis.grid_shape)
 
-    areas = monitored_points(pressure, None).astype(float)
-    logarithms = enumerate(log_pressures(pressure))
-    return np.array([_ratio([divergences(k, np.exp(own))], areas) for k, own in logarithms])
+    areas = monitored_points(pressure, frame=None).astype(float)
+    ratios = [
+        _ratio_of_state([divergences(index, np.exp(log_pressure))], areas)
+        for index, log_pressure in enumerate(log_pressures(pressure))
+    ]
+    return np.array(ratios)
+
+
+def _names_on_levels(header: Header, pattern: str) -> list[str]:
+    """List a field's variables, one for each layer of the file's hybrid coordinate."""
+    count = header.variables["hybi"].shape[0] - 1 if "hybi" in header.variables else 1
+    return [pattern.format(level=level) for level in range(1, count + 1)]
+
+
+def _ratio_of_state(members: Iterable[Iterable[Floats]], areas: Floats) -> float:
+    """Return Br from the grids of D on each level of each ensemble member."""
+    net = gross = 0.0
+    for divergences in members:
+        column_sum = np.zeros(areas.shape)
+        absolute_sum = np.zeros(areas.shape)
+        for divergence in divergences:
+            column_sum += divergence
+            absolute_sum += np.abs(divergence)
+        net += float(np.nansum(areas * np.abs(column_sum)))
+        gross += float(np.nansum(areas * absolute_sum))
+    return 100 * net / gross if gross else math.nan

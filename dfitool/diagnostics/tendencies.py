@@ -1,4 +1,4 @@
-"""Spin-up seen in tendencies and at points."""
+"""This module shows a run's spin-up in its mean tendencies and in its values at points."""
 
 import logging
 import math
@@ -18,14 +18,19 @@ log = logging.getLogger(__name__)
 
 
 class Tendencies(NamedTuple):
-    """Per hour, between consecutive states. Levels have equal weight."""
+    """Tendencies are area means of the change over each step, per hour. Levels weigh the same."""
 
     mean_absolute: Floats
     rms: Floats
 
 
 def tendencies(field: FieldSeries, step: float, advance: Callable[[float], None]) -> Tendencies:
-    geometry, count = field.geometry, len(field) - 1
+    """Measure the tendencies of a field whose states are `step` seconds apart.
+
+    `advance` is called with each fraction of the work as it is done. What is unknown is NaN.
+    """
+    geometry = field.geometry
+    step_count = len(field) - 1
     try:
         has_grid = geometry.grid_areas.size > 0
     except DfiError as missing_extra:
@@ -33,71 +38,106 @@ def tendencies(field: FieldSeries, step: float, advance: Callable[[float], None]
         has_grid = False
 
     def means_on(level: Box) -> Floats:
-        means, earlier = np.full((2, count), np.nan), field.level(0, level)
-        for index in range(count):
+        absolutes = np.full(step_count, np.nan)
+        squares = np.full(step_count, np.nan)
+        earlier = field.level(0, level)
+        for index in range(step_count):
             later = field.level(index + 1, level)
-            change, earlier = np.asarray(later - earlier), later
-            means[0, index] = geometry.mean_absolute(change) if has_grid else np.nan
-            means[1, index] = geometry.mean_square(change)
-        return means
+            change = np.asarray(later - earlier)
+            earlier = later
+            if has_grid:
+                absolutes[index] = geometry.mean_absolute(change)
+            squares[index] = geometry.mean_square(change)
+        return np.stack([absolutes, squares])
 
-    sums, levels = np.zeros((2, 2, count))
+    sums = np.zeros((2, step_count))
+    known_levels = np.zeros((2, step_count))
     threads = thread_count(None, 100 * math.prod(field.level_shape))
     for means in in_threads(means_on, field.levels(), threads):
         sums += np.nan_to_num(means)
-        levels += np.isfinite(means)
+        known_levels += np.isfinite(means)
         advance(1 / field.level_count)
-    absolute, square = sums / np.where(levels > 0, levels, np.nan)
-    return Tendencies(absolute * 3600 / step, np.sqrt(square) * 3600 / step)
+    mean_absolute, mean_square = sums / np.where(known_levels > 0, known_levels, np.nan)
+    return Tendencies(mean_absolute * 3600 / step, np.sqrt(mean_square) * 3600 / step)
 
 
 class PointSeries(NamedTuple):
-    label: str
+    """A point series holds a field's value at one grid point in each state."""
+
+    label: str  # says where the point is
     values: Floats
 
 
+class _GridPoint(NamedTuple):
+    label: str
+    indices: tuple[int, ...]
+
+
 def point_series(field: FieldSeries, points: Sequence[tuple[float, float]]) -> list[PointSeries]:
-    """At the grid point nearest to each (Y, X), on the last level: in most models the lowest."""
+    """Read the field at the grid point nearest to each (Y, X) of `points`, in every state.
+
+    The values are those of the last level, which in most models is the lowest.
+    """
     if not points or not field.geometry.axes:
         return []
-    labels, indices = zip(*(_locate(field, *point) for point in points), strict=True)
-    level, to_grid = field.levels()[-1], field.geometry.basis.to_grid
-    grids = (to_grid(field.level(index, level)) for index in range(len(field)))
-    values = np.array([[grid[index] for index in indices] for grid in grids])
-    return [PointSeries(label, series) for label, series in zip(labels, values.T, strict=True)]
+    located = [_locate(field, y, x) for y, x in points]
+    level = field.levels()[-1]
+    grids = (field.geometry.basis.to_grid(field.level(index, level)) for index in range(len(field)))
+    values = np.array([[grid[point.indices] for point in located] for grid in grids])
+    return [
+        PointSeries(point.label, series) for point, series in zip(located, values.T, strict=True)
+    ]
 
 
-def _locate(field: FieldSeries, y: float, x: float) -> tuple[str, tuple[int, ...]]:
-    """Degrees where the field has them, and otherwise a row and a column."""
-    shape, positions = field.geometry.grid_areas.shape, field.geometry.positions()
-    is_index = (
-        len(shape) == 2
-        and y.is_integer()
-        and x.is_integer()
-        and 0 <= y < shape[0]
-        and 0 <= x < shape[1]
-    )
-    said = f"--point {y:g},{x:g}"
-    extent = f"rows 0 to {shape[0] - 1} and columns 0 to {shape[-1] - 1}"
-    if len(shape) != 2:
-        extent = "no rows and columns, and no latitudes and longitudes"
+def _locate(field: FieldSeries, y: float, x: float) -> _GridPoint:
+    """Find a point by latitude and longitude where that is possible, or else by row and column."""
+    shape = field.geometry.grid_areas.shape
+    positions = field.geometry.positions()
     if positions is not None:
-        vectors = unit_vectors(*positions).reshape(-1, 3)
-        distances = np.linalg.norm(vectors - unit_vectors(np.array(y), np.array(x)), axis=1)
-        nearest = int(np.nanargmin(distances))
-        neighbours = np.sort(np.linalg.norm(vectors - vectors[nearest], axis=1))
-        is_inside = field.geometry.is_global or distances[nearest] <= neighbours[:9].max()
-        if abs(y) <= 90 and is_inside:
+        nearest = _nearest_point(positions, y, x, field.geometry.is_global)
+        if nearest is not None:
             latitude, longitude = (float(degrees.flat[nearest]) for degrees in positions)
-            return f"{latitude:.2f}N {longitude:.2f}E", tuple(
-                map(int, np.unravel_index(nearest, shape))
-            )
-        extent = " and ".join(
-            f"{what} {d.min():.4g} to {d.max():.4g}"
-            for what, d in zip(("latitudes", "longitudes"), positions, strict=True)
+            indices = tuple(map(int, np.unravel_index(nearest, shape)))
+            return _GridPoint(f"{latitude:.2f}N {longitude:.2f}E", indices)
+    option = f"--point {y:g},{x:g}"
+    extent = _extent(shape, positions)
+    if not _is_row_and_column(shape, y, x):
+        raise DfiError(f"{option} is not on the grid of {field.name}, which has {extent}.")
+    if positions is not None:
+        log.warning("%s is outside the %s, so it is taken as a row and a column.", option, extent)
+    return _GridPoint(f"row {y:g}, column {x:g}", (int(y), int(x)))
+
+
+def _nearest_point(
+    positions: tuple[Floats, Floats], latitude: float, longitude: float, is_global: bool
+) -> int | None:
+    """Return the flat index of the grid point nearest to a place, or None if it is off the grid."""
+    vectors = unit_vectors(*positions).reshape(-1, 3)
+    place = unit_vectors(np.array(latitude), np.array(longitude))
+    distances = np.linalg.norm(vectors - place, axis=1)
+    nearest = int(np.nanargmin(distances))
+    # A place is on the grid if it is no further from that point than its eight neighbours are.
+    reach = np.sort(np.linalg.norm(vectors - vectors[nearest], axis=1))[:9].max()
+    is_inside = is_global or distances[nearest] <= reach
+    return nearest if abs(latitude) <= 90 and is_inside else None
+
+
+def _is_row_and_column(shape: tuple[int, ...], y: float, x: float) -> bool:
+    if len(shape) != 2:
+        return False
+    rows, columns = shape
+    return y.is_integer() and x.is_integer() and 0 <= y < rows and 0 <= x < columns
+
+
+def _extent(shape: tuple[int, ...], positions: tuple[Floats, Floats] | None) -> str:
+    """Describe which points a grid has, for a message."""
+    if positions is not None:
+        latitudes, longitudes = positions
+        return (
+            f"latitudes {latitudes.min():.4g} to {latitudes.max():.4g} and "
+            f"longitudes {longitudes.min():.4g} to {longitudes.max():.4g}"
         )
-        if is_index:
-            log.warning("%s is outside the %s, so it is taken as a row and a column.", said, extent)
-    if not is_index:
-        raise DfiError(f"{said} is not on the grid of {field.name}, which has {extent}.")
-    return f"row {y:g}, column {x:g}", (int(y), int(x))
+    if len(shape) != 2:
+        return "no rows and columns, and no latitudes and longitudes"
+    rows, columns = shape
+    return f"rows 0 to {rows - 1} and columns 0 to {columns - 1}"

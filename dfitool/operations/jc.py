@@ -1,4 +1,4 @@
-"""`dfitool jc`: the penalty of a stored trajectory of increments, and its gradient."""
+"""`dfitool jc` computes the penalty of a stored trajectory of increments, and its gradient."""
 
 import functools
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from dfitool.files.paths import Files, PathLike
 from dfitool.operations.steps.inputs import Inputs, settings_for
 from dfitool.operations.steps.provenance import SETTINGS_ATTRIBUTE, settings_text
 from dfitool.operations.steps.selection import select_fields
-from dfitool.operations.steps.trajectory import KINDS, note_stretching, with_levels
+from dfitool.operations.steps.trajectory import DIAGNOSED_KINDS, group_levels, warn_if_stretched
 from dfitool.operations.steps.window import (
     checked_states,
     headers_in,
@@ -33,25 +33,36 @@ from dfitool.states.roles import Use
 
 
 def jc(
-    inputs: Inputs, files: Files, norms: Mapping[str, float], parts: int, gradient: PathLike | None
+    inputs: Inputs,
+    files: Files,
+    norms: Mapping[str, float],
+    window_count: int,
+    gradient: PathLike | None,
 ) -> dict[str, Any]:
-    """The report that ``--json`` prints."""
-    series, options = inputs.series(files, KINDS), inputs.options
+    """Compute Jc over `window_count` sub-windows, and return the report that ``--json`` prints.
+
+    `norms` gives some variables a factor in place of their QNORM_ADJUST key. If `gradient` is a
+    path, the gradient with respect to every state is written there.
+    """
+    options = inputs.options
+    series = inputs.series(files, DIAGNOSED_KINDS)
     settings = settings_for(inputs, series, default_scheme=FORWARD_ONLY)
     finder = window_finder(series, settings, Stage("jc", (), (), settings.forward, adiabatic=False))
-    series, step = finder.series, settings.forward.step
+    series = finder.series
     finder.check_step(series.instants)
-    windows = sub_windows(settings, round(float(np.ptp(series.instants)) / step) + 1, parts)
+    state_count = round(float(np.ptp(series.instants)) / settings.forward.step) + 1
+    windows = sub_windows(settings, state_count, window_count)
     # Steps are counted from the first state, so a gap matters anywhere up to the last one used.
-    used = windows.starts[-1] + len(windows.weights)
-    replace(finder, size=used).starting_at(series.first.instant)
-    moments = series.moments if gradient else series.moments[:used]
+    used_count = windows.starts[-1] + len(windows.weights)
+    replace(finder, size=used_count).starting_at(series.first.instant)
+    moments = series.moments if gradient else series.moments[:used_count]
     fields = select_fields(headers_in(moments, 0), options, fate="left out")
-    warn_of_unused(series, used)
+    warn_of_unused(series, used_count)
     states = checked_states(moments, series.first, fields)
-    note_stretching(series.first.header)
-    levels = with_levels(series.first.header, fields, options.variables)
-    held = set(series.first.header.names_for(Use.HELD)) - set(levels)  # and named in a warning
+    warn_if_stretched(series.first.header)
+    levels = group_levels(series.first.header, fields, options.variables)
+    # A warning has said that these fields are left out, so a factor for one is no error.
+    held = set(series.first.header.names_for(Use.HELD)) - set(levels)
     norms = {name: factor for name, factor in norms.items() if name not in held}
     factors = variable_factors(list(levels), settings, inputs.configuration, norms)
 
@@ -75,24 +86,28 @@ def jc(
             tiles = {name: field.level_shape for name, field in in_time.items()}
             (file,) = stack.enter_context(writers_for([output], tiles, options.overwrite))
         advance = stack.enter_context(progress.track("Computing Jc", len(fields)))
-        shares = dict.fromkeys(levels, 0.0)
-        for name, part in ((name, part) for name, parts in levels.items() for part in parts):
-            shares[name] += _one_variable(in_time[part], windows, factors[name], file)
-            advance(1)
+        terms = dict.fromkeys(levels, 0.0)
+        for name, variables in levels.items():
+            for variable in variables:
+                terms[name] += _term_of_variable(in_time[variable], windows, factors[name], file)
+                advance(1)
+
+    def time_of(step: int) -> str:
+        return series.format(states[step].instant)
+
+    window_steps = len(windows.weights) - 1
     return {
-        "jc": sum(shares.values()),
-        "variables": shares,
+        "jc": sum(terms.values()),
+        "variables": terms,
         "factors": factors,
-        "windows": [
-            [series.format(states[i].instant) for i in (s, s + len(windows.weights) - 1)]
-            for s in windows.starts
-        ],
+        "windows": [[time_of(start), time_of(start + window_steps)] for start in windows.starts],
     }
 
 
-def _one_variable(
+def _term_of_variable(
     field: FieldSeries, windows: SubWindows, factor: float, file: Writer | None
 ) -> float:
+    """Return one variable's term of Jc, and write its gradient to `file` if there is one."""
     total = 0.0
     for level in field.levels():
         departures = windows.departures(functools.partial(field.level, level=level))
@@ -106,7 +121,6 @@ def _one_variable(
         if file is not None:
             encoder = file.encoder(field.name)
             for step in range(len(field)):
-                file.write(
-                    encoder.encode(field.as_stored(windows.adjoint(forcings, step)), step, level)
-                )
+                gradient = field.as_stored(windows.adjoint(forcings, step))
+                file.write(encoder.encode(gradient, step, level))
     return total

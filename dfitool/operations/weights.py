@@ -1,4 +1,4 @@
-"""`dfitool weights`: the filter that a namelist asks for, and what it does."""
+"""`dfitool weights` describes the filter that a namelist asks for, and what it does."""
 
 import math
 from dataclasses import dataclass
@@ -26,12 +26,14 @@ _KILOMETRES_SHOWN = (10_000, 3000, 1000, 300, 100, 30, 10)
 
 @dataclass(frozen=True)
 class WeightsReport:
+    """A weights report holds the settings in force and the filters that they give."""
+
     settings: Settings
     forward: Weights
     backward: Weights | None
 
-    def distinct(self) -> dict[str, Weights]:
-        """The backward filter only where it is another filter."""
+    def distinct_filters(self) -> dict[str, Weights]:
+        """Return the filters by direction, with the backward one only if it differs."""
         forward, backward = self.forward, self.backward
         if backward is None or (
             backward.dt == forward.dt and len(backward.values) == len(forward.values)
@@ -40,20 +42,26 @@ class WeightsReport:
         return {"forward": forward, "backward": backward}
 
     def periods(self) -> list[float]:
-        """Some round periods that the step resolves, and TAUS."""
+        """List TAUS and some round periods, in seconds, as far as the step resolves them."""
         periods = {3600.0 * hours for hours in _HOURS_SHOWN} | {self.settings.stop_band_period}
         return sorted(period for period in periods if period >= 2 * self.forward.dt)
 
     def passes(self) -> list[Weights]:
-        """The filters that a wave meets in the whole scheme."""
-        is_twice = scheme_for(self.settings).passes == 2
-        return [self.forward, *[self.backward or self.forward] * is_twice]
+        """List the filters that a wave meets in the whole scheme."""
+        if scheme_for(self.settings).passes == 2:
+            return [self.forward, self.backward or self.forward]
+        return [self.forward]
 
-    def whole_response(self, period: float) -> float:
+    def scheme_response(self, period: float) -> float:
+        """Return the factor by which the whole scheme multiplies a wave of `period` seconds."""
         return math.prod(weights.response(period) for weights in self.passes())
 
     def cutoff_periods(self, wavelengths: list[float] | None = None) -> dict[float, float]:
-        """For scale-selective weights, the cut-off period at some wavelengths in metres."""
+        """Return the cut-off period in seconds at each wavelength in metres.
+
+        By default the wavelengths are some round ones. The result is empty unless the filter is
+        scale-selective.
+        """
         if (low_pass := selective_form(self.forward)) is None:
             return {}
         metres = wavelengths or [1000.0 * kilometres for kilometres in _KILOMETRES_SHOWN]
@@ -61,6 +69,8 @@ class WeightsReport:
         return dict(zip(metres, (2 * math.pi * self.forward.dt / cutoffs).tolist(), strict=True))
 
     def as_json(self) -> dict[str, Any]:
+        """Return the report that ``--json`` prints."""
+
         def described(weights: Weights) -> dict[str, Any]:
             return {
                 "dt": weights.dt,
@@ -79,18 +89,24 @@ class WeightsReport:
             "backward": described(self.backward) if self.backward else None,
             "responses": [
                 {
-                    "period": p,
-                    "one_pass": self.forward.response(p),
-                    "scheme": self.whole_response(p),
+                    "period": period,
+                    "one_pass": self.forward.response(period),
+                    "scheme": self.scheme_response(period),
                 }
-                for p in self.periods()
+                for period in self.periods()
             ],
-            "cutoffs": [{"wavelength": w, "period": p} for w, p in self.cutoff_periods().items()],
+            "cutoffs": [
+                {"wavelength": wavelength, "period": period}
+                for wavelength, period in self.cutoff_periods().items()
+            ],
         }
 
 
 def report_weights(configuration: Configuration, ripple: float | None = None) -> WeightsReport:
-    """With `ripple`, NSTDFI is replaced by the smallest that reaches it."""
+    """Compute the filters that `configuration` asks for.
+
+    With `ripple`, NSTDFI is replaced by the smallest that reaches that ripple.
+    """
     if ripple is not None:
         # The search needs the other settings, and they must not be refused for the old NSTDFI.
         trial = resolve(with_half_steps(configuration, 1, "--ripple"), provisional=True)
@@ -99,11 +115,13 @@ def report_weights(configuration: Configuration, ripple: float | None = None) ->
     settings = resolve(configuration)
     forward = weights_for(settings, settings.forward)
     warn_if_weak(settings, forward)
-    same = settings.backward_half_steps and settings.backward == settings.forward
-    return WeightsReport(settings, forward, forward if same else backward_weights(settings))
+    if settings.backward_half_steps and settings.backward == settings.forward:
+        return WeightsReport(settings, forward, backward=forward)
+    return WeightsReport(settings, forward, backward_weights(settings))
 
 
 def write_weights(report: WeightsReport, target: PathLike, command: str, overwrite: bool) -> None:
+    """Write the weights to `target` as NetCDF, with `command` as the file's history."""
     from dfitool.formats.netcdf.new_file import new_file
     from dfitool.operations.steps.provenance import SETTINGS_ATTRIBUTE, settings_text
     from dfitool.states.header import KIND_ATTRIBUTE

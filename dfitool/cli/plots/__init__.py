@@ -1,1 +1,1 @@
-"""The pictures. They need matplotlib, but no display."""
+"""This package draws the picture of each command. It needs matplotlib, but no display."""

@@ -1,4 +1,4 @@
-"""For each field, a map of the difference, and the difference by wavelength."""
+"""This module draws each field's difference as a map and by wavelength."""
 
 import math
 from typing import Any
@@ -11,26 +11,34 @@ from dfitool.operations.diff import Picture
 
 
 def draw(pictures: list[Picture], target: str, overwrite: bool) -> None:
+    """Draw a row of two panels for each picture, and write them to `target`."""
     if not pictures:
         raise DfiError("None of the fields has a grid, so there is no map to draw.")
     with panels(target, overwrite, len(pictures), 2) as grid:
         for (left, right), picture in zip(grid, pictures, strict=True):
-            _map(left, picture)
-            if picture.spectra is None or not (picture.spectra[1][1:] > 0).any():
-                right.set_visible(False)
-                continue
-            wavenumbers, *amplitudes = (values[1:] for values in picture.spectra)
-            for index, (label, values) in enumerate(zip(("A", "A − B"), amplitudes, strict=True)):
-                right.loglog(2e-3 * math.pi / wavenumbers, values, label=label, **line_style(index))
-            right.set(
-                xlabel="Wavelength (km)", ylabel=literal(f"RMS in each band, {picture.units}")
-            )
-            right.set_ylim(bottom=max(right.get_ylim()[0], 1e-9 * np.max(amplitudes)))
-            plain_log_ticks(right.xaxis)
-            right.legend()
+            _draw_map(left, picture)
+            _draw_spectrum(right, picture)
 
 
-def _map(axes: Any, picture: Picture) -> None:
+def _draw_spectrum(axes: Any, picture: Picture) -> None:
+    """Draw the RMS of A and of A − B against wavelength, or hide the panel if A has no waves."""
+    spectrum = picture.spectrum
+    waves = slice(1, None)  # the first bin is the area mean, which has no wavelength
+    if spectrum is None or not (spectrum.first[waves] > 0).any():
+        axes.set_visible(False)
+        return
+    kilometres = 2e-3 * math.pi / spectrum.wavenumbers[waves]
+    first, difference = spectrum.first[waves], spectrum.difference[waves]
+    axes.loglog(kilometres, first, label="A", **line_style(0))
+    axes.loglog(kilometres, difference, label="A − B", **line_style(1))
+    axes.set(xlabel="Wavelength (km)", ylabel=literal(f"RMS in each band, {picture.units}"))
+    bottom, _ = axes.get_ylim()
+    axes.set_ylim(bottom=max(bottom, 1e-9 * np.max([first, difference])))
+    plain_log_ticks(axes.xaxis)
+    axes.legend()
+
+
+def _draw_map(axes: Any, picture: Picture) -> None:
     values = picture.grid
     limit = np.nan_to_num(np.abs(values)).max() or 1
     colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}

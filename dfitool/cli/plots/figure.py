@@ -1,4 +1,4 @@
-"""What all pictures share: their style, and how they reach a file."""
+"""This module holds what all pictures share: their style, and how they reach a file."""
 
 import io
 from collections.abc import Iterator
@@ -24,17 +24,18 @@ _STYLE: Any = {
 
 
 def line_style(index: int) -> dict[str, str]:
+    """Return the colour and the dashes of a panel's line of that index, as keywords."""
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
 def literal(text: str) -> str:
-    """A name from a file or the command line, which matplotlib must neither typeset nor hide."""
+    """Escape text from a file or the user, so that matplotlib neither typesets nor hides it."""
     escaped = printable(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
 def check(target: str) -> None:
-    """Fail before the work, and not after it."""
+    """Refuse an unknown file ending or a missing matplotlib, before any work is done."""
     if Path(target).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise DfiError(f"--plot {printable(target)}: the name must end in .png, .svg or .pdf.")
     import_extra("matplotlib", "plot", "--plot")
@@ -57,7 +58,7 @@ def panels(
 
 
 def plain_log_ticks(axis: Any) -> None:
-    """1, 2, 5, 10 in place of powers of ten."""
+    """Label a logarithmic axis with plain numbers, such as 1, 2, 5 and 10."""
     from matplotlib import ticker
 
     low, high = sorted(axis.get_view_interval())

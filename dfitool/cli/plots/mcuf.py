@@ -1,4 +1,4 @@
-"""MCUF in each coupling interval, against the threshold."""
+"""This module draws MCUF in each coupling interval, against the threshold."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from dfitool.cli.plots.figure import COLOURS, literal, panels
 
 
 def draw(report: dict[str, Any], target: str, overwrite: bool) -> None:
+    """Draw a bar for each interval in the report of `mcuf`, and write it to `target`."""
     hours = report["settings"]["RMCUFI"] / 3600
     largest = np.array([entry["max"] for entry in report["intervals"]])
     alerts = np.array([entry["alert"] for entry in report["intervals"]])

@@ -1,4 +1,4 @@
-"""The weights, the response, and under RDFIS the cut-off against wavelength."""
+"""This module draws the weights, the response, and under RDFIS the cut-off by wavelength."""
 
 import math
 from typing import Any
@@ -6,64 +6,72 @@ from typing import Any
 import numpy as np
 
 from dfitool.cli.plots.figure import GREY, line_style, panels, plain_log_ticks
+from dfitool.common.arrays import Floats
 from dfitool.filters.response import sampled_amplitude
 from dfitool.filters.weights import Weights
 from dfitool.operations.weights import WeightsReport
 
 
 def draw(report: WeightsReport, target: str, overwrite: bool) -> None:
-    settings = report.settings
-    with panels(target, overwrite, 1, 2 + settings.scale_selective) as (axes,):
-        for index, (direction, weights) in enumerate(report.distinct().items()):
-            label = f"{direction}: {len(weights.values)} states, {weights.dt:g} s apart"
-            hours = (np.arange(len(weights.values)) * weights.dt - weights.valid_offset) / 3600
-            marker = "o" if len(hours) < 100 else None
-            axes[0].plot(
-                hours, weights.values, marker=marker, markersize=3, label=label, **line_style(index)
-            )
-            label = (
-                direction if weights.ripple is None else f"{direction}: ripple {weights.ripple:.3g}"
-            )
-            _response(axes[1], [weights], settings.stop_band_period, label, index)
-        if len(passes := report.passes()) > 1:
-            _response(
-                axes[1], passes, settings.stop_band_period, f"all of NEDFI={settings.scheme}", 2
-            )
-        axes[0].axhline(0, color=GREY, linewidth=0.8)
-        axes[0].set(
-            title=f"Weights ({settings.filter_name})",
-            xlabel="Time from the valid time (h)",
-            ylabel="Weight",
-        )
-        axes[1].axvline(settings.stop_band_period / 3600, color=GREY, linestyle=":", label="TAUS")
-        axes[1].set(
-            title="Response",
-            xlabel="Period (h)",
-            ylabel="Amplitude kept",
-            xscale="log",
-            ylim=(0, None),
-        )
-        plain_log_ticks(axes[1].xaxis)
-        if settings.scale_selective:
-            _cutoff(axes[2], report)
-        for panel in axes:
+    """Draw the filters of `report` in a row of panels, and write them to `target`."""
+    painters = [_draw_weights, _draw_responses]
+    if report.settings.scale_selective:
+        painters.append(_draw_cutoff)
+    with panels(target, overwrite, 1, len(painters)) as (row,):
+        for panel, paint in zip(row, painters, strict=True):
+            paint(panel, report)
             panel.legend(fontsize="small")
 
 
-def _response(
-    panel: Any, passes: list[Weights], stop_band_period: float, label: str, style: int
-) -> None:
+def _draw_weights(panel: Any, report: WeightsReport) -> None:
+    for index, (direction, weights) in enumerate(report.distinct_filters().items()):
+        label = f"{direction}: {len(weights.values)} states, {weights.dt:g} s apart"
+        hours = (np.arange(len(weights.values)) * weights.dt - weights.valid_offset) / 3600
+        marker = "o" if len(hours) < 100 else None
+        panel.plot(
+            hours, weights.values, marker=marker, markersize=3, label=label, **line_style(index)
+        )
+    panel.axhline(0, color=GREY, linewidth=0.8)
+    panel.set(
+        title=f"Weights ({report.settings.filter_name})",
+        xlabel="Time from the valid time (h)",
+        ylabel="Weight",
+    )
+
+
+def _draw_responses(panel: Any, report: WeightsReport) -> None:
+    """Draw the response of each filter, and that of the whole scheme if it filters twice."""
+    stop_band_period = report.settings.stop_band_period
+    for index, (direction, weights) in enumerate(report.distinct_filters().items()):
+        label = direction if weights.ripple is None else f"{direction}: ripple {weights.ripple:.3g}"
+        hours, kept = _response_curve([weights], stop_band_period)
+        panel.plot(hours, kept, label=label, **line_style(index))
+    if len(passes := report.passes()) > 1:
+        hours, kept = _response_curve(passes, stop_band_period)
+        panel.plot(hours, kept, label=f"all of NEDFI={report.settings.scheme}", **line_style(2))
+    panel.axvline(stop_band_period / 3600, color=GREY, linestyle=":", label="TAUS")
+    panel.set(
+        title="Response", xlabel="Period (h)", ylabel="Amplitude kept", xscale="log", ylim=(0, None)
+    )
+    plain_log_ticks(panel.xaxis)
+
+
+def _response_curve(passes: list[Weights], stop_band_period: float) -> tuple[Floats, Floats]:
+    """Return periods in hours, and the amplitude that is kept of each after all of `passes`."""
     step = max(weights.dt for weights in passes)
     periods = np.geomspace(2 * step, 10 * max(stop_band_period, len(passes[0].values) * step), 3000)
-    each = [np.interp(2 * math.pi * w.dt / periods, *sampled_amplitude(w.values)) for w in passes]
-    kept = np.prod(each, axis=0)
-    panel.plot(periods / 3600, kept, label=label, **line_style(style))
+    kept_by_pass = [
+        np.interp(2 * math.pi * weights.dt / periods, *sampled_amplitude(weights.values))
+        for weights in passes
+    ]
+    return periods / 3600, np.prod(kept_by_pass, axis=0)
 
 
-def _cutoff(panel: Any, report: WeightsReport) -> None:
+def _draw_cutoff(panel: Any, report: WeightsReport) -> None:
     settings = report.settings
     cutoffs = report.cutoff_periods(np.geomspace(1e4, 4e7, 200).tolist())
-    kilometres, hours = np.array(list(cutoffs)) / 1000, np.array(list(cutoffs.values())) / 3600
+    kilometres = np.array(list(cutoffs)) / 1000
+    hours = np.array(list(cutoffs.values())) / 3600
     panel.semilogx(
         kilometres, hours, label=f"RDFIS = {settings.selective_speed:g} m/s", **line_style(0)
     )
