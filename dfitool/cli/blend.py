@@ -50,7 +50,7 @@ def command(
         --wavelength 400 -o start.nc
     """
     from dfitool.operations.blend import blend, blend_filtered
-    from dfitool.operations.steps.driver import ModelChoice
+    from dfitool.operations.steps.legs.model_choice import ModelChoice
 
     choice = ModelChoice(**model)
     metres = None if wavelength is None else 1000 * wavelength

@@ -1,1 +1,1 @@
-"""The model protocol, the external command, and the built-in model."""
+"""This package holds the model protocol, outside commands, work folders and the built-in model."""

@@ -81,7 +81,7 @@ class Command(Program):
     def invocation(self) -> str:
         return repr((self._words, os.getcwd(), *self._boundaries))
 
-    def names(self, leg: Leg) -> Dependencies:
+    def dependencies(self, leg: Leg) -> Dependencies:
         return names_in(self._filled(leg, {}))
 
     def _filled(self, leg: Leg, paths: Mapping[str, str]) -> list[str]:

@@ -1,5 +1,6 @@
-"""`dfitool blend`: G + T(F(T A) − F(T G)), the host's large scales in the guess.
+"""`dfitool blend` puts the large scales of a host's analysis A into the guess G.
 
+The result is G + T(F(T A) − F(T G)).
 T removes the wavelengths below a cut-off, and F is the namelist's scheme.
 """
 
@@ -17,8 +18,9 @@ from dfitool.engine.expressions import Expression, Padded, Stored, Truncated
 from dfitool.errors import DfiError, listing, raise_if_any
 from dfitool.files.paths import PathLike
 from dfitool.filters.weights import warn_if_weak, weights_for
-from dfitool.operations.steps.driver import Driver, ModelChoice
 from dfitool.operations.steps.inputs import Inputs
+from dfitool.operations.steps.legs.driver import Driver
+from dfitool.operations.steps.legs.model_choice import ModelChoice
 from dfitool.operations.steps.options import Result
 from dfitool.operations.steps.selection import select_fields, selective_fields
 from dfitool.operations.steps.writing import output_for, write_sums
@@ -31,6 +33,9 @@ from dfitool.states.series import State
 
 log = logging.getLogger(__name__)
 
+#: A wave of exactly the cut-off's length is kept, however its wavenumber was rounded.
+_ROUNDING_MARGIN = 1e-9
+
 
 def blend(
     inputs: Inputs,
@@ -41,33 +46,40 @@ def blend(
     choice: ModelChoice,
     at: str | None,
 ) -> Result:
-    """`wavelength` is in metres."""
+    """Filter the states in `host` and `guess` with the chosen model, and write their blend.
+
+    Waves of `wavelength` metres or longer come from the host. `at` picks the guess's time, if its
+    file holds several.
+    """
     raise_if_any(choice.problems(has_guess=True))
-    g = inputs.starting_state(guess, at)
-    a = inputs.side_input(host, "HOST").at(g, g.instant)
-    fields = select_fields([g.header], inputs.options, [a.header])
-    layouts = _blended(g, fields)
-    masks = _masks(layouts, wavelength)
+    guess_state = inputs.starting_state(guess, at)
+    host_state = inputs.side_input(host, "HOST").at(guess_state, guess_state.instant)
+    fields = select_fields([guess_state.header], inputs.options, [host_state.header])
+    blended, layouts = _blended_fields(guess_state, fields)
+    masks = _long_wave_masks(layouts, wavelength)
     keys = Lookup(inputs.configuration)
     is_filtered = keys.get("LDFI", True)
     keys.check()
-    check_alike(g, [a], fields if is_filtered else list(layouts))
+    check_alike(guess_state, [host_state], fields if is_filtered else blended)
     if not is_filtered:
         log.info("LDFI is off, so no model runs, and the blend is not filtered.")
-        result = _write(inputs, output, g, list(layouts), Truncated(Stored(g) - Stored(a), masks))
+        excess = Truncated(Stored(guess_state) - Stored(host_state), masks)
+        result = _write(inputs, output, guess_state, blended, excess)
         return replace(result, settings={"LDFI": False})
 
     settings = resolve(inputs.configuration)
-    if scheme_for(settings).is_valid_later:
+    scheme = scheme_for(settings)
+    if scheme.is_valid_later:
         raise DfiError(
             "NEDFI=6 is valid later than the guess. Blend with another, such as NEDFI=7."
         )
-    warn_if_weak(settings, weights_for(settings, scheme_for(settings).stage().sampling))
-    selective = selective_fields(g, fields, settings, inputs.options)
+    warn_if_weak(settings, weights_for(settings, scheme.stage().sampling))
+    selective = selective_fields(guess_state, fields, settings, inputs.options)
     driver = Driver(inputs, settings, fields, selective, choice, masks)
-    with driver.outcomes(a, g, output, "host") as (of_host, of_guess):
+    with driver.outcomes(host_state, guess_state, output, "host") as (of_host, of_guess):
+        assert of_guess is not None
         excess = Truncated(of_guess.filtered - of_host.filtered, masks)
-        return _write(inputs, output, g, list(layouts), excess, settings, selective)
+        return _write(inputs, output, guess_state, blended, excess, settings, selective)
 
 
 def blend_filtered(
@@ -79,38 +91,51 @@ def blend_filtered(
     wavelength: float | None,
     at: str | None,
 ) -> Result:
-    """From F(T A) and F(T G). Without a `wavelength`, T is their own truncation."""
-    g = inputs.starting_state(guess, at)
-    f_a, f_g = (
-        inputs.side_input(file, flag).at(g, g.instant)
-        for file, flag in ((filtered_host, "--filtered-host"), (filtered_guess, "--filtered-guess"))
-    )
-    layouts = _blended(g, select_fields([g.header], inputs.options, [f_a.header]))
-    spectral = {name: layout for name, layout in layouts.items() if layout}
-    check_alike_but_for_truncation(g, f_a, {n: own.axes[0] for n, own in spectral.items()})
-    names = [name for name in layouts if name in f_a.header.variables]
-    check_alike(f_a, [f_g], names)
-    places = {name: (own.axes[0], _places(own, f_a, name)) for name, own in spectral.items()}
-    if wavelength is None and all((own >= 0).all() for _, own in places.values()):
+    """Write the blend of `guess` with F(T A) and F(T G), which are stored already.
+
+    Those two may have a lower truncation than the guess. `wavelength` is the cut-off of T in
+    metres, and without it T is their truncation. `at` picks the guess's time.
+    """
+    guess_state = inputs.starting_state(guess, at)
+    instant = guess_state.instant
+    of_host = inputs.side_input(filtered_host, "--filtered-host").at(guess_state, instant)
+    of_guess = inputs.side_input(filtered_guess, "--filtered-guess").at(guess_state, instant)
+    fields = select_fields([guess_state.header], inputs.options, [of_host.header])
+    blended, layouts = _blended_fields(guess_state, fields)
+    axes = {name: layout.axes[0] for name, layout in layouts.items()}  # of the coefficients
+    check_alike_but_for_truncation(guess_state, of_host, axes)
+    blended = [name for name in blended if name in of_host.header.variables]
+    check_alike(of_host, [of_guess], blended)
+    indices = {name: _coarse_indices(layout, of_host, name) for name, layout in layouts.items()}
+    has_every_wave = all((index >= 0).all() for index in indices.values())
+    if wavelength is None and has_every_wave:
         raise DfiError("The filtered states have the guess's own truncation, so give --wavelength.")
-    masks = _masks(layouts, wavelength) if wavelength else {}
-    return _write(
-        inputs, output, g, names, Truncated(Padded(f_g, places) - Padded(f_a, places), masks)
-    )
+    masks = _long_wave_masks(layouts, wavelength) if wavelength else {}
+    places = {name: (axes[name], indices[name]) for name in layouts}
+    excess = Truncated(Padded(of_guess, places) - Padded(of_host, places), masks)
+    return _write(inputs, output, guess_state, blended, excess)
 
 
-def _blended(guess: State, fields: Sequence[str]) -> dict[str, SpectralField | None]:
-    """The spectral fields but for the orography, and the mean wind, which has no layout."""
-    variables = [guess.header.variables[name] for name in fields]
-    layouts = {v.name: spectral_field(guess, v.name) for v in variables if not is_orography(v)}
-    if not any(layouts.values()):
+def _blended_fields(
+    guess: State, fields: Sequence[str]
+) -> tuple[list[str], dict[str, SpectralField]]:
+    """Return those of `fields` that are blended, and the layouts of the spectral ones among them.
+
+    All spectral fields are blended but for the orography, and so is the mean wind.
+    """
+    variables = guess.header.variables
+    candidates = [name for name in fields if not is_orography(variables[name])]
+    layouts = {name: layout for name in candidates if (layout := spectral_field(guess, name))}
+    if not layouts:
         raise DfiError(f"Blending needs spectral fields, and none of {listing(fields)} is one.")
-    return {n: own for n, own in layouts.items() if own or is_mean_wind(guess.header.variables[n])}
+    blended = [name for name in candidates if name in layouts or is_mean_wind(variables[name])]
+    return blended, layouts
 
 
-def _masks(layouts: Mapping[str, SpectralField | None], wavelength: float) -> dict[str, Array]:
-    largest = 2 * math.pi / wavelength * (1 + 1e-9)
-    masks = {name: own.wavenumbers() <= largest for name, own in layouts.items() if own}
+def _long_wave_masks(layouts: Mapping[str, SpectralField], wavelength: float) -> dict[str, Array]:
+    """Return for each field a mask that is true for waves of `wavelength` metres or longer."""
+    largest = 2 * math.pi / wavelength * (1 + _ROUNDING_MARGIN)
+    masks = {name: layout.wavenumbers() <= largest for name, layout in layouts.items()}
     if all(np.count_nonzero(mask) <= 1 for mask in masks.values()):
         log.warning(
             "No wave is as long as %g km, so only the means are blended.", wavelength / 1000
@@ -118,19 +143,22 @@ def _masks(layouts: Mapping[str, SpectralField | None], wavelength: float) -> di
     return masks
 
 
-def _places(fine: SpectralField, state: State, name: str) -> Array:
-    """Where a coarser state has each coefficient; −1 if it lacks it."""
+def _coarse_indices(fine: SpectralField, state: State, name: str) -> Array:
+    """Return where the field `name` of a coarser `state` has each coefficient of `fine`, or −1."""
     coarse = spectral_field(state, name)
     if coarse is None or type(coarse.basis) is not type(fine.basis):
         raise DfiError(
             f"{state.header.name}: {name} is not spectral in the way that the guess's is."
         )
-    ours, theirs = fine.basis.indices(), coarse.basis.indices()
-    table = np.full(np.max([ours.max(axis=1), theirs.max(axis=1)], axis=0) + 1, -1)
-    table[*theirs] = np.arange(theirs.shape[1])
-    if np.count_nonzero(table[*ours] >= 0) < theirs.shape[1]:
+    # Each has a column for each coefficient, with the wavenumbers and the part that identify it.
+    fine_waves, coarse_waves = fine.basis.indices(), coarse.basis.indices()
+    coarse_count = coarse_waves.shape[1]
+    index_by_wave = np.full(np.maximum(fine_waves.max(axis=1), coarse_waves.max(axis=1)) + 1, -1)
+    index_by_wave[*coarse_waves] = np.arange(coarse_count)
+    indices = np.asarray(index_by_wave[*fine_waves])
+    if np.count_nonzero(indices >= 0) < coarse_count:
         raise DfiError(f"{state.header.name}: {name} has a higher truncation than the guess's.")
-    return np.asarray(table[*ours])
+    return indices
 
 
 def _write(
@@ -142,7 +170,10 @@ def _write(
     settings: Settings | None = None,
     selective: Mapping[str, Scaled] | None = None,
 ) -> Result:
-    """Where the `excess` is zero, the guess comes back bit for bit."""
+    """Write `guess` less `excess` for the fields in `names`, and copy the rest of the guess.
+
+    Where the excess is zero, the guess comes back bit for bit.
+    """
     inputs.check_targets(output)
     described = output_for(
         output, [OutputTime(guess)], names, inputs.options, keeps_small_scales=True

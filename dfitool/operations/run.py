@@ -1,4 +1,4 @@
-"""`dfitool run`: a whole scheme, legs included."""
+"""`dfitool run` runs a whole scheme from a stored state, with the model's legs included."""
 
 import logging
 from dataclasses import replace
@@ -7,22 +7,24 @@ from pathlib import Path
 from dfitool.config.configuration import Configuration
 from dfitool.config.filter_names import QUICK_START
 from dfitool.config.settings import Settings, resolve
-from dfitool.engine.expressions import Stored
+from dfitool.engine.expressions import Expression, Stored
 from dfitool.errors import raise_if_any
 from dfitool.files.paths import Files, PathLike
 from dfitool.filters.weights import warn_if_weak, weights_for
 from dfitool.models.protocol import Model
 from dfitool.operations.steps import provenance
-from dfitool.operations.steps.closing import bias_problems, with_bias
-from dfitool.operations.steps.driver import Driver, ModelChoice
+from dfitool.operations.steps.closing import bias_problems, output_kind
 from dfitool.operations.steps.inputs import Inputs
+from dfitool.operations.steps.legs.driver import Driver, Outcome
+from dfitool.operations.steps.legs.model_choice import ModelChoice
 from dfitool.operations.steps.options import Options, Result
 from dfitool.operations.steps.selection import select_fields, selective_fields
 from dfitool.operations.steps.writing import output_for, write_sums
-from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import scheme_for
+from dfitool.schemes.closing import GuessTerms, close
 from dfitool.states.likeness import check_alike
 from dfitool.states.output import OutputTime
+from dfitool.states.series import State
 
 log = logging.getLogger(__name__)
 
@@ -43,28 +45,60 @@ def run(
     timeout: float | None = None,
     options: Options | None = None,
 ) -> Result:
-    """Run a whole scheme from the state in `initial`.
+    """Run a whole scheme from a stored state, and write the initialised state.
 
-    `model` is a command as for ``--model``, a model object, or None for the built-in model. The
-    other keywords are the flags of ``dfitool run``.
+    Parameters
+    ----------
+    initial : path
+        The file with the state to start from.
+    output : path
+        The file to write.
+    configuration : Configuration
+        The namelists and overrides, from `configure`.
+    model : str or Model, optional
+        A command as for ``--model``, or a model object. The default is the built-in model.
+    guess : path, optional
+        The first guess g. With it the result is incremental: g + F(a) − F(g).
+    bias : path, optional
+        The output of an LBIAS run, which LINCR subtracts.
+    boundaries, guess_boundaries : path or sequence of paths, optional
+        The lateral boundaries of the run from `initial`, and of that from `guess`.
+    dfi_boundaries : {"hold", "fixed", "extrapolate"}
+        What the built-in model's boundaries do during the legs, as for ``--dfi-boundaries``.
+    at : str, optional
+        The time to start from, if `initial` holds several.
+    workdir : path, optional
+        A folder in which the legs are kept, so that a later call can use them again.
+    timeout : float, optional
+        The seconds that each leg may take.
+    options : Options, optional
+        The flags that all operations on files share.
+
+    Returns
+    -------
+    Result
+        The path, kind and time of the output, and the fields that were filtered.
+
+    Examples
+    --------
+    >>> run("analysis.nc", "start.nc", configure("fort.4"), guess="guess.nc").kind
+    'state'
     """
     options = options or Options()
-    inputs, settings = Inputs(configuration, options), resolve(configuration)
-    stage = scheme_for(settings).stage()
+    inputs = Inputs(configuration, options)
+    settings = resolve(configuration)
+    scheme = scheme_for(settings)
+    stage = scheme.stage()
     weights = weights_for(settings, stage.sampling)
     choice = ModelChoice(model, boundaries, guess_boundaries, dfi_boundaries, workdir, timeout)
-    problems = choice.problems(guess is not None)
-    if options.in_order:
-        problems.append("in_order does not apply: a run needs an initial state with a time.")
-    raise_if_any(
-        problems + _formula_problems(settings, guess is not None, bias is not None, options)
-    )
+    _check_request(settings, choice, options, guess is not None, bias is not None)
 
     analysis = inputs.starting_state(initial, at)
-    valid = analysis.instant + weights.valid_offset if scheme_for(settings).is_valid_later else None
+    valid = analysis.instant + weights.valid_offset if scheme.is_valid_later else None
     given_bias = inputs.side_input(bias, "--bias", "bias") if bias and settings.enabled else None
-    made = given_bias.series.headers if given_bias else []
-    fields = select_fields([analysis.header], provenance.without_lacking(options, made), made)
+    bias_headers = given_bias.series.headers if given_bias else []
+    matching_bias = provenance.without_lacking(options, bias_headers)
+    fields = select_fields([analysis.header], matching_bias, bias_headers)
     described = output_for(output, [OutputTime(analysis)], fields, options)
     if not settings.enabled:
         inputs.paths += [Path(path) for path in (guess, bias) if path is not None]
@@ -84,12 +118,9 @@ def run(
     selective = selective_fields(analysis, fields, settings, options)
     driver = Driver(inputs, settings, fields, selective, choice)
     described = replace(described, stage=stage.name, adopt_from_donor=False)
-    with driver.outcomes(analysis, first_guess, output) as (main, *of_guess):
-        if of_guess:
-            f_g, g, *_ = of_guess[0]
-            result, kind = formulas.incremental(g, main.filtered, f_g), "state"
-        else:
-            result, kind = with_bias(main.filtered, settings, lambda: main.unfiltered, stored_bias)
+    with driver.outcomes(analysis, first_guess, output) as (main, of_guess):
+        result = _closed(settings, main, of_guess, stored_bias)
+        kind = output_kind(settings, has_guess=of_guess is not None)
         output_time = [OutputTime(analysis, valid)]
         described = replace(
             described, times=output_time, kind=kind, donor=main.donor, centre=main.centre
@@ -98,9 +129,33 @@ def run(
         return write_sums(formula, settings, options, selective=driver.selective, given=main.given)
 
 
-def _formula_problems(
+def _closed(
+    settings: Settings, of_analysis: Outcome, of_guess: Outcome | None, bias: State | None
+) -> Expression:
+    """Return the formula of the output, from the outcomes of the runs and any stored bias."""
+    return close(
+        settings,
+        of_analysis.filtered,
+        lambda: of_analysis.unfiltered,
+        guess=None if of_guess is None else GuessTerms(of_guess.filtered, of_guess.unfiltered),
+        stored_bias=None if bias is None else Stored(bias),
+    )
+
+
+def _check_request(
+    settings: Settings, choice: ModelChoice, options: Options, has_guess: bool, has_bias: bool
+) -> None:
+    """Raise one error that lists all the arguments which do not go together."""
+    problems = choice.problems(has_guess)
+    if options.in_order:
+        problems.append("in_order does not apply: a run needs an initial state with a time.")
+    raise_if_any(problems + _closing_problems(settings, has_guess, has_bias, options))
+
+
+def _closing_problems(
     settings: Settings, has_guess: bool, has_bias: bool, options: Options
 ) -> list[str]:
+    """Return a sentence for any clash among --guess, --bias, LBIAS, LINCR and the filter."""
     if (has_guess or settings.write_bias) and settings.filter_name == QUICK_START:
         return ["LBIAS and --guess need a centred filter: quick-start is valid between two steps."]
     if not has_guess:

@@ -1,1 +1,1 @@
-"""The folder where legs are kept, and the rules for using one again."""
+"""This package keeps legs in a work folder, and decides when one may be used again."""

@@ -1,129 +1,157 @@
-"""The rule for using a leg again, and the reason when it may not be."""
+"""These rules decide whether a kept leg is used again, and give the reason when it is not."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from dfitool.compat import old_manifests
 from dfitool.errors import listing, printable
-from dfitool.models.protocol import Dependencies
-from dfitool.models.workdir.folder import Attempt, Workdir
-from dfitool.models.workdir.old_records import OldRecord
+from dfitool.models.workdir.folder import Attempt, Manifest, Workdir
+from dfitool.models.workdir.recipe import Part, Recipe
 from dfitool.models.workdir.stamps import (
     MOST_FILES,
+    Change,
     Stamp,
     Stamps,
     TooManyFiles,
     are_alike,
     survey,
-    text_digest,
 )
 from dfitool.models.workdir.writes import Writes
 
-EARLIER_LEG = "an earlier leg was run again"
+#: What the user is told when a part of the recipe has changed. These may be reworded freely.
+_OBJECTION_TO = {
+    Part.SETTINGS: "the settings have changed",
+    Part.FIELDS: "other fields are filtered",
+    Part.INITIAL_STATE: "the initial state has changed",
+    Part.INVOCATION: "the model's command, options or current folder changed",
+    Part.EARLIER_LEGS: "an earlier leg was run again",
+}
 
 
-class Origin(NamedTuple):
-    """All that a leg is made from."""
+class Verdict(NamedTuple):
+    """A verdict says whether a leg must be run. Both parts are None if it was never begun."""
 
-    leg: str
-    key: str
-    #: What went into the key, each under the words that say it has changed.
-    parts: Mapping[str, str]
-    names: Dependencies
-    follows_new_leg: bool
+    reusable: Attempt | None = None  # the finished attempt, if it is up to date
+    objection: str | None = None  # why the attempt that is there will not do, for the user
 
 
 class Resumer:
+    """A resumer judges the legs in a kept work folder, and writes the manifests of new ones."""
+
     def __init__(self, workdir: Workdir) -> None:
         self._workdir = workdir
         self._writes = Writes(workdir.root)
 
-    def finished(self, origin: Origin) -> Attempt | str:
-        """The leg if it can be used, and else why not. That is empty if there is no such leg."""
-        self._writes.expect(origin.leg, origin.names, self._workdir.output)
+    def judge(self, recipe: Recipe) -> Verdict:
+        """Return the attempt that was made from `recipe`, or the reason why there is none."""
+        leg_name = recipe.leg.name
+        self._writes.expect(leg_name, recipe.dependencies, self._workdir.output)
         try:
-            if (record := self._workdir.record(origin.leg)) is None:
-                return ""
-            if "key" not in record:
-                return "it did not finish"
-            attempt = self._workdir.attempt(origin.leg, record["attempt"])
-            return next(self._objections(origin, record, attempt), attempt)
+            manifest = self._workdir.manifest(leg_name)
+            if manifest is None:
+                return Verdict()
+            if "key" not in manifest:
+                return Verdict(objection="it did not finish")
+            attempt = self._workdir.attempt(leg_name, manifest["attempt"])
+            objection = next(self._objections(recipe, manifest, attempt), None)
         except TooManyFiles as error:
-            return f"with {_short(str(error))}, it names more than {MOST_FILES} files to check"
+            folder = _shown(error.folder)
+            objection = f"with {folder}, it names more than {MOST_FILES} files to check"
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
-            return "its record is damaged"
-
-    def _objections(
-        self, origin: Origin, record: Mapping[str, Any], attempt: Attempt
-    ) -> Iterator[str]:
-        """The most telling first."""
-        if origin.follows_new_leg:
-            yield EARLIER_LEG
-        for words, digest in record.get("parts", {}).items():
-            if record["key"] != origin.key and text_digest(origin.parts[words]) != digest:
-                yield words
-        if record["contents"] != attempt.contents():
-            yield "its files in the work folder have changed"
-        now = survey(origin.names, self._workdir.root)
-        if "stamps" in record:
-            changes = self._changes(record, now)
-        else:
-            if record["key"] != origin.key:
-                yield "the settings, the fields, the initial state, the command or a leg changed"
-            old_record = OldRecord(record["model_files"], attempt, self._writes)
-            changes = old_record.changes(origin.names, now)
-        if found := [f"{_short(path)} {what}" for path, what in dict(changes).items()]:
-            yield listing(found, most=4)
-        if record["key"] != origin.key:
-            yield "the model's program or the leg's record has changed"
-
-    def _changes(self, record: Mapping[str, Any], now: Stamps) -> Iterator[tuple[str, str]]:
-        if record["stamps"] is None:
-            yield "the command", "named too many files to check"
-            return
-        then = {path: Stamp(*stamp) for path, stamp in record["stamps"].items()}
-        touched = set(record["touched"])
-        for path in sorted({*then, *now}):
-            old, new = then.get(path), now.get(path)
-            is_new_folder = not old and new and new.is_folder  # any files in it have stamps
-            if is_new_folder or (are_alike(old, new) and path not in touched):
-                continue
-            if self._writes.explain(path, old, new):
-                continue
-            if path in touched:
-                yield path, "changed while the leg ran, or since"
-            else:
-                yield path, "is gone" if not new else "has changed" if old else "is new"
+            objection = "its record is damaged"
+        return Verdict(reusable=attempt) if objection is None else Verdict(objection=objection)
 
     @contextmanager
-    def recording(self, origin: Origin, attempt: Attempt) -> Iterator[None]:
-        """Watch the model's files during this block. If it succeeds, the leg is complete."""
+    def watching(self, recipe: Recipe, attempt: Attempt) -> Iterator[None]:
+        """Watch the model's files while this block runs a leg, and on success keep the leg."""
         self._writes.start(attempt.folder)
-        before = self._survey(origin)
+        before = self._stamps_unless_too_many(recipe)
         try:
             yield
         finally:  # a leg that fails leaves logs too
-            after = self._survey(origin)
+            after = self._stamps_unless_too_many(recipe)
             if before is None or after is None:
                 before = after = None
-            touched = self._writes.learn(origin.leg, origin.names, before or {}, after or {})
-        named = {str(path) for path in origin.names.read}.difference(touched)
-        record = {
-            "key": origin.key,
-            "model_files": {p: stamp.digest for p, stamp in (before or {}).items() if p in named},
-            "parts": {words: text_digest(text) for words, text in origin.parts.items()},
+            touched = self._writes.learn(
+                recipe.leg.name, recipe.dependencies, before or {}, after or {}
+            )
+        made_from = {
+            "key": recipe.key(),
+            **old_manifests.entries_of_old_form(recipe.dependencies, before or {}, touched),
+            "parts": {part.value: digest for part, digest in recipe.part_digests().items()},
             "stamps": before,
             "touched": touched,
         }
-        self._workdir.finish(attempt, record)
+        self._workdir.finish(attempt, made_from)
 
-    def _survey(self, origin: Origin) -> Stamps | None:
+    def _objections(self, recipe: Recipe, manifest: Manifest, attempt: Attempt) -> Iterator[str]:
+        """Yield the reasons not to use a finished attempt, the most telling first."""
+        if recipe.follows_new_leg:
+            yield _OBJECTION_TO[Part.EARLIER_LEGS]
+        for part in _changed_parts(recipe, manifest):
+            yield _OBJECTION_TO[part]
+        if manifest["contents"] != attempt.contents():
+            yield "its files in the work folder have changed"
+        now = survey(recipe.dependencies, self._workdir.root)
+        if old_manifests.is_old(manifest):
+            yield from old_manifests.objections_to_key(manifest, recipe)
+            changes = old_manifests.changes(manifest, recipe, attempt, self._writes, now)
+        else:
+            changes = self._changes(manifest, now)
+        if described := _described(changes):
+            yield listing(described, most=4)
+        if manifest["key"] != recipe.key():
+            yield "the model's program or the leg's record has changed"
+
+    def _changes(self, manifest: Manifest, now: Stamps) -> Iterator[Change]:
+        """Yield the dependencies that changed since the leg began, unless by the model's hand."""
+        if manifest["stamps"] is None:
+            yield Change("the command", "named too many files to check")
+            return
+        then = {path: Stamp(*stamp) for path, stamp in manifest["stamps"].items()}
+        touched = set(manifest["touched"])
+        for path in sorted({*then, *now}):
+            old, new = then.get(path), now.get(path)
+            if old is None and new is not None and new.is_folder:
+                continue  # any files in the new folder have stamps of their own
+            is_unchanged = are_alike(old, new) and path not in touched
+            if not is_unchanged and not self._writes.explain(path, old, new):
+                yield Change(path, _what_happened(old, new, was_touched=path in touched))
+
+    def _stamps_unless_too_many(self, recipe: Recipe) -> Stamps | None:
         try:
-            return survey(origin.names, self._workdir.root)
+            return survey(recipe.dependencies, self._workdir.root)
         except TooManyFiles:
             return None
 
 
-def _short(path: str) -> str:
+def _changed_parts(recipe: Recipe, manifest: Manifest) -> Iterator[Part]:
+    """Yield the parts of `recipe` that explain why its key is not the manifest's, if it is not."""
+    has_other_key = manifest["key"] != recipe.key()
+    digests = recipe.part_digests()
+    for stored_key, stored_digest in manifest.get("parts", {}).items():
+        if has_other_key and digests[Part(stored_key)] != stored_digest:
+            yield Part(stored_key)
+
+
+def _what_happened(old: Stamp | None, new: Stamp | None, was_touched: bool) -> str:
+    if was_touched:
+        return "changed while the leg ran, or since"
+    if new is None:
+        return "is gone"
+    if old is None:
+        return "is new"
+    return "has changed"
+
+
+def _described(changes: Iterable[Change]) -> list[str]:
+    """Return a phrase for each path. Of several findings about one path, the last stands."""
+    by_path = {change.path: change.wording for change in changes}
+    return [f"{_shown(path)} {wording}" for path, wording in by_path.items()]
+
+
+def _shown(path: str) -> str:
+    """Return a path as a message shows it: relative to the current folder, if it lies there."""
     return printable(path.removeprefix(os.path.join(os.getcwd(), "")))

@@ -1,16 +1,15 @@
-"""What an output records of its making, and checks on that when it comes back as an input."""
+"""An output states how it was made, and that is checked when it comes back as an input."""
 
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from dfitool.compat.unfiltered_fields import was_no_field_at_first
+from dfitool.compat.unfiltered_fields import exclusions_to_match
 from dfitool.config.formatting import assignments
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, listing
 from dfitool.operations.steps.options import Options
 from dfitool.states.header import Header
-from dfitool.states.variables import short
 
 log = logging.getLogger(__name__)
 
@@ -22,64 +21,89 @@ _FILTER_KEYS = ("NEDFI", "RTDFI", "NSTDFI", "TAUS", "TAUC", "RDFIS", "LDFI", "fi
 
 
 def settings_text(settings: Settings) -> str:
+    """Return the settings as an output states them: KEY=value, separated by commas."""
     return ", ".join([*assignments(settings).values(), f"filter={settings.filter_name}"])
 
 
 def check_same_filter(header: Header, settings: str, fields: Sequence[str]) -> None:
-    """Filtered states and biases may be combined only if one F made them all."""
-    then, now = (
-        dict(item.partition("=")[::2] for item in text.split(", "))
-        for text in (str(header.attributes.get(SETTINGS_ATTRIBUTE, "")), settings)
-    )
+    """Check that a stored bias or filtered state was made by the filter that is used now.
+
+    `settings` are the present ones, from `settings_text`, and a difference from them brings a
+    warning. A file that was made without filtering one of `fields` is refused.
+    """
+    _warn_of_other_settings(header, settings)
+    _check_has_filtered(header, fields)
+
+
+def without_lacking(options: Options, stored: Iterable[Header]) -> Options:
+    """Return `options` with the exclusions that stored biases or filtered states call for."""
+    exclude = exclusions_to_match(stored, options.variables, options.exclude)
+    return replace(options, exclude=exclude)
+
+
+def check_filtered_pair(first: Header, second: Header, fields: Sequence[str]) -> None:
+    """Check that F(a) and F(g), with these two headers, were made by one filter of `fields`.
+
+    The files of other programs do not say how they were made, and are taken on trust.
+    """
+    is_first_ours = FIELDS_ATTRIBUTE in first.attributes
+    is_second_ours = FIELDS_ATTRIBUTE in second.attributes
+    if is_first_ours != is_second_ours:
+        ours, foreign = (first, second) if is_first_ours else (second, first)
+        log.warning(
+            "dfitool filtered %s, but not %s. Is it the right file?", ours.name, foreign.name
+        )
+    elif is_first_ours:
+        _warn_of_other_settings(second, _stated_settings(first))
+        _check_has_filtered(second, _filtered_among(fields, first))
+        _check_has_filtered(first, _filtered_among(fields, second))
+        _warn_of_other_stages(first, second)
+
+
+def _warn_of_other_settings(header: Header, settings: str) -> None:
+    then = _values_by_key(_stated_settings(header))
+    now = _values_by_key(settings)
     shared = [key for key in _FILTER_KEYS if key in then and key in now]
     if changed := [f"{key}={then[key]}" for key in shared if then[key] != now[key]]:
         log.warning("%s was made with other settings: %s.", header.name, listing(changed))
-    if unfiltered := [name for name in fields if name not in _filtered_in(header, fields)]:
+
+
+def _warn_of_other_stages(first: Header, second: Header) -> None:
+    first_stage = first.attributes.get(STAGE_ATTRIBUTE)
+    second_stage = second.attributes.get(STAGE_ATTRIBUTE)
+    if first_stage != second_stage:
+        log.warning(
+            "%s and %s come from different stages: %s and %s.",
+            first.name,
+            second.name,
+            first_stage,
+            second_stage,
+        )
+
+
+def _check_has_filtered(header: Header, fields: Sequence[str]) -> None:
+    filtered = _filtered_among(fields, header)
+    if unfiltered := [name for name in fields if name not in filtered]:
         raise DfiError(
             f"{header.name} was made without filtering {listing(unfiltered)}. "
             "Give every step the same -v and -x."
         )
 
 
-def without_lacking(options: Options, stored: Iterable[Header]) -> Options:
-    """Leave out what 0.1.0 took for no field, if a bias or a filtered state was made without it."""
-    for header in stored:
-        names = [
-            n
-            for n in header.field_names()
-            if was_no_field_at_first(header.variables[n], header.time.instants is None)
-        ]
-        lacking = [name for name in names if name not in _filtered_in(header, names)]
-        lacking = [name for name in lacking if {name, short(name)}.isdisjoint(options.exclude)]
-        if lacking and not options.variables:
-            log.warning(
-                "%s was made without filtering %s, so that is not filtered now either.",
-                *(header.name, listing(lacking)),
-            )
-            options = replace(options, exclude=(*options.exclude, *lacking))
-    return options
-
-
-def check_filtered_pair(first: Header, second: Header, fields: Sequence[str]) -> None:
-    """F(a) and F(g). Other programs' files record nothing, and are taken on trust."""
-    known = [header for header in (first, second) if FIELDS_ATTRIBUTE in header.attributes]
-    if len(known) == 1:
-        other = second if first in known else first
-        log.warning(
-            "dfitool filtered %s, but not %s. Is it the right file?", known[0].name, other.name
-        )
-    elif known:
-        for header, other in ((second, first), (first, second)):
-            filtered = [name for name in fields if name in _filtered_in(other, fields)]
-            settings = str(other.attributes.get(SETTINGS_ATTRIBUTE, "")) if header is second else ""
-            check_same_filter(header, settings, filtered)
-        stages = [header.attributes.get(STAGE_ATTRIBUTE) for header in known]
-        if stages[0] != stages[1]:
-            log.warning(
-                "%s and %s come from different stages: %s and %s.", first.name, second.name, *stages
-            )
-
-
-def _filtered_in(header: Header, default: Sequence[str]) -> Sequence[str]:
+def _filtered_among(fields: Sequence[str], header: Header) -> Sequence[str]:
+    """Return those of `fields` that a file lists as filtered, or all of them if it has no list."""
     listed = header.attributes.get(FIELDS_ATTRIBUTE)
-    return default if listed is None else str(listed).split(",")
+    if listed is None:
+        return fields
+    filtered = str(listed).split(",")
+    return [name for name in fields if name in filtered]
+
+
+def _stated_settings(header: Header) -> str:
+    return str(header.attributes.get(SETTINGS_ATTRIBUTE, ""))
+
+
+def _values_by_key(settings: str) -> dict[str, str]:
+    """Return the values in a text from `settings_text`, by their keys."""
+    items = (item.partition("=") for item in settings.split(", "))
+    return {key: value for key, _equals, value in items}

@@ -1,0 +1,173 @@
+"""This store runs a model object. It sums the states as they come, and never writes them."""
+
+import logging
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dfitool.common.arrays import Array, Floats
+from dfitool.config.settings import Settings
+from dfitool.engine.streaming import StreamingSum
+from dfitool.errors import DfiError, listing
+from dfitool.filters.weights import Weights
+from dfitool.models.protocol import Fields, Leg, Model, model_leg, timed_states
+from dfitool.runtime import progress
+from dfitool.schemes.catalogue import PlannedLeg, scheme_for
+from dfitool.schemes.walk import walk
+from dfitool.spectral.cosines import CosineField
+
+log = logging.getLogger(__name__)
+
+
+class ArrayOutcome(NamedTuple):
+    """A scheme that ran in memory leaves these arrays."""
+
+    filtered: Fields  # F(X), of the filtered fields only
+    unfiltered: Fields  # X, at or nearest to the time at which F(X) is valid
+    centre: Fields  # the model's state at the centre of the window
+
+
+def walk_in_memory(
+    model: Model,
+    settings: Settings,
+    initial: Fields,
+    fields: Collection[str],
+    wavenumbers: Mapping[str, Floats | CosineField],
+    *,
+    leg_prefix: str = "",
+    date_at: Callable[[float], str] | None = None,
+    timeout: float | None = None,
+) -> ArrayOutcome:
+    """Run the settings' scheme with `model` from the arrays in `initial`, and filter `fields`.
+
+    `wavenumbers` has the scales of the fields to which RDFIS applies. `leg_prefix` goes before the
+    name of each leg. `date_at` turns seconds after the initial state into a date for the model,
+    and `timeout` limits each leg, in seconds.
+    """
+    with progress.track("Running the model", scheme_for(settings).cost) as advance:
+        store = _MemoryStore(model, fields, wavenumbers, leg_prefix, date_at, timeout, advance)
+        walked = walk(settings, store, initial)
+    filtered = {name: np.asarray(walked.filtered(itemgetter(name))) for name in fields}
+    return ArrayOutcome(filtered, walked.unfiltered, walked.centre)
+
+
+class _ArraySum(NamedTuple):
+    """This `WindowSum` adds each state to a running total at once."""
+
+    total: StreamingSum
+
+    def add(self, position: int, state: Fields) -> None:
+        """Add the state, times the weight of its position, to the total."""
+        self.total.add(position, state)
+
+    def finish(self, centre: Fields) -> Fields:
+        """Return the sums of the filtered fields, and the other arrays of `centre`."""
+        return {**centre, **self.total.result()}
+
+
+@dataclass(frozen=True)
+class _MemoryStore:
+    """This `Store` has dictionaries of arrays for its states."""
+
+    model: Model
+    fields: Collection[str]
+    wavenumbers: Mapping[str, Floats | CosineField]
+    leg_prefix: str
+    date_at: Callable[[float], str] | None
+    timeout: float | None
+    advance: progress.Advance
+
+    def run_leg(self, planned: PlannedLeg, start: Fields) -> Iterator[Fields]:
+        """Yield `start`, and then the model's state after each step."""
+        date = self.date_at(planned.start_offset) if self.date_at else None
+        yield start
+        for state in self._steps(model_leg(planned, self.leg_prefix, date), start):
+            yield state
+            self.advance(1)
+
+    def keep(self, state: Fields) -> Fields:
+        """Return a copy of the state, because the model may write into its arrays again."""
+        return copied(state)
+
+    def begin_sum(self, weights: Weights) -> _ArraySum:
+        """Return an empty running total of the filtered fields."""
+        return _ArraySum(StreamingSum(weights, self.fields, self.wavenumbers))
+
+    def _steps(self, leg: Leg, start: Fields) -> Iterator[Fields]:
+        """Yield steps 1 to the last, checked. What the model leaves out stays as in `start`."""
+        step = 0
+        evolving: list[str] = []
+        try:
+            states = timed_states(self.model, copied(start), leg, self.timeout)
+            for step, state in enumerate(states, start=1):
+                if step > leg.steps:
+                    raise DfiError(
+                        "The model yielded too many states. Yield steps 1 to the last, "
+                        "without step 0."
+                    )
+                if step == 1:
+                    evolving = _fields_yielded(state, self.fields)
+                yield {**start, **_checked_arrays(state, start, step, evolving)}
+            if step < leg.steps:
+                raise DfiError(f"The model yielded too few states: {step} of {leg.steps}.")
+        except DfiError as error:
+            raise DfiError(f"Leg {leg} failed. {error}") from error
+        except Exception as error:
+            raise DfiError(
+                f"Leg {leg} failed after step {step}. The model raised {error!r}."
+            ) from error
+
+
+def _fields_yielded(state: Fields, fields: Collection[str]) -> list[str]:
+    """Return those of `fields` that the model put into `state`, and warn of the others."""
+    yielded = [name for name in fields if name in state]
+    if not yielded:
+        raise DfiError(f"The model yields none of the fields {listing(fields)}.")
+    if absent := [name for name in fields if name not in state]:
+        log.warning("The model does not yield %s, so that stays as it was.", listing(absent))
+    return yielded
+
+
+def _checked_arrays(state: Fields, start: Fields, step: int, evolving: Collection[str]) -> Fields:
+    """Return the arrays of one step. Refuse a new shape, or an `evolving` field that is lost."""
+    if absent := [name for name in evolving if name not in state]:
+        raise DfiError(f"Step {step} lacks {listing(absent)}.")
+    arrays = {name: _as_array(values) for name, values in state.items() if name in start}
+    for name, values in arrays.items():
+        if values.shape != start[name].shape:
+            raise DfiError(
+                f"At step {step}, {name} has the shape {values.shape}, not {start[name].shape}."
+            )
+        if name in evolving and np.any(~np.isfinite(values) & np.isfinite(start[name])):
+            raise DfiError(f"The model blew up at step {step}: {name} is NaN or infinite.")
+    return arrays
+
+
+def as_arrays(state: Mapping[str, ArrayLike]) -> dict[str, Array]:
+    """Return a state as plain arrays, with its reals in float64 and NaN where they are masked."""
+    return {name: _as_array(values) for name, values in state.items()}
+
+
+def _as_array(values: ArrayLike) -> Array:
+    array = np.asanyarray(values)
+    if array.dtype.kind == "c":
+        raise DfiError(
+            "Fields must be real. Keep real and imaginary parts along an axis of their own."
+        )
+    if array.dtype.kind == "f":
+        array = np.ma.filled(array.astype(np.float64, copy=False), np.nan)
+    return np.asarray(array)
+
+
+def copied(state: Fields) -> dict[str, Array]:
+    """Return a state with the same values that shares no memory with `state`."""
+    return {name: np.array(values) for name, values in state.items()}
+
+
+def lacking_or_misshapen(state: Fields, like: Fields, names: Collection[str]) -> list[str]:
+    """Return those of `names` that `state` lacks, or has in another shape than `like` does."""
+    return [name for name in names if name not in state or state[name].shape != like[name].shape]
