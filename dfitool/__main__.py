@@ -1,4 +1,4 @@
-"""``python -m dfitool``."""
+"""This module lets ``python -m dfitool`` run the command line."""
 
 from dfitool.cli.process import main
 

@@ -1,5 +1,6 @@
-"""Options that several commands share."""
+"""These are the options that several commands share, and the helpers that declare options."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -7,13 +8,16 @@ import click
 
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
 from dfitool.config.keys import KEYS
-from dfitool.formats.netcdf import VARIANTS, variant_name
+from dfitool.formats.table import OUTPUT_FORMATS, OUTPUT_NAMES, format_titles, output_name
 
-F = TypeVar("F", bound=Callable[..., Any])
+Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
 
 class _FileName(click.Path):
+    """This type takes any path but the empty one."""
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """Return the path that was typed, or fail if it is empty."""
         if value == "":
             self.fail("the name is empty. Is a shell variable unset?", param, ctx)
         return super().convert(value, param, ctx)
@@ -22,16 +26,18 @@ class _FileName(click.Path):
 #: Whether a file can be read is for the reader to say, with exit status 1.
 PATH = _FileName(readable=False)
 
-_OWN_KEYS = [name for name, key in KEYS.items() if key.group != "NAMLAM"]
+_DFI_KEYS = [name for name, key in KEYS.items() if key.group != "NAMLAM"]
 
 FILES_HELP = (
-    "FILES is a NetCDF, FA or GRIB file, a directory, a quoted glob, @list.txt, "
+    f"FILES is a {format_titles()} file, a directory, a quoted glob, @list.txt, "
     "or - for names on standard input."
 )
 
 
-def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
-    def decorate(function: F) -> F:
+def together(*options: Callable[[Any], Any]) -> Callable[[Decorated], Decorated]:
+    """Return one decorator that adds all the `options` to a command, in the order given."""
+
+    def decorate(function: Decorated) -> Decorated:
         for option in reversed(options):
             function = option(function)
         return function
@@ -42,49 +48,69 @@ def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
 def pairs(
     ctx: click.Context, param: click.Parameter, given: tuple[str, ...]
 ) -> list[tuple[str, str]]:
-    """For options of the form NAME=VALUE."""
-    split = [item.partition("=") for item in given]
-    for item, (name, equals, _) in zip(given, split, strict=True):
+    """Split each NAME=VALUE that was `given` for an option into its name and its value.
+
+    This is a callback for `click.option`.
+    """
+    result = []
+    for item in given:
+        name, equals, value = item.partition("=")
         if not (name and equals):
             raise click.BadParameter(f"{item!r} is not of the form {param.metavar}.")
-    return [(name, value) for name, _, value in split]
+        result.append((name, value))
+    return result
 
 
 def _names(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> list[str]:
+    """Return the names in all the comma-separated lists that were `given` for an option."""
     names = [name.strip() for item in given for name in item.split(",") if name.strip()]
-    if given and not names:  # most likely an unset shell variable; all fields would be a guess
+    if given and not names:
+        # A shell variable is most likely unset, and to take all fields would be a guess.
         raise click.BadParameter("it names no variable.")
     return names
 
 
 class FiniteRange(click.FloatRange):
+    """This type takes a number in a range, but neither infinity nor NaN."""
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if not abs(converted := super().convert(value, param, ctx)) < float("inf"):
+        """Return the number that was typed, or fail if it is out of range or not finite."""
+        converted = super().convert(value, param, ctx)
+        if not math.isfinite(converted):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return converted
 
 
 class _FileFormat(click.Choice[str]):
+    """This type takes the name of an output format, in any of its spellings."""
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
-        return super().convert(variant_name(value) or value, param, ctx)
+        """Return the usual name of the format that was typed, or fail if there is none."""
+        return super().convert(output_name(value) or value, param, ctx)
 
 
 class _FilterName(click.Choice[str]):
+    """This type takes the name of a filter, in any of its spellings."""
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        """Return the usual name of the filter that was typed, or fail if there is none."""
         return super().convert(FILTER_ALIASES.get(value.lower(), value.lower()), param, ctx)
 
 
-def names_option(*flags: str, help: str) -> Callable[[F], F]:
+def names_option(*flags: str, help: str) -> Callable[[Decorated], Decorated]:
+    """Declare an option that takes names with commas between them, and may be repeated."""
     return click.option(*flags, multiple=True, metavar="A,B", callback=_names, help=help)
 
 
-def path_option(*flags: str, help: str, **details: Any) -> Callable[[F], F]:
-    return click.option(
-        *flags, type=PATH, metavar=details.pop("metavar", "FILE"), help=help, **details
-    )
+def path_option(
+    *flags: str, help: str, metavar: str = "FILE", **details: Any
+) -> Callable[[Decorated], Decorated]:
+    """Declare an option that takes a path. The `details` are further keywords of `click.option`."""
+    return click.option(*flags, type=PATH, metavar=metavar, help=help, **details)
 
 
-def output_option(help: str, required: bool = False) -> Callable[[F], F]:
+def output_option(help: str, required: bool = False) -> Callable[[Decorated], Decorated]:
+    """Declare ``-o``, with the `help` that says what the command writes there."""
     return path_option("-o", "--output", help=help, required=required)
 
 
@@ -148,7 +174,7 @@ settings_options = together(
         multiple=True,
         metavar="KEY=VALUE",
         callback=pairs,
-        help=f"Override a key: {', '.join(_OWN_KEYS)}, "
+        help=f"Override a key: {', '.join(_DFI_KEYS)}, "
         "or one of WRF's or the built-in model's. Times are seconds, or as 90min and 3h.",
     ),
     click.option(
@@ -185,9 +211,10 @@ reading_options = together(
 format_options = together(
     click.option(
         "--format",
-        type=_FileFormat(list(VARIANTS)),
+        type=_FileFormat(OUTPUT_NAMES),
         metavar="NAME",
-        help=f"NetCDF of this kind, in place of the input's format: {', '.join(VARIANTS)}.",
+        help=f"{format_titles(OUTPUT_FORMATS)} of this kind, in place of the input's format: "
+        f"{', '.join(OUTPUT_NAMES)}.",
     ),
     click.option(
         "--deflate",

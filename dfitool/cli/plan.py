@@ -1,5 +1,6 @@
-"""`dfitool plan`."""
+"""`dfitool plan` prints what to run for a scheme, for those who run each leg themselves."""
 
+from os.path import isfile
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,24 +11,28 @@ from dfitool.cli.tables import bold, table
 from dfitool.config.filter_names import FILTER_OF_NTPDFI
 from dfitool.config.origin import Basis
 from dfitool.errors import number
+from dfitool.formats.table import DEFAULT_FORMAT, FORMAT_BY_LABEL
 
 if TYPE_CHECKING:
     from dfitool.config.settings import Settings
+    from dfitool.states.format import Format
+
+_LEG_COLUMNS = ("Leg", "Starts from", "Direction", "Steps", "dt (s)", "Physics", "Diffusion")
 
 
 @click.command("plan", context_settings={"allow_extra_args": True})
 @options.settings_options
 @click.option(
     "--format",
-    "file_format",
-    type=click.Choice(["netcdf", "fa", "grib"], case_sensitive=False),
-    default="netcdf",
+    "format_label",
+    type=click.Choice(list(FORMAT_BY_LABEL), case_sensitive=False),
+    default=DEFAULT_FORMAT.TITLE.lower(),
     help="Of the states, for the names of their files.",
 )
 @options.report_option
 @options.common_options
 @with_session
-def command(session: Session, file_format: str, output: str | None) -> None:
+def command(session: Session, format_label: str, output: str | None) -> None:
     """List the scheme's stages and legs, its cost, and the command that follows each stage.
 
     This is for running each leg as a batch job of its own.
@@ -41,35 +46,50 @@ def command(session: Session, file_format: str, output: str | None) -> None:
 
     settings = resolve(session.configuration)
     session.check_targets(output)
-    report = plan(settings, _settings_arguments(session, settings), file_format)
-    session.report(report, lambda: _text(report), output)
+    format = FORMAT_BY_LABEL[format_label]
+    report = plan(settings, _settings_arguments(session, settings), format)
+    session.report(report, lambda: _text(report, format), output)
 
 
 def _settings_arguments(session: Session, settings: "Settings") -> list[str]:
-    """The user's own; but a pipe cannot be read again, so what came through one is spelled out."""
-    from os.path import isfile
+    """Return the options that give a later command the same settings as this one has."""
+    given = session.given
+    words = []
+    if all(_can_be_read_again(name) for name in given["namelist"]):
+        for name in given["namelist"]:
+            words += ["-n", name]
+        if given["domain"]:
+            words += ["--domain", str(given["domain"])]
+        overrides = [f"{key}={value}" for key, value in given["overrides"]]
+    else:
+        overrides = _spelt_out(settings)
+    for override in overrides:
+        words += ["--set", override]
+    if given["filter_name"] or settings.filter_name not in FILTER_OF_NTPDFI.values():
+        words += ["--filter", settings.filter_name]
+    return words
 
+
+def _can_be_read_again(namelist: str) -> bool:
+    """Return whether a namelist is a plain file, and not a pipe or standard input."""
+    return isfile(namelist) and not namelist.startswith(("-", "/dev/"))
+
+
+def _spelt_out(settings: "Settings") -> list[str]:
+    """Return ``KEY=value`` for each key that `dfitool filter` needs in place of a namelist."""
     from dfitool.config.formatting import assignments
 
-    given = session.given
-    if all(isfile(name) and not name.startswith(("-", "/dev/")) for name in given["namelist"]):
-        words = [word for name in given["namelist"] for word in ("-n", name)]
-        overrides = [f"{key}={value}" for key, value in given["overrides"]]
-        words += ["--domain", str(given["domain"])] if given["domain"] else []
-    else:
-        words = []
-        overrides = [
-            text
-            for key, text in assignments(settings).items()
-            if settings.origins[key].basis is not Basis.MODEL_DEFAULT
-            and not key.startswith("QNORM")
-        ]
-    words += [word for override in overrides for word in ("--set", override)]
-    is_named = given["filter_name"] or settings.filter_name not in FILTER_OF_NTPDFI.values()
-    return words + (["--filter", settings.filter_name] if is_named else [])
+    return [
+        assignment
+        for key, assignment in assignments(settings).items()
+        if settings.origins[key].basis is not Basis.MODEL_DEFAULT and not key.startswith("QNORM")
+    ]
 
 
-def _text(report: dict[str, Any]) -> str:
+def _text(report: dict[str, Any], format: "Format") -> str:
+    """Return the plan as text for a terminal."""
+    from dfitool.operations.plan import leg_path
+
     title = bold(f"NEDFI={report['scheme']}: {report['title']}")
     if not report["stages"]:
         return f"{title}\nThere is nothing to run. `dfitool weights` shows the weights."
@@ -77,34 +97,26 @@ def _text(report: dict[str, Any]) -> str:
         title += "\nLDFI is off, so the commands below filter nothing."
     parts = [f"{title}\nResult: {report['formula']}\nCost: {report['cost']} model steps"]
     for stage in report["stages"]:
-        rows = [
-            (
-                leg["name"],
-                _start(leg),
-                leg["direction"],
-                leg["steps"],
-                number(leg["dt"]),
-                leg["physics"],
-                leg["diffusion"],
-            )
-            for leg in stage["legs"]
-        ]
-        legs = table(
-            ("Leg", "Starts from", "Direction", "Steps", "dt (s)", "Physics", "Diffusion"),
-            rows,
-            "<<<",
-        )
+        legs = table(_LEG_COLUMNS, [_leg_row(leg) for leg in stage["legs"]], "<<<")
         parts.append(f"{bold('Stage ' + stage['name'])}\n{legs}\nThen:\n  {stage['command']}")
-    first = report["stages"][0]["legs"][0]
-    leg = first["output"].replace(first["name"], "LEG")
-    place = leg if "." in leg else f"the folder {leg}"
-    parts.append(
-        f"The initial state is {first['start_file']}. Store each leg as {place}, with its step 0."
-    )
+    initial = report["stages"][0]["legs"][0]["start_file"]
+    place = leg_path("LEG", format)
+    if format.HAS_FILE_PER_STEP:
+        place = f"the folder {place}"
+    parts.append(f"The initial state is {initial}. Store each leg as {place}, with its step 0.")
     return "\n\n".join(parts)
 
 
-def _start(leg: dict[str, Any]) -> str:
-    return str(leg["start_file"]) + (
-        "" if leg["start_step"] is None else f", step {leg['start_step']}"
+def _leg_row(leg: dict[str, Any]) -> tuple[Any, ...]:
+    start = leg["start_file"]
+    if leg["start_step"] is not None:
+        start += f", step {leg['start_step']}"
+    return (
+        leg["name"],
+        start,
+        leg["direction"],
+        leg["steps"],
+        number(leg["dt"]),
+        leg["physics"],
+        leg["diffusion"],
     )

@@ -1,1 +1,1 @@
-"""Namelist text to frozen, typed, checked settings."""
+"""This package turns the text of namelists into frozen, typed and checked settings."""

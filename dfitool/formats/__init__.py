@@ -1,1 +1,1 @@
-"""The file formats: one folder each, and the table that picks among them."""
+"""Each file format has a folder here, and `table.py` picks among them."""

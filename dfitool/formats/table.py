@@ -1,87 +1,164 @@
-"""Which format a file has, and which an output gets."""
+"""This table lists the file formats, and picks the one that a file has or an output gets.
+
+The command line's help is worded from it, so it imports nothing heavy.
+"""
 
 import logging
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from dfitool.common.arrays import Shape
 from dfitool.errors import DfiError, printable
 from dfitool.files import paths
-from dfitool.files.paths import Files
 from dfitool.formats import fa, grib, netcdf
-from dfitool.formats.archives import archive_advice
 from dfitool.runtime import progress
-from dfitool.states.format import Format, ReadingContext, Writer
-from dfitool.states.header import Header
-from dfitool.states.output import Output
+
+if TYPE_CHECKING:
+    from dfitool.common.arrays import Shape
+    from dfitool.states.format import Format, ReadingContext, Writer
+    from dfitool.states.header import Header
+    from dfitool.states.output import Output
 
 log = logging.getLogger(__name__)
 
-FORMATS: tuple[Format, ...] = (fa, grib, netcdf)
+#: A file has the first of these formats that recognises it.
+FORMATS: tuple["Format", ...] = (fa, grib, netcdf)
+#: A series or a compressed output gets this format, and messages name it first.
+DEFAULT_FORMAT: "Format" = netcdf
+
+#: These are the formats under their titles in lower case, in the order in which users see them.
+FORMAT_BY_LABEL = {format.TITLE.lower(): format for format in (DEFAULT_FORMAT, *FORMATS)}
+#: The user may ask for an output in these formats, under these names, whatever the input is.
+OUTPUT_FORMATS = [format for format in FORMAT_BY_LABEL.values() if format.WRITES_ANY_STATE]
+OUTPUT_NAMES = [name for format in OUTPUT_FORMATS for name in format.NAMES]
+
+#: An archive begins with one of these marks, which tells its kind and the command that unpacks it.
+_ARCHIVES = {
+    b"\x1f\x8b": ("gzip", "gunzip"),
+    b"BZh": ("bzip2", "bunzip2"),
+    b"\xfd7zXZ": ("xz", "unxz"),
+    b"\x28\xb5\x2f\xfd": ("zstd", "unzstd"),
+    b"PK\x03\x04": ("zip", "unzip"),
+}
+_MOST_ARCHIVES_TRIED = 20
+_FEWEST_BYTES = 8  # A shorter file may have lost part of its format's mark.
 
 
-def format_of(path: Path) -> Format | None:
+def format_titles(formats: Sequence["Format"] = tuple(FORMAT_BY_LABEL.values())) -> str:
+    """Return the titles of some formats, or of all, worded for a message as "A, B or C"."""
+    return _alternatives([format.TITLE for format in formats])
+
+
+def _alternatives(words: Sequence[str]) -> str:
+    *leading, last = words
+    return f"{', '.join(leading)} or {last}" if leading else last
+
+
+def format_named(name: str) -> "Format":
+    """Return the format that goes by `name`, as a header or ``--format`` gives it."""
+    return next(format for format in FORMATS if name in format.NAMES)
+
+
+def output_name(text: str) -> str | None:
+    """Return the one of `OUTPUT_NAMES` that the user means by `text`, or None if there is none."""
+    spelling = text.lower().replace("_", "-")
+    for format in OUTPUT_FORMATS:
+        name = format.ALIASES.get(spelling, spelling)
+        if name in format.NAMES:
+            return name
+    return None
+
+
+def _format_by_content(path: Path) -> "Format | None":
     head = paths.first_bytes(path)
     return next((format for format in FORMATS if format.recognises(path, head)), None)
 
 
-def read_headers(files: Files, context: ReadingContext) -> list[Header]:
-    """Read the headers of the files that the user named, each in its own format."""
-    names = paths.expand(files, _states_among)
-    formats = list(map(_known_format, names))
+def _format_by_ending(path: paths.PathLike) -> "Format | None":
+    ending = Path(path).suffix.lower()
+    return next((format for format in FORMATS if ending in format.ENDINGS), None)
+
+
+def read_headers(files: paths.Files, context: "ReadingContext") -> list["Header"]:
+    """Read the headers of the files that the user named, in that order, whatever their formats."""
+    all_paths = paths.expand(files, _states_among)
+    formats = [_known_format(path) for path in all_paths]
+    paths_by_format: dict[Format, list[Path]] = {}
+    for path, format in zip(all_paths, formats, strict=True):
+        paths_by_format.setdefault(format, []).append(path)
     readers = {
-        format: format.read_headers(
-            [name for name, own in zip(names, formats, strict=True) if own is format],
-            context,
-        )
-        for format in set(formats)
+        format: format.read_headers(its_paths, context)
+        for format, its_paths in paths_by_format.items()
     }
     headers: list[Header] = []
-    with progress.track("Reading headers", len(names)) as advance:
+    with progress.track("Reading headers", len(all_paths)) as advance:
         for format in formats:
             headers += next(readers[format])
             advance(1)
     return headers
 
 
-def _known_format(path: Path) -> Format:
-    if (format := format_of(path)) is None:
-        is_short = len(paths.first_bytes(path)) < 8
-        problem = "is empty or cut short" if is_short else "is not a NetCDF file, FA or GRIB"
-        raise DfiError(archive_advice(path) or f"{printable(path)} {problem}.")
-    return format
+def _known_format(path: Path) -> "Format":
+    """Return the format of a file, or refuse the file if no format recognises it."""
+    if format := _format_by_content(path):
+        return format
+    if advice := _archive_advice(path):
+        raise DfiError(advice)
+    if len(paths.first_bytes(path)) < _FEWEST_BYTES:
+        raise DfiError(f"{printable(path)} is empty or cut short.")
+    first, *rest = (format.TITLE for format in FORMAT_BY_LABEL.values())
+    raise DfiError(f"{printable(path)} is not a {_alternatives([f'{first} file', *rest])}.")
 
 
 def _states_among(folder: Path, files: list[Path]) -> list[Path]:
-    """Those in a known format, and those named as such: a damaged one must not be passed over."""
+    """Return those of a folder's files that hold states, and refuse a folder that has none."""
+    if states := [path for path in files if _seems_a_state(path)]:
+        return states
+    message = f"The directory {printable(folder)} holds no {format_titles()} file."
+    for path in files[:_MOST_ARCHIVES_TRIED]:
+        if advice := _archive_advice(path):
+            raise DfiError(f"{message} {advice}")
+    raise DfiError(message)
 
-    def is_state(path: Path) -> bool:
-        with suppress(DfiError):
-            return (
-                any(path.suffix.lower() in f.ENDINGS for f in FORMATS)
-                or format_of(path) is not None
-            )
+
+def _seems_a_state(path: Path) -> bool:
+    """Return whether a file has the ending or the content of a known format."""
+    if _format_by_ending(path):
+        return True  # A damaged state must be refused later, and not passed over here.
+    try:
+        return _format_by_content(path) is not None
+    except DfiError:
         return False
 
-    if not (found := list(filter(is_state, files))):
-        advice = next(filter(None, map(archive_advice, files[:20])), "")
-        raise DfiError(
-            f"The directory {printable(folder)} holds no NetCDF, FA or GRIB file. {advice}".strip()
-        )
-    return found
+
+def _archive_advice(path: Path) -> str | None:
+    """Return a message that says how to unpack a file, or None if the file is no archive."""
+    try:
+        head = paths.first_bytes(path)
+    except DfiError:
+        return None
+    for mark, (kind, command) in _ARCHIVES.items():
+        if head.startswith(mark):
+            return f"{printable(path)} is a {kind} archive. Unpack it first, with {command}."
+    return None
 
 
-def format_named(name: str) -> Format:
-    return next(format for format in FORMATS if name in format.NAMES)
+def writer_for(partial: Path, output: "Output", tiles: Mapping[str, "Shape"]) -> "Writer":
+    """Return a writer of `output` into the file `partial`, which gets its final name later.
 
-
-def writer_for(partial: Path, output: Output, tiles: Mapping[str, Shape]) -> Writer:
-    """That of the format asked for, or else of the state that the output takes after."""
-    is_netcdf = (
-        output.is_series or output.deflate or Path(output.target).suffix.lower() in netcdf.ENDINGS
-    )
-    name = output.format or (netcdf.NAMES[0] if is_netcdf else output.base.header.format)
-    if Path(output.target).suffix.lower() in (*fa.ENDINGS, *grib.ENDINGS) and name in netcdf.NAMES:
-        log.warning("%s is written as NetCDF, whatever its name.", printable(output.target))
-    return format_named(name).writer(partial, output, tiles)
+    The format is the one that is asked for, or else that of the state which the output takes
+    after. `tiles` gives the shape of the pieces in which each computed field will come.
+    """
+    by_ending = _format_by_ending(output.target)
+    if output.format:
+        format = format_named(output.format)
+    elif by_ending and by_ending.WRITES_ANY_STATE:
+        format = by_ending
+    elif output.is_series or output.deflate:
+        format = DEFAULT_FORMAT
+    else:
+        format = format_named(output.base.header.format)
+    if format.WRITES_ANY_STATE and by_ending not in (None, format):
+        target = printable(output.target)
+        log.warning("%s is written as %s, whatever its name.", target, format.TITLE)
+    return format.writer(partial, output, tiles)

@@ -1,1 +1,1 @@
-"""What each command does, as plain functions that return results."""
+"""Each module here does one command's work, as plain functions that return their results."""

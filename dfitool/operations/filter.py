@@ -1,4 +1,4 @@
-"""`dfitool filter`: one stage of a scheme, on stored states."""
+"""`dfitool filter` does one stage of a scheme, on stored states."""
 
 from collections.abc import Mapping
 
@@ -29,23 +29,56 @@ def filter_files(
 ) -> Result:
     """Filter one window of stored states, apply the scheme's formula, then LBIAS or LINCR.
 
-    The keywords are the flags of ``dfitool filter``.
+    Parameters
+    ----------
+    files : path or list of paths
+        The states of the window, as files, folders or globs.
+    output : path
+        The file to write.
+    configuration : Configuration, optional
+        The namelists, from `configure`. Without a step in them, that of the data is used.
+    stage : str, optional
+        The stage that the files belong to. By default it is the scheme's last.
+    initial : path, optional
+        The unfiltered state at the valid time. It gives what is not filtered, and scheme 3 and
+        LBIAS need it.
+    results : mapping of str to path, optional
+        The outputs of earlier stages under the stages' names, for schemes 4 and 5.
+    bias : path, optional
+        What an LBIAS run wrote, for LINCR.
+    at : str, optional
+        The valid time in ISO 8601, if the files hold more than one window.
+    running : bool
+        Whether to write the plain filtered state at every time where the window fits.
+    options : Options, optional
+        The choice of fields, and how files are read and written.
+
+    Returns
+    -------
+    Result
+        What was written to `output`.
+
+    Examples
+    --------
+    >>> configuration = dfitool.configure("fort.4")
+    >>> result = dfitool.filter_files("forward.nc", "filtered.nc", configuration)
     """
     if running and (initial or results or bias or at):
         raise DfiError("--running takes no --initial, --result, --bias or --at.")
     inputs = Inputs(configuration, options or Options())
     series = inputs.series(files)
     settings = settings_for(inputs, series)
-    chosen = scheme_for(settings).stage(stage)
-    weights = stage_weights(settings, chosen)
+    chosen_stage = scheme_for(settings).stage(stage)
+    weights = stage_weights(settings, chosen_stage)
     if running:
-        return filter_sliding(inputs, series, output, settings, chosen, weights)
-    extras = closing_inputs(inputs, settings, chosen, initial, results or {}, bias)
+        return filter_sliding(inputs, series, output, settings, chosen_stage, weights)
+    side_inputs = closing_inputs(inputs, settings, chosen_stage, initial, results or {}, bias)
     inputs.check_targets(output)
-    window = find_window(inputs, series, settings, chosen, weights, at, extras.values())
-    states = {name: extra.at(window.nearest, window.instant) for name, extra in extras.items()}
-    expression, kind, record = closing_formula(settings, chosen, window, states)
-    details = {"kind": kind, "stage": chosen.name, "donor": states.get(INITIAL)}
-    details |= {} if settings.enabled else {"centre": states.get(INITIAL)}
-    described = output_for(output, [record], window.fields, inputs.options, **details)
+    window = find_window(inputs, series, settings, chosen_stage, weights, at, side_inputs.values())
+    states = {name: side.at(window.nearest, window.instant) for name, side in side_inputs.items()}
+    expression, kind, time = closing_formula(settings, chosen_stage, window, states)
+    details = {"kind": kind, "stage": chosen_stage.name, "donor": states.get(INITIAL)}
+    if not settings.enabled:
+        details["centre"] = states.get(INITIAL)
+    described = output_for(output, [time], window.fields, inputs.options, **details)
     return write_sums({described: [expression]}, settings, inputs.options)

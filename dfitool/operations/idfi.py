@@ -1,15 +1,22 @@
-"""`dfitool idfi`: g + F(a) − F(g), in one pass."""
+"""`dfitool idfi` writes g + F(a) − F(g) in one pass, for a guess g and an analysis a."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from dfitool.config.configuration import Configuration
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Stored
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.files.paths import Files, PathLike
-from dfitool.operations.steps.inputs import Inputs, SideInput, settings_for
+from dfitool.operations.steps.inputs import (
+    TIME_SLACK,
+    Inputs,
+    SideInput,
+    first_only_state,
+    settings_for,
+)
 from dfitool.operations.steps.options import Options, Result
 from dfitool.operations.steps.provenance import check_filtered_pair, without_lacking
 from dfitool.operations.steps.selection import select_fields
@@ -24,6 +31,14 @@ from dfitool.states.series import State
 log = logging.getLogger(__name__)
 
 
+class _Terms(NamedTuple):
+    """These are the three terms of g + F(a) − F(g)."""
+
+    guess: Expression
+    filtered_analysis: Expression
+    filtered_guess: Expression
+
+
 def idfi_from_runs(
     analysis_run: Files,
     guess_run: Files,
@@ -36,38 +51,79 @@ def idfi_from_runs(
     at: str | None = None,
     options: Options | None = None,
 ) -> Result:
-    """Incremental DFI from the last stage's window of each run. See ``dfitool idfi``."""
+    """Write g + F(a) − F(g), by filtering the runs from the analysis a and from the guess g.
+
+    Parameters
+    ----------
+    analysis_run, guess_run : path or list of paths
+        The last stage's window of each run.
+    output : path
+        The file to write.
+    configuration : Configuration, optional
+        The namelists, from `configure`. Without a step in them, that of the data is used.
+    guess : path, optional
+        The guess itself. The runs of schemes 1 and 6 hold it already.
+    analysis : path, optional
+        The analysis itself. It gives the fields that are not filtered, and scheme 3 needs it.
+    increment : path, optional
+        A second file to write, with F(a) − F(g).
+    at : str, optional
+        The valid time in ISO 8601, if the inputs allow several.
+    options : Options, optional
+        The choice of fields, and how files are read and written.
+
+    Returns
+    -------
+    Result
+        What was written to `output`.
+
+    Examples
+    --------
+    >>> configuration = dfitool.configure("fort.4")
+    >>> result = dfitool.idfi_from_runs("a/", "g/", "out.nc", configuration, guess="guess.nc")
+    """
     inputs = Inputs(configuration, options or Options())
-    runs = inputs.series(analysis_run), inputs.series(guess_run)
-    settings = settings_for(inputs, runs[0])
+    analysis_series = inputs.series(analysis_run)
+    guess_series = inputs.series(guess_run)
+    settings = settings_for(inputs, analysis_series)
     scheme = scheme_for(settings)
     stage = scheme.stage()
-    raise_if_any(_lacking(scheme, guess is not None, analysis is not None))
-    extras = [
-        inputs.side_input(file, flag) if file is not None else None
-        for file, flag in ((analysis, "--analysis"), (guess, "--guess"))
-    ]
+    raise_if_any(_lacking_inputs(scheme, guess is not None, analysis is not None))
+    analysis_input = _optional_input(inputs, analysis, "--analysis")
+    guess_input = _optional_input(inputs, guess, "--guess")
     inputs.check_targets(output, increment)
     weights = stage_weights(settings, stage)
 
-    given = list(filter(None, extras))
-    of_analysis, of_guess = (
-        find_window(inputs, r, settings, stage, weights, at, given) for r in runs
+    side_inputs = [side for side in (analysis_input, guess_input) if side]
+    analysis_window, guess_window = (
+        find_window(inputs, series, settings, stage, weights, at, side_inputs)
+        for series in (analysis_series, guess_series)
     )
-    reference, fields = of_analysis.nearest, of_analysis.fields
-    _check_same_time(of_analysis, of_guess)
-    a, g = (extra.at(reference, of_analysis.instant) if extra else None for extra in extras)
-    check_donor(reference, a, fields)
+    _check_same_time(analysis_window, guess_window)
+    analysis_state, guess_state = (
+        side.at(analysis_window.nearest, analysis_window.instant) if side else None
+        for side in (analysis_input, guess_input)
+    )
+    fields = analysis_window.fields
+    check_donor(analysis_window.nearest, analysis_state, fields)
 
     if settings.enabled:
-        unfiltered_guess = Stored(g or of_guess.unfiltered("--guess"))
-        f_a = of_analysis.scheme_result(scheme, {INITIAL: a} if a else {})
-        f_g = of_guess.scheme_result(scheme, {INITIAL: g} if g else {})
-        terms = unfiltered_guess, f_a, f_g
+        terms = _Terms(
+            Stored(guess_state or guess_window.unfiltered("--guess")),
+            _filtered(analysis_window, scheme, analysis_state),
+            _filtered(guess_window, scheme, guess_state),
+        )
     else:
-        log.warning("LDFI is off, so the output is the unfiltered analysis, %s.", a or reference)
-        terms = Stored(g or of_guess.nearest), Stored(a or reference), Stored(g or of_guess.nearest)
-    return _write(inputs, settings, terms, of_analysis.record, fields, a, output, increment)
+        unfiltered_analysis = analysis_state or analysis_window.nearest
+        unfiltered_guess = guess_state or guess_window.nearest
+        log.warning(
+            "LDFI is off, so the output is the unfiltered analysis, %s.", unfiltered_analysis
+        )
+        terms = _Terms(
+            Stored(unfiltered_guess), Stored(unfiltered_analysis), Stored(unfiltered_guess)
+        )
+    time = analysis_window.record
+    return _write(inputs, settings, terms, time, fields, analysis_state, output, increment)
 
 
 def idfi_from_filtered(
@@ -82,45 +138,84 @@ def idfi_from_filtered(
     at: str | None = None,
     options: Options | None = None,
 ) -> Result:
-    """Incremental DFI from states that any scheme has filtered. See ``dfitool idfi``."""
+    """Write g + F(a) − F(g), from an analysis a and a guess g that any scheme has filtered.
+
+    Parameters
+    ----------
+    filtered_analysis, filtered_guess : path
+        F(a) and F(g), which must come from the same filter.
+    guess : path
+        The unfiltered guess.
+    output : path
+        The file to write.
+    configuration : Configuration, optional
+        The namelists, from `configure`. No filter is applied, so they need give no step.
+    analysis : path, optional
+        The unfiltered analysis, which then gives the fields that are not filtered.
+    increment : path, optional
+        A second file to write, with F(a) − F(g).
+    at : str, optional
+        The valid time in ISO 8601, if the inputs allow several.
+    options : Options, optional
+        The choice of fields, and how files are read and written.
+
+    Returns
+    -------
+    Result
+        What was written to `output`.
+
+    Examples
+    --------
+    >>> result = dfitool.idfi_from_filtered("fa.nc", "fg.nc", "guess.nc", "out.nc")
+    """
     inputs = Inputs(configuration, options or Options())
-    extras = [
+    required = [
         inputs.side_input(filtered_analysis, "--filtered-analysis"),
         inputs.side_input(filtered_guess, "--filtered-guess"),
         inputs.side_input(guess, "--guess"),
-        *([inputs.side_input(analysis, "--analysis")] if analysis is not None else []),
     ]
+    analysis_input = _optional_input(inputs, analysis, "--analysis")
     inputs.check_targets(output, increment)
-    first, instant = _valid_time(extras, at)
-    f_a, f_g, g, *rest = (extra.at(first, instant) for extra in extras)
+    reference, instant = _valid_time([side for side in (*required, analysis_input) if side], at)
+    f_a, f_g, g = (side.at(reference, instant) for side in required)
+    a = analysis_input.at(reference, instant) if analysis_input else None
     fields = select_fields(
         [f_a.header],
         without_lacking(inputs.options, [f_a.header, f_g.header]),
-        [state.header for state in (f_g, g, *rest)],
+        [state.header for state in (f_g, g, a) if state],
     )
     check_filtered_pair(f_a.header, f_g.header, fields)
-    a = rest[0] if rest else None
     check_donor(f_a, a, fields)
-    terms = Stored(g), Stored(f_a), Stored(f_g)
+    terms = _Terms(Stored(g), Stored(f_a), Stored(f_g))
     return _write(inputs, None, terms, OutputTime(f_a), fields, a, output, increment)
+
+
+def _optional_input(inputs: Inputs, file: PathLike | None, flag: str) -> SideInput | None:
+    return None if file is None else inputs.side_input(file, flag)
+
+
+def _filtered(window: Window, scheme: Scheme, initial: State | None) -> Expression:
+    """Return F(X) for the run that `window` belongs to. X is `initial`, if that was given."""
+    return window.scheme_result(scheme, {INITIAL: initial} if initial else {})
 
 
 def _write(
     inputs: Inputs,
     settings: Settings | None,
-    terms: tuple[Expression, Expression, Expression],
-    record: OutputTime,
+    terms: _Terms,
+    time: OutputTime,
     fields: Sequence[str],
     analysis: State | None,
     output: PathLike,
     increment: PathLike | None,
 ) -> Result:
+    """Write the incremental state to `output`, and F(a) − F(g) to any `increment`."""
     guess, filtered_analysis, filtered_guess = terms
     state = formulas.incremental(guess, filtered_analysis, filtered_guess)
-    check_alike(record.state, state.states(), fields)
+    check_alike(time.state, state.states(), fields)
     if settings and not settings.enabled:
-        state = filtered_analysis  # a itself, without the rounding of g + a − g
-    described = output_for(output, [record], fields, inputs.options, donor=analysis)
+        state = filtered_analysis  # This is a itself, without the rounding of g + a − g.
+    described = output_for(output, [time], fields, inputs.options, donor=analysis)
     if settings and not settings.enabled:
         described = replace(described, centre=analysis)
     outputs = {described: [state]}
@@ -130,41 +225,52 @@ def _write(
     return write_sums(outputs, settings, inputs.options)
 
 
-def _lacking(scheme: Scheme, has_guess: bool, has_analysis: bool) -> list[str]:
-    said, problems = f"NEDFI={scheme.number}", []
+def _lacking_inputs(scheme: Scheme, has_guess: bool, has_analysis: bool) -> list[str]:
+    """Return a message for each input that the scheme needs besides the two runs, and lacks."""
+    setting = f"NEDFI={scheme.number}"
     if scheme.earlier_results:
         return [
-            f"{said} needs more than the last window of each run. "
+            f"{setting} needs more than the last window of each run. "
             "Filter each with `dfitool filter` "
             "(see `dfitool plan`), then give --filtered-analysis, --filtered-guess and --guess."
         ]
+    problems = []
     if not has_guess and not scheme.window_holds_unfiltered:
         problems.append(
-            f"{said} needs the guess itself: give it with --guess FILE. The centre of the guess "
+            f"{setting} needs the guess itself: give it with --guess FILE. The centre of the guess "
             "run's window is not the guess, but a model run's way back to its time."
         )
     if not has_analysis and scheme.corrects_with_initial:
-        problems.append(f"{said} corrects with the analysis itself: give it with --analysis FILE.")
+        problems.append(
+            f"{setting} corrects with the analysis itself: give it with --analysis FILE."
+        )
     return problems
 
 
-def _check_same_time(first: Window, second: Window) -> None:
-    one, other = first.nearest, second.nearest
-    slack = max(one.header.time.quantum, other.header.time.quantum) + 0.01
-    if one.is_dated and other.is_dated and abs(one.instant - other.instant) > slack:
-        check_alike(one, [other], first.fields)  # another calendar is the likelier cause
+def _check_same_time(analysis_window: Window, guess_window: Window) -> None:
+    """Refuse two runs whose windows are centred on different times."""
+    analysis, guess = analysis_window.nearest, guess_window.nearest
+    slack = max(analysis.header.time.quantum, guess.header.time.quantum) + TIME_SLACK
+    if analysis.is_dated and guess.is_dated and abs(analysis.instant - guess.instant) > slack:
+        check_alike(analysis, [guess], analysis_window.fields)  # Their calendars may well differ.
         raise DfiError(
-            f"The two runs are valid at different times: the analysis run is centred on {one}, "
-            f"the guess run on {other}."
+            "The two runs are valid at different times: the analysis run is centred on "
+            f"{analysis}, the guess run on {guess}."
         )
 
 
-def _valid_time(extras: Sequence[SideInput], at: str | None) -> tuple[State, float]:
-    series = extras[0].series
+def _valid_time(side_inputs: Sequence[SideInput], at: str | None) -> tuple[State, float]:
+    """Return a state that gives the calendar, and the instant at which the result is valid.
+
+    That is the time `at`, or else the time of the first input that holds only one state.
+    """
+    series = side_inputs[0].series
     if at is not None:
         instant = series.parse(at)
         nearest = min(series.instants, key=lambda known: abs(known - instant))
-        return series.first, float(nearest) if abs(nearest - instant) < 1 else instant
-    if state := next(filter(None, (extra.only_state for extra in extras)), None):
+        if abs(nearest - instant) < 1:  # A typed time may leave out the fraction of a second.
+            instant = float(nearest)
+        return series.first, instant
+    if state := first_only_state(side_inputs):
         return state, state.instant
     raise DfiError(f"Every input holds several times ({series.span()}). Choose one with --at.")

@@ -1,6 +1,6 @@
-"""What a file format provides: it recognises a file, reads headers, and writes.
+"""These classes say what a file format provides: it recognises files, reads headers and writes.
 
-Fetching blocks is a method of its kind of `Header`.
+A format fetches blocks of values through a method of its own subclass of `Header`.
 """
 
 from abc import ABC, abstractmethod
@@ -26,51 +26,82 @@ class ReadingContext(NamedTuple):
 
 
 class Format(Protocol):
-    """A package in `formats/`. Until one of the last two is called, it imports nothing heavy."""
+    """A package in `formats/` has these constants and functions in its ``__init__.py``.
+
+    It imports nothing heavy until `read_headers` or `writer` is called.
+    """
+
+    @property
+    def TITLE(self) -> str:
+        """Return what messages and help call the format, such as "GRIB"."""
 
     @property
     def NAMES(self) -> tuple[str, ...]:
-        """What its headers give as their format."""
+        """Return the names that its headers give as their format, one for each variant."""
+
+    @property
+    def ALIASES(self) -> Mapping[str, str]:
+        """Return further spellings of `NAMES` for ``--format``, in lower case with hyphens."""
 
     @property
     def ENDINGS(self) -> tuple[str, ...]:
-        """Of its files' names; the first is for those that dfitool names."""
+        """Return the endings of its files' names. Files that dfitool names get the first."""
+
+    @property
+    def HAS_FILE_PER_STEP(self) -> bool:
+        """Return whether each time needs a file to itself, so that a model run is a folder."""
+
+    @property
+    def WRITES_ANY_STATE(self) -> bool:
+        """Return whether it can write a state that was read from another format."""
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        """`head` is the file's first bytes."""
+        """Return whether the file at `path`, whose first bytes are `head`, has this format."""
 
     def read_headers(
         self, paths: Sequence[Path], context: ReadingContext
     ) -> Iterator[Sequence[Header]]:
-        """Yield for each file of a series its header, one for each time, or none if no state."""
+        """Yield the headers of each file in turn.
+
+        A file may have one header, one for each of its times, or none if it holds no state.
+        """
 
     def writer(self, partial: Path, output: Output, tiles: Mapping[str, Shape]) -> "Writer":
-        """`tiles` are the shapes of the pieces in which the computed fields will come."""
+        """Return a writer of `output` into the file `partial`, which gets its final name later.
+
+        `tiles` gives the shape of the pieces in which each computed field will come.
+        """
 
 
 class Writer(ABC):
-    """An output while it is being written. Between entering and leaving, pieces come in any order.
+    """A writer fills one output file. Inside its ``with`` block, pieces come in any order.
 
-    A format whose records are packed whole keeps a record's pieces until it has them all.
+    A format that packs each level whole keeps a level's pieces until it has them all.
     """
 
     def __init__(self, partial: Path, output: Output, tiles: Mapping[str, Shape]) -> None:
-        self.partial, self.output, self.tiles = partial, output, tiles
+        self.partial = partial
+        self.output = output
+        self.tiles = tiles
         self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
 
     @abstractmethod
-    def __enter__(self) -> Self: ...
+    def __enter__(self) -> Self:
+        """Make the file ready to take pieces."""
 
     @abstractmethod
-    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None: ...
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        """Close the file, having completed it unless an exception of some `kind` was raised."""
 
     @abstractmethod
     def encoder(self, name: str) -> Encoder:
-        """How the workers are to prepare a field's values."""
+        """Return the encoder with which the workers prepare the values of the field `name`."""
 
     @abstractmethod
-    def store(self, piece: Piece) -> None: ...
+    def store(self, piece: Piece) -> None:
+        """Put one encoded piece of a field in its place in the file."""
 
     def write(self, piece: Piece) -> None:
+        """Store a piece, and add its counts of missing and clipped values to its field's."""
         self.tallies[piece.name].add(piece.tally)
         self.store(piece)

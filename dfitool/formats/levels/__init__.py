@@ -1,1 +1,1 @@
-"""What FA and GRIB share: each level of a field is a record, with a packing of its own."""
+"""FA and GRIB share this code, because both pack and store each level of a field by itself."""

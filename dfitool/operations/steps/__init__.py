@@ -1,1 +1,1 @@
-"""The steps that commands share."""
+"""These modules hold the steps that several commands share."""

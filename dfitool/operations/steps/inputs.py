@@ -1,7 +1,7 @@
-"""Opening the files that the user named."""
+"""This module opens the files that the user named, as series and single states."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,6 +33,9 @@ from dfitool.states.window_finder import usual_spacing
 
 log = logging.getLogger(__name__)
 
+#: Equal times may differ by this many seconds, on top of the precision of their files.
+TIME_SLACK = 0.01
+
 
 def headers_of(
     files: paths.Files, time_variable: str | None = None, earlier: Sequence[Header] = ()
@@ -46,22 +49,27 @@ def headers_of(
 
 
 class Inputs:
-    """Opens an operation's files, and remembers them so that none is overwritten."""
+    """This opens an operation's files, and remembers their `paths` so that none is overwritten."""
 
     def __init__(self, configuration: Configuration | None, options: Options) -> None:
-        self.configuration, self.options = configuration, options
+        self.configuration = configuration
+        self.options = options
         self.paths: list[Path] = list(namelist_paths(configuration)) if configuration else []
         self._opened: list[Header] = []
 
     def check_targets(self, *targets: paths.PathLike | None) -> None:
+        """Refuse to write to an input, or over any file unless the options allow it."""
         check_targets(targets, self.options.overwrite, self.paths)
 
     def series(self, files: paths.Files, kinds: Collection[str] = ("state",)) -> Series:
+        """Open `files` as one series, and refuse any file that is not of one of the `kinds`."""
         return self.series_of(self._headers(files, kinds))
 
     def _headers(self, files: paths.Files, kinds: Collection[str] = ("state",)) -> list[Header]:
+        """Read and remember the headers of `files`, which must be of one of the `kinds`."""
         named = paths.as_list(files)
         headers = headers_of(named, self.options.time_variable, self._opened)
+        # Headers that share their variables are alike, so one of them is enough to keep.
         self._opened += {id(header.variables): header for header in headers}.values()
         self.paths += [path for header in headers for path in header.stamps]
         self.paths += paths.list_files(named)
@@ -84,14 +92,20 @@ class Inputs:
         ]
 
     def series_of(self, headers: Sequence[Header]) -> Series:
-        is_undated = self.options.in_order and any(h.time.instants is None for h in headers)
-        return ordered_series(headers) if is_undated else dated_series(headers)
+        """Return the states of `headers` in the order of their times.
+
+        Under ``--in-order``, states that tell no time stay in the order given.
+        """
+        if self.options.in_order and any(header.time.instants is None for header in headers):
+            return ordered_series(headers)
+        return dated_series(headers)
 
     def side_input(self, file: paths.PathLike, flag: str, kind: str = "state") -> "SideInput":
+        """Open a `file` of one `kind`, which the user gave with the option `flag`."""
         return SideInput(self.series([file], (kind,)), flag)
 
     def starting_state(self, file: paths.PathLike, at: str | None) -> State:
-        """The state that a model is to start from."""
+        """Return the state that a model is to start from: the file's only one, or that at `at`."""
         headers = self._headers([file])
         if headers[0].time.instants is None:
             raise DfiError(
@@ -102,17 +116,21 @@ class Inputs:
 
 @plain_class
 class SideInput:
-    """A file given beside the window, such as ``--initial``."""
+    """A side input is a file that is given beside the window, such as ``--initial``.
+
+    Messages call it by its `flag`.
+    """
 
     series: Series
     flag: str
 
     @property
     def only_state(self) -> State | None:
+        """Return the file's state if it holds just one, and None if it holds several."""
         return self.series.first if len(self.series.instants) == 1 else None
 
     def chosen(self, at: str | None) -> State:
-        """Its only state, or the one that ``--at`` names."""
+        """Return the state at the time that the user typed as `at`, or else the only state."""
         series = self.series
         if at is None and self.only_state is None:
             raise DfiError(
@@ -122,7 +140,10 @@ class SideInput:
         return self.at(series.first, instant, "--at asks for")
 
     def at(self, reference: State, instant: float, why: str = "the result is valid at") -> State:
-        """Its state at `instant`, a time of the series that `reference` belongs to."""
+        """Return the state at `instant`, a time of the series that `reference` belongs to.
+
+        If there is none, the refusal puts the words `why` before the time that is wanted.
+        """
         series = self.series
         if not (reference.is_dated and series.first.is_dated):
             if self.only_state is None:
@@ -132,7 +153,7 @@ class SideInput:
             return self.only_state
         check_calendars(reference.header, series.first.header)
         nearest = int(np.argmin(np.abs(series.instants - instant)))
-        slack = max(series.quantum, reference.header.time.quantum) + 0.01
+        slack = max(series.quantum, reference.header.time.quantum) + TIME_SLACK
         if abs(series.instants[nearest] - instant) > slack:
             raise DfiError(
                 f"{self.flag} {series.label} has {series.span()}, but {why} "
@@ -145,10 +166,18 @@ class SideInput:
         return single_state(moment, names)
 
 
+def first_only_state(side_inputs: Iterable[SideInput]) -> State | None:
+    """Return the state of the first input that holds only one, or None if all hold several."""
+    return next((side.only_state for side in side_inputs if side.only_state), None)
+
+
 def settings_for(
     inputs: Inputs, series: Series, default_scheme: int = BACKWARD_THEN_FORWARD
 ) -> Settings:
-    """The settings, with the step of the data where the namelists give none."""
+    """Return the settings in force, with the step of `series` if the namelists give none.
+
+    `default_scheme` is the value of NEDFI if they do not give that.
+    """
     if has_step(inputs.configuration):
         return resolve(inputs.configuration, default_scheme=default_scheme)
     if not series.first.is_dated:

@@ -1,7 +1,7 @@
-"""`dfitool filter --running`: the plain filtered state wherever the window fits."""
+"""`dfitool filter --running` writes the plain filtered state wherever the window fits."""
 
-import itertools
 import logging
+from collections.abc import Sequence
 
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Formula, Sliding, Stored
@@ -27,6 +27,10 @@ def filter_sliding(
     stage: Stage,
     weights: Weights,
 ) -> Result:
+    """Filter every window of `series` with the `weights`, and write the results as one series.
+
+    Neither the scheme's formula nor LBIAS or LINCR is applied.
+    """
     inputs.check_targets(output)
     finder = window_finder(series, settings, stage)
     series = finder.series
@@ -36,28 +40,52 @@ def filter_sliding(
     if skipped := len(series.instants) - finder.size + 1 - len(starts):
         log.warning("%s has gaps or uneven steps: %d windows are left out.", series.label, skipped)
 
-    groups = [list(g) for _, g in itertools.groupby(enumerate(starts), lambda p: p[1] - p[0])]
-    spans = [range(group[0][1], group[-1][1] + finder.size) for group in groups]
+    spans = _spans(starts, finder.size)
     used = sorted({index for span in spans for index in span})
-    moments, centre = [series.moments[index] for index in used], nearest_position(weights)
+    moments = [series.moments[index] for index in used]
+    centre = nearest_position(weights)
     fields = select_fields(headers_in(moments, centre), inputs.options)
     states = dict(zip(used, checked_states(moments, moments[centre][0], fields), strict=True))
 
-    is_moved = settings.enabled and not is_centred(weights)
-    first_valid = valid_instant(series, starts[0], weights)
-
-    def moved_instant(start: int) -> float:
-        """Counted in whole steps, or the rounding of stored times would make the series uneven."""
-        elapsed = series.instants[start] - series.instants[starts[0]]
-        on_step = round(elapsed / weights.dt) * weights.dt
-        return first_valid + float(on_step if abs(on_step - elapsed) <= series.quantum else elapsed)
-
-    records = [
-        OutputTime(states[i + centre], moved_instant(i) if is_moved else None) for i in starts
-    ]
-    formula: Formula = Sliding([[states[i] for i in span] for span in spans], weights)
+    if settings.enabled and not is_centred(weights):
+        instants = _instants_between_steps(series, starts, weights)
+        times = [OutputTime(states[start + centre], instants[start]) for start in starts]
+    else:
+        times = [OutputTime(states[start + centre]) for start in starts]
+    formula: Formula = Sliding([[states[index] for index in span] for span in spans], weights)
     if not settings.enabled:
         log.warning("LDFI is off, so the output holds the unfiltered states.")
-        formula = [Stored(record.state) for record in records]
-    described = output_for(output, records, fields, inputs.options, is_series=True)
+        formula = [Stored(time.state) for time in times]
+    described = output_for(output, times, fields, inputs.options, is_series=True)
     return write_sums({described: formula}, settings, inputs.options)
+
+
+def _spans(starts: Sequence[int], size: int) -> list[range]:
+    """Return the indices of the states that each unbroken run of windows covers.
+
+    The windows are `size` states long, and begin at the rising indices `starts`.
+    """
+    spans: list[range] = []
+    for start in starts:
+        stop = start + size
+        if spans and spans[-1].stop == stop - 1:
+            spans[-1] = range(spans[-1].start, stop)
+        else:
+            spans.append(range(start, stop))
+    return spans
+
+
+def _instants_between_steps(
+    series: Series, starts: Sequence[int], weights: Weights
+) -> dict[int, float]:
+    """Return the valid time of the window at each of `starts`, for a filter that is not centred."""
+    first_valid = valid_instant(series, starts[0], weights)
+    instants = {}
+    for start in starts:
+        elapsed = series.instants[start] - series.instants[starts[0]]
+        # Whole steps are counted, or the rounding of stored times would make the series uneven.
+        in_whole_steps = round(elapsed / weights.dt) * weights.dt
+        if abs(in_whole_steps - elapsed) <= series.quantum:
+            elapsed = in_whole_steps
+        instants[start] = first_valid + float(elapsed)
+    return instants
