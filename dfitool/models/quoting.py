@@ -1,4 +1,4 @@
-"""Putting a value into a shell's script so that it arrives whole, whatever quotes surround it."""
+"""A value must arrive whole in a shell's script, whatever quotes surround its placeholder."""
 
 import os
 import re
@@ -8,12 +8,14 @@ from contextlib import suppress
 
 _SHELL = re.compile(r"(ba|da|a|k|mk|z|c|tc)?sh")
 _OPTIONS_UP_TO_SCRIPT = re.compile(r"([-+]\S*[oO] \w+ |[-+]\S+ )*-[a-zA-Z]*c[a-zA-Z]*( -\S+)*")
+#: An escaped character, `$(`, `<<<`, the announcement of a here-document, or any one character.
 _PIECE = re.compile(r"""(?s)\\.|\$\(|<<<|<<-?[ \t]*(?P<ending>[\\'"]?[A-Za-z_][\w'"-]*)|.""")
+#: What closes each quote, bracket or comment.
 _CLOSING = {"'": "'", '"': '"', "`": "`", "(": ")", "$(": ")", "#": "\n"}
 
 
 def script_follows(words: Sequence[str]) -> bool:
-    """Whether these words end in the likes of ``sh -c`` or ``bash -o pipefail -ec``."""
+    """Return whether these words end in the likes of ``sh -c`` or ``bash -o pipefail -ec``."""
     return any(
         _SHELL.fullmatch(os.path.basename(word))
         and _OPTIONS_UP_TO_SCRIPT.fullmatch(" ".join(words[index + 1 :]))
@@ -22,12 +24,12 @@ def script_follows(words: Sequence[str]) -> bool:
 
 
 def quoted(value: str, before: str) -> str:
-    """`value` as it must be written in a script, after the text `before`."""
+    """Return `value` as it must be written in a script, where it follows the text `before`."""
     if not value or shlex.quote(value) == value:
         return value
     opened = _still_open(before)
     innermost = opened[-1] if opened else ""
-    if innermost.startswith("<<"):
+    if innermost.startswith("<<"):  # a here-document, which is literal if its ending is quoted
         is_literal = any(mark in innermost for mark in "\\'\"")
         return value if is_literal else _escaped(value)
     quote = innermost if innermost in ("'", '"') else ""
@@ -40,31 +42,46 @@ def quoted(value: str, before: str) -> str:
 
 
 def _escaped(value: str) -> str:
+    """Return `value` with a backslash before what a here-document or backticks expand."""
     return re.sub(r"[\\$`]", r"\\\g<0>", value)
 
 
 def _still_open(script: str) -> list[str]:
-    """The quotes, brackets, comment or here-document that `script` ends in, outermost first."""
+    """Return the quotes, brackets, comment or here-document that `script` ends in.
+
+    Each is given by the text that opened it, the outermost first.
+    """
     opened: list[str] = []
-    documents: list[str] = []  # announced on this line, and beginning on the next
+    announced: list[str] = []  # the endings of the here-documents that begin on the next line
     position = 0
     while match := _PIECE.match(script, position):
-        piece, position = match[0], match.end()
-        innermost = opened[-1] if opened else ""
-        if innermost in ("'", "#") and piece != _CLOSING[innermost]:
-            position = match.start() + 1  # here even a backslash means nothing
-        elif piece == _CLOSING.get(innermost):
-            opened.pop()
-        elif innermost == '"':
-            opened += [piece] if piece in ("`", "$(") else []
-        elif match["ending"]:
-            documents.append(match["ending"])
-        elif piece in _CLOSING and (piece != "#" or script[: position - 1][-1:] in " \t\n;&|("):
-            opened.append(piece)
-        while piece == "\n" and documents:
-            ending = documents.pop(0)
+        position = _take_piece(match, opened, announced)
+        while match[0] == "\n" and announced:
+            ending = announced.pop(0)
             last_line = re.compile(r"(?m)^\t*" + re.sub(r"""[\\'"]""", "", ending) + r"\n")
             if not (end := last_line.search(script, position)):
                 return [f"<<{ending}"]
             position = end.end()
     return opened
+
+
+def _take_piece(match: re.Match[str], opened: list[str], announced: list[str]) -> int:
+    """Update the two lists for one piece of a script, and return where the next piece begins."""
+    piece = match[0]
+    innermost = opened[-1] if opened else ""
+    if piece == _CLOSING.get(innermost):
+        opened.pop()
+    elif innermost in ("'", "#"):
+        return match.start() + 1  # here even a backslash means nothing
+    elif innermost == '"':
+        if piece in ("`", "$("):
+            opened.append(piece)
+    elif match["ending"]:
+        announced.append(match["ending"])
+    elif piece in _CLOSING and (piece != "#" or _begins_a_word(match)):
+        opened.append(piece)
+    return match.end()
+
+
+def _begins_a_word(match: re.Match[str]) -> bool:
+    return match.start() == 0 or match.string[match.start() - 1] in " \t\n;&|("

@@ -1,4 +1,4 @@
-"""`dfitool example`: a case for the built-in model."""
+"""`dfitool example` writes the files of a case for the built-in model."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,16 +19,22 @@ _START = "2020-01-01 00:00:00"
 
 
 def write_example(name: str, folder: Path, command: str, overwrite: bool) -> list[Path]:
+    """Write the namelist and the states of the case `name` into `folder`, and return their paths.
+
+    `command` goes into the history of each state's file.
+    """
     case = CASES[name]()
     states = {"guess.nc": {0.0: case.guess}, "analysis.nc": {0.0: case.analysis}}
-    states |= {"boundaries.nc": case.boundaries} if case.boundaries else {}
+    if case.boundaries:
+        states["boundaries.nc"] = case.boundaries
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise DfiError(f"Cannot make the folder {printable(folder)}: {error.strerror}.") from error
-    paths = [folder / file_name for file_name in ("fort.4", *states)]
+    namelist = folder / "fort.4"
+    paths = [namelist, *(folder / file_name for file_name in states)]
     atomic.check_targets(paths, overwrite, ())
-    atomic.write_bytes(paths[0], case.namelist.encode(), overwrite)
+    atomic.write_bytes(namelist, case.namelist.encode(), overwrite)
     for file_name, series in states.items():
         _write_states(folder / file_name, case.domain, series, command, overwrite)
     return paths
@@ -37,11 +43,14 @@ def write_example(name: str, folder: Path, command: str, overwrite: bool) -> lis
 def _write_states(
     target: PathLike, domain: Domain, states: Mapping[float, Fields], command: str, overwrite: bool
 ) -> None:
-    """`states` are keyed by seconds after the examples' start."""
-    basis, (rows, columns) = domain.basis, domain.shape
+    """Write a file for the built-in model, with `states` keyed by seconds after the start."""
+    basis = domain.basis
+    rows, columns = domain.shape
+    length_y, length_x = basis.domain_lengths()
     layout = {
         "grid_type": "bifourier",
-        **dict(zip(("domain_length_y", "domain_length_x"), basis.domain_lengths(), strict=True)),
+        "domain_length_y": length_y,
+        "domain_length_x": length_x,
         "grid_points_x": columns,
         "grid_points_y": rows,
         "extension_zone_points": basis.extension,
@@ -58,5 +67,7 @@ def _write_states(
         file.add("zs", SPECTRAL, domain.surface, long_name=ground, units="m2 s-2", **layout)
         for name, (dimensions, long_name, units) in PROGNOSTIC.items():
             values = np.stack([state[name] for state in states.values()])
-            own = layout if dimensions == SPECTRAL else {}
-            file.add(name, ["time", *dimensions], values, long_name=long_name, units=units, **own)
+            attributes = layout if dimensions == SPECTRAL else {}
+            file.add(
+                name, ["time", *dimensions], values, long_name=long_name, units=units, **attributes
+            )

@@ -1,4 +1,4 @@
-"""The schemes of Yessad (2018, section 2.3), as stages, legs and a closing correction."""
+"""Each scheme of Yessad (2018, section 2.3) is data: stages, legs and a closing correction."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -9,7 +9,7 @@ INITIAL = "initial"
 
 
 class Snapshot(NamedTuple):
-    """The unfiltered state at one step of a leg."""
+    """A snapshot names the unfiltered state at one step of a leg."""
 
     leg: str
     step: int
@@ -23,6 +23,8 @@ StateName: TypeAlias = str | Snapshot
 
 
 class PlannedLeg(NamedTuple):
+    """A planned leg is one model run of a scheme, with the state from which it starts."""
+
     name: str
     start: StateName
     start_offset: float  # seconds after t₀
@@ -33,7 +35,7 @@ class PlannedLeg(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """The legs that lead to one filtered window."""
+    """A stage is made of the legs that lead to one filtered window."""
 
     name: str
     legs: tuple[PlannedLeg, ...]  # those to run; a leg shared with an earlier stage is not here
@@ -42,15 +44,18 @@ class Stage(NamedTuple):
     adiabatic: bool  # whether RTDFIA and NSTDFIA govern the window, or RTDFI and NSTDFI
 
     def position(self, leg: PlannedLeg, step: int) -> int:
-        """Where a step of one of the window's legs stands in it, counted from the earliest."""
-        if len(self.window) == 2:
+        """Return where a step of one of the window's legs stands, counted from the earliest."""
+        if len(self.window) == 2:  # the two legs run away from the centre
             origin = self.sampling.half_steps
         else:
             origin = 0 if leg.dt > 0 else leg.steps
         return origin + (step if leg.dt > 0 else -step)
 
     def snapshot(self, position: int) -> Snapshot:
-        """The inverse of `position`. A start that two legs share is taken from the first."""
+        """Return the step that stands at `position` in the window, counted from the earliest.
+
+        A start that two legs share is taken from the first of them.
+        """
         for leg in self.window:
             step = (position - self.position(leg, 0)) * (1 if leg.dt > 0 else -1)
             if 0 <= step <= leg.steps:
@@ -59,44 +64,62 @@ class Stage(NamedTuple):
 
     @property
     def start_offset(self) -> float:
-        """Seconds from t₀ to the earliest state of the window."""
+        """Return the seconds from t₀ to the earliest state of the window."""
         leg = self.window[0]
         return leg.start_offset + min(0.0, leg.dt * leg.steps)
 
 
+class Correction(NamedTuple):
+    """A correction adds one state to the filtered state of a scheme, and subtracts another."""
+
+    added: StateName
+    subtracted: StateName
+
+
 class Scheme(NamedTuple):
-    """F(X₀) = `base` + `added` − `subtracted`, or just `base`."""
+    """A scheme is one value of NEDFI.
+
+    Its result F(X₀) is the filtered state of the stage `base`. With a `correction` it is
+    base + added − subtracted.
+    """
 
     number: int
     title: str
     stages: tuple[Stage, ...] = ()
     base: str = INITIAL
-    correction: tuple[StateName, StateName] | None = None  # (added, subtracted)
+    correction: Correction | None = None
 
     @property
     def legs(self) -> tuple[PlannedLeg, ...]:
+        """Return the legs of all stages, in the order in which they run."""
         return tuple(leg for stage in self.stages for leg in stage.legs)
 
     @property
     def cost(self) -> int:
+        """Return the number of model steps in all legs together."""
         return sum(leg.steps for leg in self.legs)
 
     @property
     def passes(self) -> int:
-        """How often a wave of a linear model meets the filter."""
-        return 1 + any(leg.start in [s.name for s in self.stages] for leg in self.legs)
+        """Return how often a wave of a linear model meets the filter: once or twice."""
+        filtered_states = {stage.name for stage in self.stages}
+        return 2 if any(leg.start in filtered_states for leg in self.legs) else 1
 
     @property
     def terms(self) -> tuple[StateName, ...]:
+        """Return the states in the closing formula: the base, then any added and subtracted."""
         return (self.base, *(self.correction or ()))
 
     @property
     def formula(self) -> str:
-        return "{} + {} - {}".format(*self.terms) if self.correction else self.base
+        """Return the closing formula as text for the user."""
+        if self.correction is None:
+            return self.base
+        return f"{self.base} + {self.correction.added} - {self.correction.subtracted}"
 
     @property
     def earlier_results(self) -> list[str]:
-        """The stages before the last whose filtered states enter the formula."""
+        """Return the stages before the last whose filtered states enter the formula."""
         return [stage.name for stage in self.stages[:-1] if stage.name in self.terms]
 
     @property
@@ -111,11 +134,11 @@ class Scheme(NamedTuple):
 
     @property
     def window_holds_unfiltered(self) -> bool:
-        """Whether the centre of the last window is X itself, and not a run's way back to it."""
+        """Return whether the last window's centre is X itself, and not a run's way back to it."""
         return bool(self.stages) and all(leg.start == INITIAL for leg in self.stages[-1].window)
 
     def stage(self, name: str | None = None) -> Stage:
-        """A stage by name; the last by default."""
+        """Return the stage called `name`, or the last one. Raise DfiError if there is none."""
         if not self.stages:
             raise DfiError(
                 "NEDFI=0 computes weights and filters nothing. Use `dfitool weights`, "
@@ -131,6 +154,7 @@ class Scheme(NamedTuple):
 
 
 def scheme_for(settings: Settings) -> Scheme:
+    """Return the scheme that NEDFI chooses, with the steps and spans of these settings."""
     build = _Builder(settings)
     centre_of_diabatic = Snapshot("diabatic", settings.forward.half_steps)
     match settings.scheme:
@@ -142,17 +166,19 @@ def scheme_for(settings: Settings) -> Scheme:
             return Scheme(2, "diabatic", (build.diabatic(INITIAL),), "diabatic")
         case 3:
             stages: tuple[Stage, ...] = (build.diabatic(INITIAL),)
-            correction: tuple[StateName, StateName] = (INITIAL, centre_of_diabatic)
+            correction = Correction(added=INITIAL, subtracted=centre_of_diabatic)
             return Scheme(3, "diabatic with correction", stages, "diabatic", correction)
         case 4:
             stages = (build.adiabatic("adiabatic", INITIAL), build.diabatic("adiabatic"))
-            correction = ("adiabatic", centre_of_diabatic)
+            correction = Correction(added="adiabatic", subtracted=centre_of_diabatic)
             return Scheme(4, "adiabatic, then diabatic", stages, "diabatic", correction)
         case 5:
-            first = build.adiabatic("adiabatic", INITIAL)
-            second = build.diabatic(INITIAL, shared=first.legs[0])
-            stages = (first, second, build.adiabatic("correction", centre_of_diabatic))
-            return Scheme(5, "modified diabatic", stages, "diabatic", ("adiabatic", "correction"))
+            adiabatic = build.adiabatic("adiabatic", INITIAL)
+            backward_leg, _forward_leg = adiabatic.legs
+            diabatic = build.forward_from_end_of(backward_leg)
+            stages = (adiabatic, diabatic, build.adiabatic("correction", centre_of_diabatic))
+            correction = Correction(added="adiabatic", subtracted="correction")
+            return Scheme(5, "modified diabatic", stages, "diabatic", correction)
         case 6:
             return Scheme(6, "forward only", (build.forward("forward", INITIAL, 0.0),), "forward")
         case _:
@@ -164,14 +190,18 @@ def scheme_for(settings: Settings) -> Scheme:
 
 
 class _Builder(NamedTuple):
+    """This makes the legs and stages of which the schemes are put together."""
+
     settings: Settings
 
     def adiabatic_leg(self, name: str, start: StateName, direction: int, steps: int) -> PlannedLeg:
+        """Return a leg without physics, which runs forward if `direction` is 1 and back if −1."""
         dt = direction * self.settings.backward_step
-        return PlannedLeg(name, start, 0.0, dt, steps, False, self.settings.adiabatic_diffusion)
+        diffusion = self.settings.adiabatic_diffusion
+        return PlannedLeg(name, start, 0.0, dt, steps, physics=False, diffusion=diffusion)
 
     def adiabatic(self, name: str, start: StateName) -> Stage:
-        """A(Y): as far backward as forward from Y, without physics."""
+        """Return A(Y), which runs as far backward as forward from `start`, without physics."""
         sampling = self.settings.backward
         legs = (
             self.adiabatic_leg(f"{name}-backward", start, -1, sampling.half_steps),
@@ -179,14 +209,21 @@ class _Builder(NamedTuple):
         )
         return Stage(name, legs, legs, sampling, adiabatic=True)
 
-    def forward(self, name: str, start: StateName, offset: float, *first: PlannedLeg) -> Stage:
+    def forward(self, name: str, start: StateName, offset: float) -> Stage:
+        """Return a stage of one forward leg with physics, begun `offset` seconds after t₀."""
         sampling = self.settings.forward
-        leg = PlannedLeg(name, start, offset, sampling.step, 2 * sampling.half_steps, True, True)
-        return Stage(name, (*first, leg), (leg,), sampling, adiabatic=False)
+        steps = 2 * sampling.half_steps
+        leg = PlannedLeg(name, start, offset, sampling.step, steps, physics=True, diffusion=True)
+        return Stage(name, (leg,), (leg,), sampling, adiabatic=False)
 
-    def diabatic(self, start: StateName, shared: PlannedLeg | None = None) -> Stage:
-        """D(Y): backward from Y, unfiltered, then twice as far forward with physics."""
+    def diabatic(self, start: StateName) -> Stage:
+        """Return D(Y), which runs backward from `start`, unfiltered, then twice as far forward."""
         half_steps = self.settings.backward.half_steps
-        back = shared or self.adiabatic_leg("diabatic-backward", start, -1, half_steps)
-        turn = Snapshot(back.name, back.steps)
-        return self.forward("diabatic", turn, back.dt * back.steps, *([] if shared else [back]))
+        backward_leg = self.adiabatic_leg("diabatic-backward", start, -1, half_steps)
+        stage = self.forward_from_end_of(backward_leg)
+        return stage._replace(legs=(backward_leg, *stage.legs))
+
+    def forward_from_end_of(self, backward_leg: PlannedLeg) -> Stage:
+        """Return the forward part of D(Y), which starts where `backward_leg` ends."""
+        turn = Snapshot(backward_leg.name, backward_leg.steps)
+        return self.forward("diabatic", turn, backward_leg.dt * backward_leg.steps)
