@@ -102,6 +102,8 @@ class _CommandReader:
         is_folder_in_doubt = len(self._folders) > 2  # the current one, and more than one other
         if not _STAGING.fullmatch(" ".join(words)) or self._has_branches or is_folder_in_doubt:
             return None
+        if len(words) < 3:
+            return None  # it is quoted, and is read as a script of its own
         program, *_options, source, name = words
         if program == "ln" and "/" in name:
             return None  # its source is then relative to another folder

@@ -385,3 +385,9 @@ def test_a_path_arrives_whole_in_a_script(shell, script):
     command = Command(f"{shell} {shlex.quote(script)} sh {{input}} {{output}}")
     command.run(Leg("forward", 600, 1, True, True), path, path, Path("said"))
     assert Path("said").read_text().removesuffix("\n") == str(path)
+
+
+def test_a_copy_that_is_one_quoted_word_names_its_files():
+    command = Command("""python -c 'os.system("cp a.nam b.nam")' {input} {output}""")
+    read = command.dependencies(Leg("forward", 600.0, 6, True, True)).read
+    assert {Path.cwd() / "a.nam", Path.cwd() / "b.nam"} <= read
