@@ -18,14 +18,11 @@ from dfitool.diagnostics.mcuf import log_pressures, monitored_points
 from dfitool.errors import DfiError, listing
 from dfitool.files.handles import Handles
 from dfitool.spectral.bifourier import BiFourier
+from dfitool.states.conventions import WindNames
 from dfitool.states.header import Header
 from dfitool.states.series import State, load_fields
 
 log = logging.getLogger(__name__)
-
-_EASTWARD_WIND = "S{level:03}WIND.U.PHYS"
-_NORTHWARD_WIND = "S{level:03}WIND.V.PHYS"
-_SURFACE_PRESSURE = "SURFPRESSION"
 
 
 def balance_ratio(divergence: FieldSeries) -> Floats:
@@ -49,11 +46,8 @@ def balance_ratio(divergence: FieldSeries) -> Floats:
 
 def names_for_wind_balance(header: Header) -> list[str]:
     """List the fields that `balance_from_winds` reads, and refuse a file that lacks any."""
-    names = [
-        *_names_on_levels(header, _EASTWARD_WIND),
-        *_names_on_levels(header, _NORTHWARD_WIND),
-        _SURFACE_PRESSURE,
-    ]
+    winds = _wind_names(header)
+    names = [*winds.eastward, *winds.northward, winds.log_surface_pressure]
     absent = [
         name
         for name in names
@@ -78,9 +72,10 @@ def balance_from_winds(states: Sequence[State], handles: Handles) -> Floats:
     def series_of(names: list[str]) -> FieldSeries:
         return FieldSeries(states, names[0], names, handles)
 
-    eastward = series_of(_names_on_levels(states[0].header, _EASTWARD_WIND))
-    northward = series_of(_names_on_levels(states[0].header, _NORTHWARD_WIND))
-    pressure = series_of([_SURFACE_PRESSURE])
+    winds = _wind_names(states[0].header)
+    eastward = series_of(winds.eastward)
+    northward = series_of(winds.northward)
+    pressure = series_of([winds.log_surface_pressure])
     basis = cast(BiFourier, eastward.geometry.basis)
     rows, columns = basis.grid_shape
     length_y, length_x = basis.domain_lengths()
@@ -104,10 +99,10 @@ def balance_from_winds(states: Sequence[State], handles: Handles) -> Floats:
     return np.array(ratios)
 
 
-def _names_on_levels(header: Header, pattern: str) -> list[str]:
-    """List a field's variables, one for each layer of the file's hybrid coordinate."""
-    count = header.variables["hybi"].shape[0] - 1 if "hybi" in header.variables else 1
-    return [pattern.format(level=level) for level in range(1, count + 1)]
+def _wind_names(header: Header) -> WindNames:
+    """Return the names that the winds would have on each layer of a file's hybrid coordinate."""
+    layers = header.variables["hybi"].shape[0] - 1 if "hybi" in header.variables else 1
+    return next(filter(None, (system.spectral_winds(layers) for system in header.conventions)))
 
 
 def _ratio_of_state(members: Iterable[Iterable[Floats]], areas: Floats) -> float:

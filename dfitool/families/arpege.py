@@ -6,6 +6,7 @@ Their namelist needs no translation, because its keys are dfitool's own.
 import re
 
 from dfitool.families.family import Family
+from dfitool.states.conventions import WindNames
 from dfitool.states.roles import Role, Use
 from dfitool.states.variables import FA_KIND, Variable
 
@@ -30,3 +31,12 @@ class Arpege(Family):
         is_orography = variable.name == "SPECSURFGEOPOTEN"
         reason = "is the orography" if is_orography else "is a surface field or a diagnostic"
         return Role(Use.AT_START, reason, varies=True, on_request=True)
+
+    def spectral_winds(self, levels: int) -> WindNames:
+        """Return the names under which a limited area's FA files hold the winds."""
+        numbers = range(1, levels + 1)
+        return WindNames(
+            eastward=[f"S{level:03}WIND.U.PHYS" for level in numbers],
+            northward=[f"S{level:03}WIND.V.PHYS" for level in numbers],
+            log_surface_pressure="SURFPRESSION",
+        )

@@ -7,7 +7,7 @@ because files that were cut down or converted often no longer say which model wr
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from dfitool.states.roles import FIELD_ROLE, Role
 from dfitool.states.variables import Variable
@@ -18,6 +18,14 @@ NO_NAMES = re.compile(r"(?!)")
 def in_any_case(pattern: str) -> re.Pattern[str]:
     """Compile a pattern of names that takes no notice of upper and lower case."""
     return re.compile(pattern, re.IGNORECASE)
+
+
+class WindNames(NamedTuple):
+    """These variables hold the wind, with one for each level, and the pressure beneath it."""
+
+    eastward: list[str]
+    northward: list[str]
+    log_surface_pressure: str
 
 
 class Conventions:
@@ -74,6 +82,10 @@ class Conventions:
 
     def grid_spacing(self, attributes: Mapping[str, Any]) -> tuple[float, float] | None:
         """Return the spacing in y and x, in metres, that a file's global attributes state."""
+        return None
+
+    def spectral_winds(self, levels: int) -> WindNames | None:
+        """Return the names of the winds on so many levels, if the system stores them spectrally."""
         return None
 
 
