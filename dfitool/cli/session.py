@@ -1,4 +1,4 @@
-"""What every command needs around its own work: settings, messages, progress and errors."""
+"""A session gives every command its settings, and handles its messages, progress and errors."""
 
 import functools
 import json
@@ -25,15 +25,35 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("dfitool")
 
-_SHARED = (
-    *("namelist", "overrides", "filter_name", "overwrite", "as_json", "quiet"),
-    *("variables", "exclude", "non_negative", "refuse_missing", "in_order", "time_variable"),
-    *("format", "deflate", "threads", "scheduler", "plot", "domain", "selective_on_grids"),
+#: These options go to the session, and not to the command's function.
+_SHARED_OPTIONS = (
+    "namelist",
+    "overrides",
+    "filter_name",
+    "domain",
+    "overwrite",
+    "as_json",
+    "quiet",
+    "plot",
+    "variables",
+    "exclude",
+    "non_negative",
+    "refuse_missing",
+    "selective_on_grids",
+    "in_order",
+    "time_variable",
+    "format",
+    "deflate",
+    "threads",
+    "scheduler",
 )
 
 
 class Session:
-    """The values of the shared options."""
+    """A session holds the values `given` for the shared options, and acts on them.
+
+    `words` are those of the command line, which goes into the history of what is written.
+    """
 
     def __init__(self, given: Mapping[str, Any], words: list[str]) -> None:
         self.given = given
@@ -44,6 +64,7 @@ class Session:
 
     @functools.cached_property
     def configuration(self) -> "Configuration":
+        """Return the namelists and overrides that the user gave, which are read on first use."""
         from dfitool.operations.configure import configure
 
         overrides = {key.strip().upper(): value for key, value in self.given["overrides"]}
@@ -56,6 +77,7 @@ class Session:
 
     @property
     def options(self) -> "Options":
+        """Return the flags that govern how files are read, summed and written."""
         from dfitool.operations.steps.options import Options
 
         known = {
@@ -67,25 +89,28 @@ class Session:
 
     @functools.cached_property
     def inputs(self) -> "Inputs":
+        """Return the one object that opens the command's files and remembers them."""
         from dfitool.operations.steps.inputs import Inputs
 
         return Inputs(self.configuration, self.options)
 
     def check_targets(self, *targets: str | None) -> None:
-        """Call it before the work, to fail early, and after it, when all inputs are known."""
+        """Refuse `targets` or a ``--plot`` that may not be written. A target of None is skipped.
+
+        Call it before the work, to fail early, and after it, when all inputs are known.
+        """
         if self.plot is not None:
             import_module("dfitool.cli.plots.figure").check(self.plot)
         if given := [target for target in (*targets, self.plot) if target is not None]:
             from dfitool.config.configuration import namelist_paths
             from dfitool.files import atomic
 
-            inputs = (
-                self.inputs.paths if "inputs" in vars(self) else namelist_paths(self.configuration)
-            )
+            has_opened_inputs = "inputs" in vars(self)  # The cached property is there once used.
+            inputs = self.inputs.paths if has_opened_inputs else namelist_paths(self.configuration)
             atomic.check_targets(given, self.overwrite, inputs)
 
     def draw(self, report: object) -> None:
-        """Each command's picture is in the module of its name in `plots`."""
+        """Draw `report` for any ``--plot``, with the module of the command's name in `plots`."""
         if self.plot is not None:
             plots = import_module(f"dfitool.cli.plots.{click.get_current_context().command.name}")
             plots.draw(report, self.plot, self.overwrite)
@@ -97,6 +122,10 @@ class Session:
         output: str | None = None,
         drawn: object = None,
     ) -> None:
+        """Print a `report` as JSON if that was asked for, and otherwise what `text` returns.
+
+        The JSON is also written to any `output`. A picture shows `drawn`, or else the report.
+        """
         self.check_targets(output)
         self.draw(report if drawn is None else drawn)
         if output is not None:
@@ -106,23 +135,18 @@ class Session:
         emit(json.dumps(report) if self.as_json else text())
 
     def summarise(self, result: "Result") -> None:
+        """Say in one line what an operation wrote, and print its result under ``--json``."""
         if self.as_json:
             emit(json.dumps(vars(result), default=os.fspath))
         times = result.times
-        when = f", {len(times)} times from {times[0]} to {times[-1]}" if len(times) > 1 else ""
-        when = f", valid at {times[0]}" if len(times) == 1 else when
-        what = (
-            f"; filtered {listing(result.filtered)}"
-            if result.filtered and result.settings.get("LDFI", True)
-            else ""
-        )
-        log.info(
-            "Wrote the %s %s%s%s.",
-            "series" if len(times) > 1 else result.kind,
-            printable(result.output),
-            when,
-            what,
-        )
+        summary = f"{'series' if len(times) > 1 else result.kind} {printable(result.output)}"
+        if len(times) > 1:
+            summary += f", {len(times)} times from {times[0]} to {times[-1]}"
+        elif times:
+            summary += f", valid at {times[0]}"
+        if result.filtered and result.settings.get("LDFI", True):
+            summary += f"; filtered {listing(result.filtered)}"
+        log.info("Wrote the %s.", summary)
 
 
 def emit(text: str) -> None:
@@ -136,23 +160,22 @@ def emit(text: str) -> None:
 
 
 def _say(label: str, colour: str, message: str) -> None:
-    styled = (
-        label
-        if os.environ.get("NO_COLOR") or not label
-        else click.style(label, fg=colour, bold=True)
-    )
-    with suppress(OSError):  # a lost message must not lose the result
-        click.echo(styled + "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    """Print a message on standard error, after a `label` in the given `colour`."""
+    if label and not os.environ.get("NO_COLOR"):
+        label = click.style(label, fg=colour, bold=True)
+    with suppress(OSError):  # A lost message must not lose the result.
+        click.echo(label + "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 
 
 class _Messages(logging.Handler):
-    """Each is said once, though settings may be resolved and files opened several times."""
+    """This handler prints each message only once, though files may be opened several times."""
 
     def __init__(self) -> None:
         super().__init__()
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Print a logged message, unless it has been printed before."""
         if (message := record.getMessage()) not in self._said:
             self._said.add(message)
             _say("Warning: " if record.levelno >= logging.WARNING else "", "yellow", message)
@@ -160,7 +183,9 @@ class _Messages(logging.Handler):
 
 @contextmanager
 def _listening(quiet: bool) -> Iterator[None]:
-    handler, level = _Messages(), log.level
+    """Show dfitool's messages and progress inside the block, or only its warnings if `quiet`."""
+    handler = _Messages()
+    former_level = log.level
     log.addHandler(handler)
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     token = None
@@ -174,40 +199,49 @@ def _listening(quiet: bool) -> Iterator[None]:
         if token:
             progress.display.reset(token)
         log.removeHandler(handler)
-        log.setLevel(level)
+        log.setLevel(former_level)
 
 
 def _warn_of_repeats(context: click.Context) -> None:
-    """Two files of one state, such as ICMSH and ICMGG, are easily given with the flag twice."""
+    """Warn of an option that takes one file and was given several times.
+
+    That is an easy mistake with a state that is in two files.
+    """
     flags = [word.partition("=")[0] for word in context.obj]
     for option in context.command.params:
-        is_one_file = isinstance(option.type, click.Path) and not option.multiple
-        if is_one_file and sum(map(flags.count, option.opts)) > 1 and option.opts[0][0] == "-":
+        if not isinstance(option, click.Option) or option.multiple:
+            continue
+        if isinstance(option.type, click.Path) and sum(map(flags.count, option.opts)) > 1:
             log.warning(
                 "Of several %s only the last counts. A state in several files takes a quoted glob.",
                 option.opts[0],
             )
 
 
+def _check_usage(context: click.Context, parameters: Mapping[str, Any]) -> None:
+    """Refuse a command line that names standard input twice, or has an argument too many."""
+    values: list[Any] = []
+    for value in parameters.values():
+        values += value if isinstance(value, tuple) else [value]
+    if values.count("-") > 1:
+        raise click.UsageError("Standard input can be read only once, but - was given twice.")
+    if context.args:
+        name = printable(context.args[0])
+        raise click.UsageError(f"Unexpected argument {name}. For a namelist, write -n {name}")
+
+
 def with_session(function: Callable[..., None]) -> Callable[..., None]:
-    """Gather the shared options into a Session, and turn bad input into exit status 1."""
+    """Decorate a command's function, so that it gets a `Session` in place of the shared options.
+
+    Bad input then ends the command with a message and exit status 1.
+    """
 
     @functools.wraps(function)
     def command(**parameters: Any) -> None:
-        values = [
-            v
-            for value in parameters.values()
-            for v in (value if isinstance(value, tuple) else [value])
-        ]
-        if values.count("-") > 1:
-            raise click.UsageError("Standard input can be read only once, but - was given twice.")
         context = click.get_current_context()
-        if context.args:
-            name = printable(context.args[0])
-            raise click.UsageError(f"Unexpected argument {name}. For a namelist, write -n {name}")
-        session = Session(
-            {name: parameters.pop(name) for name in _SHARED if name in parameters}, context.obj
-        )
+        _check_usage(context, parameters)
+        shared = {name: parameters.pop(name) for name in _SHARED_OPTIONS if name in parameters}
+        session = Session(shared, context.obj)
         try:
             with _listening(session.given["quiet"]):
                 _warn_of_repeats(context)

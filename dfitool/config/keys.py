@@ -1,4 +1,4 @@
-"""Every namelist key that dfitool reads: its group, its type and its range."""
+"""This table gives the group, the type and the range of each namelist key that dfitool reads."""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -7,7 +7,7 @@ Value: TypeAlias = bool | int | float
 
 MAX_HALF_STEPS = 100_000
 
-#: The values of NEDFI that the settings' own rules depend on. `schemes/` says what each does.
+#: The settings' rules depend on these values of NEDFI. `schemes/` says what each does.
 WEIGHTS_ONLY = 0
 ADIABATIC = 1
 FORWARD_ONLY = 6
@@ -15,19 +15,24 @@ BACKWARD_THEN_FORWARD = 7
 
 
 class Rule(NamedTuple):
+    """A rule tests a value, and its `wording` completes the phrase "must be" in a message."""
+
     holds: Callable[[float], bool]
     wording: str
 
 
 class Key(NamedTuple):
+    """A key belongs to a `group`, and takes values of one `kind` that obey any `rule`."""
+
     group: str
     kind: type[Value]
     rule: Rule | None = None
-    is_array: bool = False  # in the model; we use one element
-    element: int = 1
+    is_array: bool = False  # The model has an array, of which only `element` is read.
+    element: int = 1  # It counts from 1, as in Fortran.
 
 
 def between(low: float, high: float) -> Rule:
+    """Return the rule that a value lies from `low` to `high`, both included."""
     return Rule(lambda value: low <= value <= high, f"from {low} to {high}")
 
 
@@ -76,10 +81,11 @@ KEYS = {
     "RLATENT": Key("NAMLAM", float, NOT_NEGATIVE),
 }
 
-#: Groups whose every key is known here, so that any other is a mistake.
+#: Every key of these groups is known here, so any other is a mistake.
 CLOSED_GROUPS = ("NAMDFI", "NAMINI", "NAMLAM")
 
-#: Where the model's step stands, newest cycle first.
+#: The model's step stands in one of these groups and keys. The newest cycle's comes first.
 STEP_PLACES = (("NAMRIP", "TSTEP"), ("NAMARG", "UTSTEP"), ("NAMDYN", "TSTEP"))
 
+#: Old namelists may have these groups and keys, which no longer have any effect.
 RETIRED = (("NAMINI", "NEINI"), ("NAMDFI", "LDIVONLY"))

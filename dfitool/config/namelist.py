@@ -1,4 +1,4 @@
-"""The keys that one namelist file sets, and warnings of what has no effect."""
+"""This module reads the keys that one namelist sets, and warns of what has no effect."""
 
 import logging
 import re
@@ -15,6 +15,10 @@ from dfitool.config.syntax import folded
 from dfitool.errors import DfiError, raise_if_any
 
 log = logging.getLogger(__name__)
+
+_MOST_MENTIONS = 1000  # No more mentions of one key are looked at.
+_LONGEST_LINE = 200  # A comment's mark is sought no further back than this.
+_QUOTED_TEXT = r"""'[^']*'|"[^"]*["]"""
 
 
 class Namelist(NamedTuple):
@@ -44,16 +48,24 @@ def read_namelist(text: str, source: str, keys: Mapping[str, Key] = KEYS) -> Nam
         name: _read_first(first, repeats, source, keys)
         for name, (first, *repeats) in groups.items()
     }
+    return Namelist(_by_key(by_group, keys), frozenset(groups))
+
+
+def _by_key(
+    by_group: Mapping[str, Mapping[str, Entry]], keys: Mapping[str, Key]
+) -> dict[str, Entry]:
+    """Return the entries of all groups under the names of `keys`, with the step under TSTEP."""
     entries: dict[str, Entry] = {}
     for name, key in keys.items():
         places = STEP_PLACES if name == "TSTEP" else [(key.group, name)]
         for home, spelling in places:
             if spelling in by_group.get(home, {}):
                 entries.setdefault(name, by_group[home][spelling])
-    return Namelist(entries, frozenset(groups))
+    return entries
 
 
 def _keys_of(group: Group, keys: Mapping[str, Key]) -> dict[str, Key]:
+    """Return the keys that belong to a group, under the names that they have in it."""
     steps = {spelling: keys["TSTEP"] for home, spelling in STEP_PLACES if home == group.name}
     return steps | {name: key for name, key in keys.items() if key.group == group.name}
 
@@ -78,7 +90,10 @@ def _read_first(
             log.warning(
                 "%s, line %d: this repeated %s differs from the first, at line %d. "
                 "The first counts, as in the model.",
-                *(source, repeat.line, group.name, group.line),
+                source,
+                repeat.line,
+                group.name,
+                group.line,
             )
             break
     return entries
@@ -86,8 +101,12 @@ def _read_first(
 
 def _values(group: Group, source: str, keys: Mapping[str, Key]) -> dict[str, object]:
     """Return the values that a group gives its `keys`, however it spells them."""
-    entries = {name: read_entry(group, name, key, source)[0] for name, key in keys.items()}
-    return {name: entry.value for name, entry in entries.items() if entry}
+    values: dict[str, object] = {}
+    for name, key in keys.items():
+        entry, _ = read_entry(group, name, key, source)
+        if entry:
+            values[name] = entry.value
+    return values
 
 
 def _idle_parts(group: Group, source: str, keys: Mapping[str, Key]) -> Iterator[str]:
@@ -107,27 +126,35 @@ def _idle_parts(group: Group, source: str, keys: Mapping[str, Key]) -> Iterator[
             line = group.line_at(assignment.start)
             yield f"{source}, line {line}: {name} is retired and has no effect."
     for name in (name for name in keys if "(" not in name):
-        if empty := line_without_value(group, name):
-            yield f"{source}, line {empty}: {name} has no value, so this line has no effect."
+        if empty_line := line_without_value(group, name):
+            yield f"{source}, line {empty_line}: {name} has no value, so this line has no effect."
 
 
 def _warn_of_unread_keys(capitals: str, groups: Collection[str], source: str) -> None:
-    """A group whose opening is mistyped would otherwise give the defaults without a word."""
+    """Warn of keys that are set although their group is not among the `groups` that were found.
+
+    A group whose opening is mistyped would otherwise give the defaults without a word.
+    """
     for group in ("NAMDFI", "NAMINI"):
-        names = [name for name, key in KEYS.items() if key.group == group and group not in groups]
-        places = [(place, name) for name in names for place in islice(_places(capitals, name), 1)]
-        if places:
-            log.warning(
-                "%s sets %s, but no line opens &%s to read it.", source, min(places)[1], group
-            )
+        if group in groups:
+            continue
+        names = [name for name, key in KEYS.items() if key.group == group]
+        name_at = {_first_setting(capitals, name): name for name in names}
+        if positions := [position for position in name_at if position is not None]:
+            first_name = name_at[min(positions)]
+            log.warning("%s sets %s, but no line opens &%s to read it.", source, first_name, group)
     if not groups:
         log.warning("%s has none of the groups that dfitool reads, such as NAMDFI.", source)
 
 
-def _places(capitals: str, name: str) -> Iterator[int]:
-    """Where `name` is set outside a comment, among its first thousand mentions."""
-    mentions = re.finditer(rf"{name}(?<!\w{name})[ \t]*+=", capitals if name in capitals else "")
-    for found in islice(mentions, 1000):
-        line = capitals[max(0, found.start() - 200) : found.start()].rpartition("\n")[2]
-        if not re.search("[!#]", re.sub(r"""'[^']*'|"[^"]*["]""", "", line)):
-            yield found.start()
+def _first_setting(capitals: str, name: str) -> int | None:
+    """Return where a namelist's text first sets `name` outside a comment, or None if nowhere."""
+    if name not in capitals:
+        return None
+    mentions = re.finditer(rf"{name}(?<!\w{name})[ \t]*+=", capitals)
+    for mention in islice(mentions, _MOST_MENTIONS):
+        start = mention.start()
+        _, _, line_before = capitals[max(0, start - _LONGEST_LINE) : start].rpartition("\n")
+        if not re.search("[!#]", re.sub(_QUOTED_TEXT, "", line_before)):
+            return start
+    return None

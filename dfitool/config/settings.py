@@ -1,4 +1,4 @@
-"""The settings in force: what was asked for, with defaults filled in and rules checked."""
+"""The settings in force are what was asked for, with defaults filled in and rules checked."""
 
 import logging
 import math
@@ -31,28 +31,32 @@ _NO_STEP = (
 
 
 class Sampling(NamedTuple):
-    """A window of 2·half_steps + 1 states, `step` seconds apart."""
+    """A window samples 2·half_steps + 1 states, which are `step` seconds apart."""
 
     step: float
     half_steps: int
 
     @property
     def size(self) -> int:
+        """Return the number of states in the window."""
         return 2 * self.half_steps + 1
 
     @property
     def half_span(self) -> float:
+        """Return the seconds from the window's centre to either end."""
         return self.half_steps * self.step
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The settings hold the value of each key in force, and where it came from."""
+
     scheme: int  # NEDFI
     filter_type: int  # NTPDFI
     filter_name: str
     forward: Sampling  # RTDFI, NSTDFI
     backward_step: float  # RTDFIA
-    backward_half_steps: int | None  # NSTDFIA; None if none fits and the scheme needs none
+    backward_half_steps: int | None  # NSTDFIA, or None if none fits and none is needed
     stop_band_period: float  # TAUS
     cutoff_period: float  # TAUC
     selective_speed: float  # RDFIS
@@ -67,6 +71,7 @@ class Settings:
 
     @property
     def backward(self) -> Sampling:
+        """Return the sampling of the backward window, which RTDFIA and NSTDFIA give."""
         if self.backward_half_steps is None:
             raise LookupError(f"NEDFI={self.scheme} has no backward window")
         return Sampling(self.backward_step, self.backward_half_steps)
@@ -83,10 +88,11 @@ class Settings:
 
     @property
     def scale_selective(self) -> bool:
+        """Return whether RDFIS is set and the filter takes it, so that weights vary with scale."""
         return self.selective_speed > 0 and self.filter_name not in (DOLPH, QUICK_START)
 
     def as_keys(self) -> dict[str, Value | None]:
-        """The settings under their Fortran names."""
+        """Return the settings under the names of their namelist keys."""
         return {
             "NEDFI": self.scheme,
             "NTPDFI": self.filter_type,
@@ -112,27 +118,48 @@ def resolve(
     default_scheme: int = BACKWARD_THEN_FORWARD,
     provisional: bool = False,
 ) -> Settings:
-    """Fill in the defaults (SUDFI, SUINI) and check that the settings fit together.
+    """Return the settings with their defaults (SUDFI, SUINI), having checked that they fit.
 
-    Settings that are `provisional` have each value checked, but not their fit.
+    `data_step` and `default_scheme` stand in where the `configuration` gives no step or no NEDFI.
+    Settings that are `provisional` have each value checked, but not how they fit together.
     """
     keys = Lookup(configuration)
+    settings = _with_defaults(keys, configuration, data_step, default_scheme)
+    keys.check()
+    if provisional:
+        return settings
+    keys.problems += _window_problems(settings)
+    keys.problems += period_problems(settings, settings.forward, "RTDFI")
+    has_backward_window = settings.runs_backward and settings.backward_half_steps is not None
+    if has_backward_window and settings.backward_step != settings.forward.step:
+        keys.problems += period_problems(settings, settings.backward, "RTDFIA")
+    keys.check()
+    if settings.selective_speed > 0 and not settings.scale_selective:
+        log.warning(
+            "RDFIS has no effect: the %s filter is never scale-selective. Use NTPDFI=5.",
+            "Dolph-Chebyshev (NTPDFI=4)" if settings.filter_name == DOLPH else QUICK_START,
+        )
+    return settings
+
+
+def _with_defaults(
+    keys: Lookup, configuration: Configuration | None, data_step: float | None, default_scheme: int
+) -> Settings:
+    """Return the settings with a default for each key not given. Bad values are noted in `keys`."""
     step, backward_step = _steps(keys, data_step)
     stop_band_period = keys.get("TAUS", 10800.0, _derived(_OURS))
-    covering = max(1, math.ceil(stop_band_period / (2 * step) - 1e-9))
-    forward = Sampling(
-        step, keys.get("NSTDFI", covering, _derived(f"TAUS / (2 RTDFI), rounded up; {_OURS}"))
+    covering_steps = max(1, math.ceil(stop_band_period / (2 * step) - 1e-9))
+    half_steps = keys.get(
+        "NSTDFI", covering_steps, _derived(f"TAUS / (2 RTDFI), rounded up; {_OURS}")
     )
-    matching = whole_number(forward.half_span / backward_step)
+    forward = Sampling(step, half_steps)
+    matching_steps = whole_number(forward.half_span / backward_step)
     backward_half_steps = keys.get(
-        "NSTDFIA", matching or 0, _derived(f"NSTDFI RTDFI / RTDFIA; {_OURS}")
+        "NSTDFIA", matching_steps or 0, _derived(f"NSTDFI RTDFI / RTDFIA; {_OURS}")
     )
-    filter_type = keys.get("NTPDFI", 4)
-    for chosen, name in FILTER_OF_NTPDFI.items():
-        if name == keys.filter_name:
-            filter_type, keys.origins["NTPDFI"] = chosen, Origin(Basis.GIVEN, "--filter")
+    filter_type = _filter_type(keys)
     enabled, write_bias, subtract_bias = _switches(keys)
-    settings = Settings(
+    return Settings(
         scheme=keys.get("NEDFI", default_scheme),
         filter_type=filter_type,
         filter_name=keys.filter_name or FILTER_OF_NTPDFI[filter_type],
@@ -153,20 +180,16 @@ def resolve(
         configuration=configuration,
         origins=MappingProxyType(keys.origins),
     )
-    keys.check()
-    if provisional:
-        return settings
-    keys.problems += _window_problems(settings)
-    keys.problems += period_problems(settings, settings.forward, "RTDFI")
-    if settings.runs_backward and backward_half_steps and backward_step != step:
-        keys.problems += period_problems(settings, settings.backward, "RTDFIA")
-    keys.check()
-    if settings.selective_speed > 0 and not settings.scale_selective:
-        log.warning(
-            "RDFIS has no effect: the %s filter is never scale-selective. Use NTPDFI=5.",
-            "Dolph-Chebyshev (NTPDFI=4)" if settings.filter_name == DOLPH else QUICK_START,
-        )
-    return settings
+
+
+def _filter_type(keys: Lookup) -> int:
+    """Return NTPDFI, which ``--filter`` overrides if it names a filter that has a number."""
+    given = keys.get("NTPDFI", 4)
+    for filter_type, name in FILTER_OF_NTPDFI.items():
+        if name == keys.filter_name:
+            keys.origins["NTPDFI"] = Origin(Basis.GIVEN, "--filter")
+            return filter_type
+    return given
 
 
 def _derived(reason: str) -> Origin:
@@ -174,21 +197,26 @@ def _derived(reason: str) -> Origin:
 
 
 def has_step(configuration: Configuration | None) -> bool:
+    """Return whether the configuration gives a time step, as RTDFI or as TSTEP."""
     keys = Lookup(configuration)
     return keys.has("RTDFI") or keys.has("TSTEP")
 
 
 def whole_number(ratio: float) -> int | None:
-    """`ratio` as an integer, allowing for steps typed with a few decimals, as 514.286 is."""
+    """Return `ratio` as an integer, or None if it is not close to one.
+
+    It allows for steps that are typed with a few decimals, as 514.286 is.
+    """
     nearest = round(ratio)
     return nearest if abs(ratio - nearest) <= min(1e-3, 1e-5 * ratio) else None
 
 
 def _steps(keys: Lookup, data_step: float | None) -> tuple[float, float]:
+    """Return RTDFI and RTDFIA, for which the model's step or else the data's stands in."""
     if keys.has("TSTEP") and not (keys.has("RTDFI") and keys.has("RTDFIA")):
-        model_step = keys.get("TSTEP", 1.0)
+        tstep = keys.get("TSTEP", 1.0)
         reason = _derived(f"the model's step ({keys.origins['TSTEP']})")
-        return keys.get("RTDFI", model_step, reason), keys.get("RTDFIA", model_step, reason)
+        return keys.get("RTDFI", tstep, reason), keys.get("RTDFIA", tstep, reason)
     if data_step is None and not keys.has("RTDFI"):
         keys.problems.append(_NO_STEP)
     step = keys.get("RTDFI", data_step or 1.0, Origin(Basis.DATA, "the step of the data"))
@@ -196,7 +224,7 @@ def _steps(keys: Lookup, data_step: float | None) -> tuple[float, float]:
 
 
 def model_step(configuration: Configuration | None) -> float:
-    """The step of a plain forecast: the model's, or failing that RTDFI."""
+    """Return the step of a plain forecast, which is the model's, or failing that RTDFI."""
     keys = Lookup(configuration)
     if not has_step(configuration):
         raise DfiError(f"{_NO_STEP} --dt gives it too.")
@@ -206,24 +234,28 @@ def model_step(configuration: Configuration | None) -> float:
 
 
 def _switches(keys: Lookup) -> tuple[bool, bool, bool]:
+    """Return LDFI, LBIAS and LINCR. Each can switch off those after it, as in the model."""
     enabled = keys.get("LDFI", True, _derived(f"{_OURS}; the model's is false"))
-    switches = {name: keys.get(name, False) for name in ("LBIAS", "LINCR")}
-    for name, value in switches.items():
-        if value and (not enabled or (name == "LINCR" and switches["LBIAS"])):
-            cause = "LBIAS is on" if enabled else "LDFI is off"
-            log.warning("%s is switched off, as in the model, because %s.", name, cause)
-            switches[name], keys.origins[name] = (
-                False,
-                Origin(Basis.GIVEN, f"switched off: {cause}"),
-            )
-    return enabled, switches["LBIAS"], switches["LINCR"]
+    write_bias = keys.get("LBIAS", False)
+    subtract_bias = keys.get("LINCR", False)
+    if write_bias and not enabled:
+        _note_switched_off(keys, "LBIAS", "LDFI is off")
+        write_bias = False
+    if subtract_bias and (write_bias or not enabled):
+        _note_switched_off(keys, "LINCR", "LBIAS is on" if enabled else "LDFI is off")
+        subtract_bias = False
+    return enabled, write_bias, subtract_bias
+
+
+def _note_switched_off(keys: Lookup, name: str, cause: str) -> None:
+    log.warning("%s is switched off, as in the model, because %s.", name, cause)
+    keys.origins[name] = Origin(Basis.GIVEN, f"switched off: {cause}")
 
 
 def _window_problems(settings: Settings) -> list[str]:
-    scheme, (step, half_steps) = settings.scheme, settings.forward
-    back_step, back_half_steps = settings.backward_step, settings.backward_half_steps
-    both = f"NSTDFI={half_steps}, RTDFI={number(step)} and RTDFIA={number(back_step)}"
-    same = f"--set RTDFIA={number(step)} --set NSTDFIA={half_steps}"
+    """Return a message if the windows are too long, or suit neither the scheme nor each other."""
+    scheme = settings.scheme
+    half_steps = settings.forward.half_steps
     if settings.filter_name == QUICK_START and scheme != FORWARD_ONLY:
         return [f"The quick-start filter is for NEDFI=6 only, not {scheme}. Add --set NEDFI=6."]
     if half_steps > MAX_HALF_STEPS:
@@ -231,36 +263,47 @@ def _window_problems(settings: Settings) -> list[str]:
             f"NSTDFI would be {half_steps}, from TAUS / (2 RTDFI), and the limit is "
             f"{MAX_HALF_STEPS}. Set NSTDFI, shorten TAUS or lengthen the step."
         ]
-    if not settings.runs_backward:
-        return []
+    return _backward_problems(settings) if settings.runs_backward else []
+
+
+def _backward_problems(settings: Settings) -> list[str]:
+    """Return a message if the backward window does not span the same time as the forward one."""
+    scheme = settings.scheme
+    step, half_steps = settings.forward
+    back_half_steps = settings.backward_half_steps
+    given = f"NSTDFI={half_steps}, RTDFI={number(step)} and RTDFIA={number(settings.backward_step)}"
+    fix = f"One fix: --set RTDFIA={number(step)} --set NSTDFIA={half_steps}"
     if back_half_steps is None or back_half_steps > MAX_HALF_STEPS:
         return [
-            f"NEDFI={scheme} needs NSTDFIA·RTDFIA = NSTDFI·RTDFI, but with {both} no whole "
-            f"NSTDFIA up to {MAX_HALF_STEPS} does that. One fix: {same}"
+            f"NEDFI={scheme} needs NSTDFIA·RTDFIA = NSTDFI·RTDFI, but with {given} no whole "
+            f"NSTDFIA up to {MAX_HALF_STEPS} does that. {fix}"
         ]
-    fits = whole_number(settings.forward.half_span / back_step) == back_half_steps
+    fits = whole_number(settings.forward.half_span / settings.backward_step) == back_half_steps
     if not fits or (scheme == ADIABATIC and back_half_steps != half_steps):
         rule = "equal steps and counts" if scheme == ADIABATIC else "NSTDFIA·RTDFIA = NSTDFI·RTDFI"
-        return [
-            f"NEDFI={scheme} needs {rule}, but NSTDFIA={back_half_steps}, {both}. One fix: {same}"
-        ]
+        return [f"NEDFI={scheme} needs {rule}, but NSTDFIA={back_half_steps}, {given}. {fix}"]
     return []
 
 
 def period_problems(settings: Settings, sampling: Sampling, step_key: str) -> list[str]:
-    """A filter cannot tell apart periods of two steps or less."""
-    name, shortest = settings.filter_name, 2 * sampling.step
-    periods = {}
+    """Return a message for each of TAUS and TAUC that is too short for the step of `sampling`.
+
+    A filter cannot tell apart periods of two steps or less. Messages call the step `step_key`.
+    """
+    name = settings.filter_name
+    shortest = 2 * sampling.step
+    too_short = {}
     if name in (DOLPH, IDEAL_DOLPH) and settings.stop_band_period <= shortest:
-        periods["TAUS"] = settings.stop_band_period
-    too_short = settings.cutoff_period < shortest * (1 - 1e-12)
-    if name != DOLPH and (
-        too_short or (name == QUICK_START and settings.cutoff_period <= shortest)
-    ):
-        periods["TAUC"] = settings.cutoff_period
+        too_short["TAUS"] = settings.stop_band_period
+    if name == QUICK_START:
+        is_cutoff_too_short = settings.cutoff_period <= shortest
+    else:
+        is_cutoff_too_short = settings.cutoff_period < shortest * (1 - 1e-12)
+    if is_cutoff_too_short and name != DOLPH:
+        too_short["TAUC"] = settings.cutoff_period
     return [
         f"{key}={number(period)} ({settings.origins[key]}) must be more than twice the step, "
         f"{step_key}={number(sampling.step)} ({settings.origins[step_key]}). "
         f"Shorten the step, or lengthen the period, as in --set {key}={number(3 * shortest)}"
-        for key, period in periods.items()
+        for key, period in too_short.items()
     ]

@@ -1,4 +1,4 @@
-"""`dfitool inspect`: what `filter` would see in some files. It writes nothing."""
+"""`dfitool inspect` reports what `filter` would see in some files. It writes nothing."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from dfitool.config.configuration import Configuration
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError
 from dfitool.files.paths import Files
-from dfitool.filters.weights import Weights, weights_for
+from dfitool.filters.weights import weights_for
 from dfitool.kernel.weighted_sum import kernel_in_use
 from dfitool.operations.steps.inputs import Inputs, headers_of, settings_for
 from dfitool.operations.steps.selection import (
@@ -26,52 +26,57 @@ from dfitool.states.header import Header
 from dfitool.states.layouts import spectral_field
 from dfitool.states.roles import Use
 from dfitool.states.series import Series, State, check_kind, ordered_series
-from dfitool.states.window_finder import WindowFinder, usual_spacing
+from dfitool.states.variables import Variable
+from dfitool.states.window_finder import usual_spacing
 
 
-def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
-    """The report that ``--json`` prints. What `filter` would refuse is among its problems."""
-    headers = inputs.with_roles(headers_of(files, inputs.options.time_variable))
-    problems: list[str] = []
+class _Problems:
+    """This collects what `filter` would refuse, so that the inspection can go on."""
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
 
     @contextmanager
-    def noting_refusals() -> Iterator[None]:
+    def noted(self) -> Iterator[None]:
+        """Note a refusal that ends the block, and do not raise it."""
         try:
             yield
         except DfiError as refusal:
-            problems.append(str(refusal))
+            self.messages.append(str(refusal))
 
-    series, settings, window = None, None, None
-    with noting_refusals():
+
+def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
+    """Return the report on `files` that ``--json`` prints.
+
+    Whatever `filter` would refuse is listed among the report's problems.
+    """
+    headers = inputs.with_roles(headers_of(files, inputs.options.time_variable))
+    problems = _Problems()
+    with problems.noted():
         check_kind(headers, ("state",))
-    with noting_refusals():
+    series = None
+    with problems.noted():
         series = inputs.series_of(headers)
+    settings = window = None
     if series and inputs.configuration not in (None, Configuration()):
         settings = settings_for(inputs, series)
     centre = series.moments[len(series.moments) // 2][0] if series else State(headers[0], 0, 0.0)
     fields, excluded = asked_fields([centre.header, *headers], inputs.options)
     if not fields:
-        problems.append("There is nothing to filter.")
-    with noting_refusals():
+        problems.messages.append("There is nothing to filter.")
+    with problems.noted():
         if not inputs.options.variables:
-            when = series.format(centre.instant) if series and centre.is_dated else ""
-            around = headers_in(series.moments, len(series.moments) // 2) if series else headers
-            check_none_lacking(around, (), excluded, when)
+            _check_centre_has_fields(series, headers, centre, excluded)
         checked_states((series or ordered_series(headers)).moments, centre, fields)
     if series and settings:
-        stage = scheme_for(settings).stage()
-        finder = window_finder(series, settings, stage)
-        window = _window(finder, weights_for(settings, stage.sampling))
-        with noting_refusals():
-            if not finder.all_starts():
-                finder.starting_at(float(finder.series.instants[0]))
-    with noting_refusals():
+        window = _window(series, settings, problems)
+    with problems.noted():
         selective_fields(centre, fields, settings, inputs.options)
 
     variables = {}
     for name in centre.header.variables:
         variables[name] = _variable(centre.header, name, fields, excluded, settings)
-        with noting_refusals():
+        with problems.noted():
             variables[name]["layout"] = _layout(centre, name)
     return {
         "files": _files(headers),
@@ -80,11 +85,23 @@ def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
         "window": window,
         "variables": variables,
         "kernel": kernel_in_use(),
-        "problems": list(dict.fromkeys(problems)),
+        "problems": list(dict.fromkeys(problems.messages)),
     }
 
 
+def _check_centre_has_fields(
+    series: Series | None, headers: Sequence[Header], centre: State, excluded: Sequence[str]
+) -> None:
+    """Refuse a field that the middle state lacks. Headers that make no series have no middle."""
+    if series is None:
+        check_none_lacking(headers, (), excluded, "")
+        return
+    when = series.format(centre.instant) if centre.is_dated else ""
+    check_none_lacking(headers_in(series.moments, len(series.moments) // 2), (), excluded, when)
+
+
 def _files(headers: Sequence[Header]) -> list[dict[str, Any]]:
+    """Describe each file: its path, format and kind, and how many states it holds."""
     files: dict[Path, dict[str, Any]] = {}
     for header in headers:
         for path in header.stamps:
@@ -94,14 +111,16 @@ def _files(headers: Sequence[Header]) -> list[dict[str, Any]]:
 
 
 def _times(series: Series | None) -> dict[str, Any]:
+    """Describe the calendar, times, usual step and gaps of a series, if it tells time."""
     if series is None or not series.first.is_dated:
         return {"calendar": None, "times": [], "step": None, "gaps": []}
-    instants, spacing = series.instants, usual_spacing(series.instants, series.quantum)
+    instants = series.instants
+    spacing = usual_spacing(instants, series.quantum)
     steps = np.diff(instants) / spacing.step if spacing else np.empty(0)
     return {
         "calendar": series.calendar,
         "times": list(map(series.format, instants)),
-        "step": spacing and spacing.step,
+        "step": spacing.step if spacing else None,
         "gaps": [
             {
                 "after": series.format(instants[index]),
@@ -113,14 +132,20 @@ def _times(series: Series | None) -> dict[str, Any]:
     }
 
 
-def _window(finder: WindowFinder, weights: Weights) -> dict[str, Any]:
-    series, starts = finder.series, finder.all_starts()
-    valid = [valid_instant(series, start, weights) for start in starts if series.first.is_dated]
-    return {
-        "states": finder.size,
-        "step": finder.step,
-        "valid_times": list(map(series.format, valid)),
-    }
+def _window(series: Series, settings: Settings, problems: _Problems) -> dict[str, Any]:
+    """Describe the last stage's window and the times at which it fits. Note if it fits nowhere."""
+    stage = scheme_for(settings).stage()
+    finder = window_finder(series, settings, stage)
+    weights = weights_for(settings, stage.sampling)
+    series = finder.series
+    starts = finder.all_starts()
+    if not starts:
+        with problems.noted():
+            finder.starting_at(float(series.instants[0]))  # Its refusal says why none fits.
+    valid_times = []
+    if series.first.is_dated:
+        valid_times = [series.format(valid_instant(series, start, weights)) for start in starts]
+    return {"states": finder.size, "step": finder.step, "valid_times": valid_times}
 
 
 def _variable(
@@ -130,26 +155,39 @@ def _variable(
     excluded: Sequence[str],
     settings: Settings | None,
 ) -> dict[str, Any]:
-    variable, role = header.variables[name], header.roles[name]
-    is_filtered, reason = name in fields, role.reason
+    """Describe one variable, and say whether and why it would be filtered."""
+    role = header.roles[name]
+    is_filtered = name in fields
+    reason = role.reason
     if is_filtered and settings and not settings.enabled:
-        is_filtered, reason = False, f"{reason}, but LDFI is off"
+        is_filtered = False
+        reason += ", but LDFI is off"
     elif is_filtered and role.use is not Use.FIELD:
         reason += ", but is named in -v"
     elif not is_filtered and role.use is Use.FIELD:
         reason = "is named in -x" if name in excluded else "is not named in -v"
-    kind = "text" if variable.is_text else "complex" if variable.is_complex else variable.dtype.name
     return {
         "dimensions": list(header.state_dimensions(name)),
         "shape": list(header.state_shape(name)),
-        "type": f"packed {kind}" if variable.is_packed else kind,
+        "type": _type_name(header.variables[name]),
         "layout": None,
         "filtered": is_filtered,
         "reason": reason,
     }
 
 
+def _type_name(variable: Variable) -> str:
+    if variable.is_text:
+        name = "text"
+    elif variable.is_complex:
+        name = "complex"
+    else:
+        name = variable.dtype.name
+    return f"packed {name}" if variable.is_packed else name
+
+
 def _layout(state: State, name: str) -> str:
+    """Return how a variable lies in space: on grid points, as coefficients, or as neither."""
     if (layout := spectral_field(state, name)) is None:
         is_field = state.header.is_data(name) and state.header.variables[name].is_numeric
         return "grid-point" if is_field and state.header.state_shape(name) else "plain"

@@ -1,4 +1,4 @@
-"""Which fields are filtered, and which of them scale-selectively."""
+"""These functions choose the fields to filter, to clip, and to filter scale by scale."""
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -16,6 +16,9 @@ from dfitool.states.variables import ALIAS, KIND_OF_FIELD, LEVEL_OF, Variable, s
 
 log = logging.getLogger(__name__)
 
+#: Variables with these uses are fields too, but are copied in place of being filtered.
+_COPIED_USES = (Use.HELD, Use.AT_CENTRE, Use.AT_START)
+
 
 def resolve_names(
     asked: Iterable[str],
@@ -24,22 +27,14 @@ def resolve_names(
     source: str,
     fits: Callable[[str], bool] = lambda name: True,
 ) -> list[str]:
-    """Full names. A bare name that the root lacks stands for that variable in every group.
+    """Return the full names of the `known` variables that the user `asked` for with `flag`.
 
-    S???TEMPERATURE stands for that field's levels, though as a pattern it would take in
-    SURFTEMPERATURE. Anything else is a shell pattern, for the matches that the flag `fits`.
+    A shell pattern stands only for those of its matches that `fits` accepts, if there are any. A
+    name that stands for nothing is refused, in a message that calls the file `source`.
     """
     names, problems = [], []
     for name in (name.lstrip("/") for name in asked):
-        found = (
-            [name]
-            if name in known
-            else [n for n, v in known.items() if name in (short(n), v.text(LEVEL_OF))]
-        )
-        found += [n for n, v in known.items() if v.text(ALIAS) == name and v.text(KIND_OF_FIELD)]
-        if not found:
-            matches = [n for n in known if fnmatchcase(n, name) or fnmatchcase(short(n), name)]
-            found = list(filter(fits, matches)) or matches[:1]
+        found = _called(name, known) or _matching(name, known, fits)
         names += found
         if not found:
             problems.append(
@@ -50,21 +45,51 @@ def resolve_names(
     return list(dict.fromkeys(names))
 
 
+def _called(name: str, known: Mapping[str, Variable]) -> list[str]:
+    """Return the full names of the variables that `name` stands for, other than as a pattern.
+
+    A bare name that the root lacks stands for that variable in every group. S???TEMPERATURE
+    stands for that field's levels, though as a pattern it would take in SURFTEMPERATURE.
+    """
+    if name in known:
+        found = [name]
+    else:
+        found = [
+            full_name
+            for full_name, variable in known.items()
+            if name in (short(full_name), variable.text(LEVEL_OF))
+        ]
+    return found + [
+        full_name
+        for full_name, variable in known.items()
+        if variable.text(ALIAS) == name and variable.text(KIND_OF_FIELD)
+    ]
+
+
+def _matching(pattern: str, known: Iterable[str], fits: Callable[[str], bool]) -> list[str]:
+    """Return the names that match a shell pattern and fit, or else the first one that matches."""
+    matches = [
+        name for name in known if fnmatchcase(name, pattern) or fnmatchcase(short(name), pattern)
+    ]
+    return [name for name in matches if fits(name)] or matches[:1]
+
+
 def select_fields(
     headers: Sequence[Header],
     options: Options,
-    others: Sequence[Header] = (),
+    side_headers: Sequence[Header] = (),
     fate: str = "copied",
     when: str = "",
 ) -> list[str]:
-    """The fields of the first header to filter. `others` may hold what `-x` names.
+    """Return the fields of the first header to filter, and tell the user of those that are not.
 
-    `when` is the time of that header, if it is the centre of a window.
+    `side_headers` belong to other inputs, which may hold what ``-x`` names. `fate` is what becomes
+    of unfiltered variables. `when` is the first header's time, if it is the centre of a window.
     """
     header = headers[0]
-    chosen, excluded = asked_fields(headers, options, others)
+    chosen, excluded = asked_fields(headers, options, side_headers)
     if not options.variables:
-        check_none_lacking(headers, others, excluded, when)
+        check_none_lacking(headers, side_headers, excluded, when)
         report_unfiltered(headers, excluded, fate)
     if not chosen:
         why = "it has no real field that varies with time"
@@ -77,81 +102,98 @@ def select_fields(
 
 
 def asked_fields(
-    headers: Sequence[Header], options: Options, others: Sequence[Header] = ()
+    headers: Sequence[Header], options: Options, side_headers: Sequence[Header] = ()
 ) -> tuple[list[str], list[str]]:
-    """What `-v` and `-x` leave to be filtered, and what `-x` names."""
-    header, fields = headers[0], headers[0].field_names()
-    distinct = {id(h.variables): h.variables for h in (*headers, *others)}.values()
-    known = {name: variable for variables in distinct for name, variable in variables.items()}
+    """Return the first header's fields that ``-v`` and ``-x`` leave, and those that ``-x`` names.
+
+    The names of ``-x`` may also be those of the later `headers`, or of the `side_headers`.
+    """
+    header = headers[0]
+    fields = header.field_names()
+    known: dict[str, Variable] = {}
+    for distinct in _with_distinct_variables([*headers, *side_headers]):
+        known |= distinct.variables
 
     def is_field(name: str) -> bool:
-        return header.roles[name].use in (Use.FIELD, Use.HELD, Use.AT_CENTRE, Use.AT_START)
+        return header.roles[name].use in (Use.FIELD, *_COPIED_USES)
 
     excluded = resolve_names(options.exclude, known, "-x", header.name)
     asked = resolve_names(options.variables, header.variables, "-v", header.name, is_field)
-    raise_if_any(
-        [
-            f"-v: {name} in {header.name} {role.reason}. The fields are: {listing(fields)}."
-            for name in asked
-            if (role := header.roles[name]).use is not Use.FIELD
-            and not (role.on_request and header.variables[name].is_real)
-        ]
-    )
+    problems = []
+    for name in asked:
+        role = header.roles[name]
+        may_be_asked_for = role.on_request and header.variables[name].is_real
+        if role.use is not Use.FIELD and not may_be_asked_for:
+            problems.append(
+                f"-v: {name} in {header.name} {role.reason}. The fields are: {listing(fields)}."
+            )
+    raise_if_any(problems)
     return [name for name in asked or fields if name not in excluded], excluded
 
 
-def check_none_lacking(
-    headers: Sequence[Header], others: Sequence[Header], excluded: Sequence[str], when: str
-) -> None:
-    """A field that the first header lacks, or holds as constant, must not silently go unfiltered.
+def _with_distinct_variables(headers: Iterable[Header]) -> list[Header]:
+    """Return one header of each group that share their variables, as the files of a run do."""
+    return list({id(header.variables): header for header in headers}.values())
 
-    If that is a window's centre, at `when`, it or the `others` must have the copied fields too.
+
+def check_none_lacking(
+    headers: Sequence[Header], side_headers: Sequence[Header], excluded: Sequence[str], when: str
+) -> None:
+    """Refuse a field of a later header that the first lacks or holds constant, unless `excluded`.
+
+    It would otherwise go unfiltered without a word. If the first header is a window's centre,
+    `when` is its time, and it or one of the `side_headers` must have the copied fields too.
     """
-    header, *rest = headers
-    distinct = {id(other.variables): other for other in rest}.values()
-    settled = {*header.names_for(Use.FIELD, Use.HELD, Use.GRID, Use.TIME), *excluded}
-    for other in distinct:
-        for name in other.field_names():
+    first, *rest = headers
+    neighbours = _with_distinct_variables(rest)
+    settled = {*first.names_for(Use.FIELD, Use.HELD, Use.GRID, Use.TIME), *excluded}
+    for neighbour in neighbours:
+        for name in neighbour.field_names():
             # Under a scalar time constants pass for fields, so only their absence is telling.
             if name not in settled and (
-                name not in header.variables or other.time_axis(name) is not None
+                name not in first.variables or neighbour.time_axis(name) is not None
             ):
-                lacks = f"has no real field {name} that varies with time"
-                raise _lacking(header, lacks, other, name, when)
+                complaint = f"has no real field {name} that varies with time"
+                raise _lack_error(first, complaint, neighbour, name, when)
     if when:
-        _check_copied(header, distinct, others, excluded, when)
+        _check_copied(first, neighbours, side_headers, excluded, when)
 
 
 def _check_copied(
     centre: Header,
-    distinct: Collection[Header],
-    others: Sequence[Header],
+    neighbours: Collection[Header],
+    side_headers: Sequence[Header],
     excluded: Sequence[str],
     when: str,
 ) -> None:
-    copied = Use.HELD, Use.AT_CENTRE, Use.AT_START
+    """Refuse a copied field that only the window's centre lacks, and warn if more states do."""
+    sources = (centre, *side_headers)
     lost = {
-        name: header
-        for header in distinct
-        for name in header.names_for(*copied)
-        if name not in excluded and not any(name in h.variables for h in (centre, *others))
+        name: neighbour
+        for neighbour in neighbours
+        for name in neighbour.names_for(*_COPIED_USES)
+        if name not in excluded and not any(name in source.variables for source in sources)
     }
-    for name, header in lost.items():
-        if all(name in own.variables for own in distinct):
-            raise _lacking(centre, f"has no {name}", header, name, when)
-    if lost:  # such as those that a model writes only on the hour
+    for name, holder in lost.items():
+        if all(name in neighbour.variables for neighbour in neighbours):
+            raise _lack_error(centre, f"has no {name}", holder, name, when)
+    if lost:  # A model may write some fields only on the hour.
         log.warning("The window's centre lacks %s, and so does the output.", listing(lost))
 
 
-def _lacking(header: Header, lacks: str, other: Header, name: str, when: str) -> DfiError:
-    there = f" In the first it {header.roles[name].reason}." if name in header.roles else ""
+def _lack_error(header: Header, complaint: str, holder: Header, name: str, when: str) -> DfiError:
+    """Return the refusal of a `header` that lacks the field `name`, which `holder` has."""
+    reason = f" In the first it {header.roles[name].reason}." if name in header.roles else ""
+    holding_file, _ = holder.holder(name, 0)
     return DfiError(
-        f"{header.name} {lacks}, but {other.holder(name, 0)[0].name} has.{there} Add it at "
+        f"{header.name} {complaint}, but {holding_file.name} has.{reason} Add it at "
         f"{when or 'that time'}, or do without it, with -x {name}."
     )
 
 
 def clipped_fields(header: Header, fields: Sequence[str], options: Options) -> list[str]:
+    """Return the `fields` that ``--non-negative`` or the model itself clips at zero."""
+
     def can_be_clipped(name: str) -> bool:
         return name in fields and not is_spectral(header, name)
 
@@ -160,7 +202,15 @@ def clipped_fields(header: Header, fields: Sequence[str], options: Options) -> l
     held = [] if options.variables else header.names_for(Use.HELD, Use.AT_START)
     if copied := [name for name in names if name in held]:
         log.warning("--non-negative: %s is copied, and so not clipped.", listing(copied, 4))
-    names, problems = [name for name in names if name not in held], []
+    names = [name for name in names if name not in held]
+    _check_can_be_clipped(header, names, fields)
+    clipped_by_model = [name for name in fields if header.roles[name].is_clipped]
+    return list(dict.fromkeys([*names, *clipped_by_model]))
+
+
+def _check_can_be_clipped(header: Header, names: Sequence[str], fields: Sequence[str]) -> None:
+    """Refuse any of `names` that has no sign at each point, or is not among the `fields`."""
+    problems = []
     for name in names:
         if is_spectral(header, name):
             problems.append(
@@ -177,18 +227,19 @@ def clipped_fields(header: Header, fields: Sequence[str], options: Options) -> l
             f"{listing(fields)}."
         )
     raise_if_any(problems)
-    return list(dict.fromkeys([*names, *(n for n in fields if header.roles[n].is_clipped)]))
 
 
 def selective_fields(
     state: State, fields: Sequence[str], settings: Settings | None, options: Options
 ) -> dict[str, Scaled]:
-    """The fields that RDFIS applies to."""
-    if settings is None or not settings.scale_selective or not settings.enabled:
-        if options.selective_on_grids and not (settings and settings.scale_selective):
+    """Return the layout of each of the `fields` of `state` that RDFIS filters scale by scale."""
+    if settings is None or not settings.scale_selective:
+        if options.selective_on_grids:
             log.warning(
                 "--selective-on-grids has no effect without RDFIS and a filter that takes it."
             )
+        return {}
+    if not settings.enabled:
         return {}
     layouts: dict[str, Scaled | None] = {name: spectral_field(state, name) for name in fields}
     if options.selective_on_grids:
@@ -203,8 +254,9 @@ def selective_fields(
             '"spectral" or "bifourier". Give spectral files, --selective-on-grids, or '
             "--set RDFIS=0."
         )
-    for layout in (layout for layout in scaled.values() if isinstance(layout, SpectralField)):
-        layout.wavenumbers()  # fails now, and not in the middle of the work, if lengths are missing
+    for layout in scaled.values():
+        if isinstance(layout, SpectralField):
+            layout.wavenumbers()  # If lengths are missing, this fails before the work begins.
     if plain := [name for name in fields if name not in scaled]:
         log.info("Grid-point fields take the weights of the largest scale: %s.", listing(plain))
     return scaled

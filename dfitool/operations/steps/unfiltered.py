@@ -1,4 +1,4 @@
-"""Telling the user of what varies with time and is not filtered."""
+"""This module tells the user of the variables that vary with time and are not filtered."""
 
 import logging
 from collections.abc import Collection, Iterable, Sequence
@@ -16,7 +16,11 @@ _BLOCK_VALUES = 2**20
 
 
 def report_unfiltered(headers: Sequence[Header], excluded: Collection[str], fate: str) -> None:
-    """`fate` is what becomes of them: copied, or left out."""
+    """Say which variables of the first header are not filtered, apart from the `excluded`.
+
+    `headers` are those of a window, and `fate` is what becomes of these variables: "copied" or
+    "left out".
+    """
     header = headers[0]
     held, varying, as_in_the_model = [], [], []
     with Handles() as handles:
@@ -34,7 +38,8 @@ def report_unfiltered(headers: Sequence[Header], excluded: Collection[str], fate
     if held:
         log.warning(
             "These must not be averaged, so they are %s: %s. Naming one in -v overrules that.",
-            *(fate, _with_reasons(header, held)),
+            fate,
+            _with_reasons(header, held),
         )
     if as_in_the_model:
         log.info(
@@ -47,6 +52,7 @@ def report_unfiltered(headers: Sequence[Header], excluded: Collection[str], fate
 
 
 def _with_reasons(header: Header, names: Iterable[str]) -> str:
+    """List variables for a message, in groups that have the same reason not to be filtered."""
     by_reason: dict[str, list[str]] = {}
     for name in names:
         by_reason.setdefault(header.roles[name].reason, []).append(name)
@@ -57,34 +63,48 @@ def _with_reasons(header: Header, names: Iterable[str]) -> str:
 
 
 def _changes(headers: Sequence[Header], name: str, handles: Handles) -> bool:
-    """Data on the time axis are taken at their word. The rest are compared at the series' ends."""
+    """Return whether a variable that does not tell time changes in the course of a series.
+
+    Data on the time axis are taken to change. The rest are compared at the series' ends.
+    """
     header = headers[0]
-    role, variable, shape = header.roles[name], header.variables[name], header.state_shape(name)
-    is_on_axis = header.time_axis(name) is not None
-    is_clock = variable.is_coordinate or variable.is_text or short(name).lower().endswith("time")
-    if (
-        name in header.time.valid + header.time.leads
-        or (is_clock and role.use is Use.TIME)
-        or 0 in shape
-    ):
+    if _tells_time(header, name) or 0 in header.state_shape(name):
         return False
-    if role.use is Use.OTHER and is_on_axis:
+    is_description = header.roles[name].use is not Use.OTHER
+    is_on_time_axis = header.time_axis(name) is not None
+    if is_on_time_axis and not is_description:
         return True
-    if role.use is not Use.OTHER and not is_on_axis:
-        return False  # a grid that differs is refused
-    ends = {(h, h.records - 1 if is_on_axis else 0) for h in (*headers[1:2], headers[-1])}
-    for other, record in ends - {(header, 0)}:
-        if name not in other.variables or other.state_shape(name) != shape or record < 0:
-            continue
-        for box in boxes(shape, fit_shape(shape, _BLOCK_VALUES)):
-            first = header.as_stored(name, 0, handles, box)
-            second = other.as_stored(name, record, handles, box)
-            if not _equal(first, second):
-                return True
+    if is_description and not is_on_time_axis:
+        return False  # A grid that differs is refused elsewhere.
+    ends = {
+        (end, end.records - 1 if is_on_time_axis else 0) for end in (*headers[1:2], headers[-1])
+    }
+    return any(_differs(name, header, end, record, handles) for end, record in ends - {(header, 0)})
+
+
+def _tells_time(header: Header, name: str) -> bool:
+    if name in header.time.valid + header.time.leads:
+        return True
+    variable = header.variables[name]
+    is_clock = variable.is_coordinate or variable.is_text or short(name).lower().endswith("time")
+    return is_clock and header.roles[name].use is Use.TIME
+
+
+def _differs(name: str, header: Header, end: Header, record: int, handles: Handles) -> bool:
+    """Return whether a variable differs between `header`'s first record and a `record` of `end`."""
+    shape = header.state_shape(name)
+    if name not in end.variables or end.state_shape(name) != shape or record < 0:
+        return False
+    for box in boxes(shape, fit_shape(shape, _BLOCK_VALUES)):
+        first = header.as_stored(name, 0, handles, box)
+        second = end.as_stored(name, record, handles, box)
+        if not _equal(first, second):
+            return True
     return False
 
 
 def _equal(first: Array, second: Array) -> bool:
+    """Return whether two arrays hold the same values, where a NaN equals itself."""
     if first.dtype.kind == "O" or first.dtype != second.dtype:
         return str(first.tolist()) == str(second.tolist())
     return first.tobytes() == second.tobytes()

@@ -1,4 +1,4 @@
-"""One window of one stage, found, checked and ready to be filtered."""
+"""These functions find and check one window of one stage, so that it can be filtered."""
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
@@ -9,7 +9,7 @@ from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Filtered, Stored
 from dfitool.errors import DfiError, listing, number
 from dfitool.filters.weights import Weights, is_centred, nearest_position, warn_if_weak, weights_for
-from dfitool.operations.steps.inputs import Inputs, SideInput
+from dfitool.operations.steps.inputs import Inputs, SideInput, first_only_state
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.start_file import in_start_file, wanted_instant
 from dfitool.schemes import formulas
@@ -23,36 +23,44 @@ from dfitool.states.window_finder import WindowFinder
 
 log = logging.getLogger(__name__)
 
-_TYPED_TIME_SLACK = 0.99  # a time on the command line may leave out the fraction of a second
+_TYPED_TIME_SLACK = 0.99  # A time on the command line may leave out the fraction of a second.
 
 
 @plain_class
 class Window:
+    """A window holds the states and weights to sum, the fields, and the valid `instant`."""
+
     filtered: Filtered
     fields: Sequence[str]
-    instant: float  # the valid time
+    instant: float
 
     @property
     def nearest(self) -> State:
-        """The state at the valid time, or the closest if that falls between two."""
+        """Return the state at the valid time, or the closest if that time falls between two."""
         return self.filtered.window[nearest_position(self.filtered.weights)]
 
     @property
     def record(self) -> OutputTime:
-        return OutputTime(self.nearest, None if is_centred(self.filtered.weights) else self.instant)
+        """Return the time of the output that this window gives."""
+        if is_centred(self.filtered.weights):
+            return OutputTime(self.nearest)
+        return OutputTime(self.nearest, self.instant)
 
-    def scheme_result(self, scheme: Scheme, others: Mapping[str, State]) -> Expression:
-        """F(X), if this is the last stage's window. `others` are the states that it names."""
+    def scheme_result(self, scheme: Scheme, side_states: Mapping[str, State]) -> Expression:
+        """Return the scheme's result F(X), given that this is the window of its last stage.
 
-        def state(name: StateName) -> Expression:
+        `side_states` are the other states in its formula, under the names that they have there.
+        """
+
+        def expression_for(name: StateName) -> Expression:
             if isinstance(name, Snapshot):
-                return Stored(self.nearest)  # D₊, the centre of the diabatic window
-            return self.filtered if name == scheme.stages[-1].name else Stored(others[name])
+                return Stored(self.nearest)  # This is D₊, the centre of the diabatic window
+            return self.filtered if name == scheme.stages[-1].name else Stored(side_states[name])
 
-        return formulas.scheme_result(scheme, state)
+        return formulas.scheme_result(scheme, expression_for)
 
     def unfiltered(self, flag: str) -> State:
-        """The state at the valid time itself."""
+        """Return the state at the valid time itself, or else ask for one with the option `flag`."""
         if abs(self.nearest.instant - self.instant) > 1e-3:
             raise DfiError(
                 "The quick-start filter is valid at "
@@ -65,6 +73,7 @@ class Window:
 
 
 def stage_weights(settings: Settings, stage: Stage) -> Weights:
+    """Return the weights of a stage's window, and warn if they filter only weakly."""
     weights = weights_for(settings, stage.sampling)
     if settings.enabled:
         warn_if_weak(settings, weights)
@@ -78,68 +87,83 @@ def find_window(
     stage: Stage,
     weights: Weights,
     at: str | None,
-    extras: Collection[SideInput],
+    side_inputs: Collection[SideInput],
 ) -> Window:
-    """An extra file that holds one state fixes the valid time."""
+    """Return the window of `series` that the `weights` of a stage are to filter.
+
+    It is valid at the time `at` that the user typed, or else at that of a side input which holds
+    one state. Its fields are chosen, and its states are checked to be alike.
+    """
     finder = window_finder(series, settings, stage)
-    series, companions = finder.series, [extra.series.first.header for extra in extras]
-    anchor = next(filter(None, (extra.only_state for extra in extras)), None)
-    is_last = stage == scheme_for(settings).stage()
-    usual = wanted_instant(settings, series.first) if is_last else None
-    start = choose_window(
-        finder, weights, at, anchor, usual, take_first=scheme_for(settings).is_valid_later
-    )
+    series = finder.series
+    scheme = scheme_for(settings)
+    usual_instant = wanted_instant(settings, series.first) if stage == scheme.stage() else None
+    start = _start_asked_for(finder, weights, at, first_only_state(side_inputs), usual_instant)
+    if start is None:
+        start = _only_start(finder, weights, take_first=scheme.is_valid_later)
     warn_of_unused(series, finder.size)
-    moments, centre = series.moments[start : start + finder.size], nearest_position(weights)
-    headers, middle = headers_in(moments, centre), moments[centre][0]
+    moments = series.moments[start : start + finder.size]
+    centre = nearest_position(weights)
+    middle = moments[centre][0]
     when = format_time(middle.header, middle.instant) if middle.is_dated else ""
-    fields = select_fields(headers, inputs.options, companions, when=when)
-    for start_file in (header for header in companions if header.start_file_of):
+    side_headers = [side.series.first.header for side in side_inputs]
+    fields = select_fields(headers_in(moments, centre), inputs.options, side_headers, when=when)
+    for start_file in (header for header in side_headers if header.start_file_of):
         fields = in_start_file(start_file, fields, inputs.options)
     states = checked_states(moments, middle, fields)
     return Window(Filtered(states, weights), fields, valid_instant(series, start, weights))
 
 
 def warn_of_unused(series: Series, used: int) -> None:
-    """Without times, more files than are needed may well be tiles or members, and no series."""
+    """Warn if a series that tells no time has more states than the number that are `used`.
+
+    Such files may well be tiles or members of an ensemble, and no series at all.
+    """
     if not series.first.is_dated and used < len(series.instants):
         log.warning(
             "--in-order: only the first %d of the %d states in %s are used, up to %s.",
-            *(used, len(series.instants), series.label, series.moments[used - 1][0]),
+            used,
+            len(series.instants),
+            series.label,
+            series.moments[used - 1][0],
         )
 
 
 def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFinder:
+    """Return a finder of a stage's windows in `series`, whose refusals name the keys to change."""
     step_key, count_key = ("RTDFIA", "NSTDFIA") if stage.adiabatic else ("RTDFI", "NSTDFI")
     step, half_steps = stage.sampling
-    both = settings.runs_backward and settings.backward_step == settings.forward.step
+    steps_are_equal = settings.runs_backward and settings.backward_step == settings.forward.step
 
     def step_advice(data_step: float) -> str:
-        keys = ("RTDFI", "RTDFIA") if both else (step_key,)
+        keys = ("RTDFI", "RTDFIA") if steps_are_equal else (step_key,)
         fix = " ".join(f"--set {key}={number(data_step)}" for key in keys)
         origin = settings.origins[step_key]
         return f"{step_key} is {number(step)} s ({origin}). To use the data's step: {fix}"
 
-    from_data = settings.is_step_from_data and step == settings.forward.step
+    is_from_data = settings.is_step_from_data and step == settings.forward.step
     size_advice = f" {count_key} is {half_steps} ({settings.origins[count_key]})."
     return WindowFinder(
         series.spaced(step),
         step,
         stage.sampling.size,
-        None if from_data else step_advice,
+        None if is_from_data else step_advice,
         size_advice,
     )
 
 
-def choose_window(
+def _start_asked_for(
     finder: WindowFinder,
     weights: Weights,
     at: str | None,
     anchor: State | None,
-    usual: float | None,
-    take_first: bool,
-) -> int:
-    """The window valid at `at`, or at the time of `anchor`, or at `usual`; else the only one."""
+    usual_instant: float | None,
+) -> int | None:
+    """Return the index at which the window begins, or None if nothing fixes its valid time.
+
+    That time is `at`, or else that of the state `anchor`, or else the model's `usual_instant` if
+    a window fits there.
+    """
     series = finder.series
     if at is not None:
         if not series.first.is_dated:
@@ -153,9 +177,15 @@ def choose_window(
             )
         except DfiError as error:
             raise DfiError(f"{error}\nThe result must be valid at the time of {anchor}.") from None
-    if usual is not None:
+    if usual_instant is not None:
         with suppress(DfiError):
-            return finder.starting_at(usual - weights.valid_offset, _TYPED_TIME_SLACK)
+            return finder.starting_at(usual_instant - weights.valid_offset, _TYPED_TIME_SLACK)
+    return None
+
+
+def _only_start(finder: WindowFinder, weights: Weights, take_first: bool) -> int:
+    """Return the index at which the series' only window begins, or its first if `take_first`."""
+    series = finder.series
     if take_first or len(series.instants) <= finder.size or not (starts := finder.all_starts()):
         return finder.starting_at(float(series.instants[0]))
     if not series.first.is_dated:
@@ -171,13 +201,14 @@ def choose_window(
 
 
 def valid_instant(series: Series, start: int, weights: Weights) -> float:
+    """Return the time at which the window that begins at the index `start` is valid."""
     if is_centred(weights):
         return float(series.instants[start + nearest_position(weights)])
     return float(series.instants[start]) + weights.valid_offset
 
 
 def headers_in(moments: Sequence[Sequence[State]], centre: int) -> list[Header]:
-    """Those of a window, its centre's first."""
+    """Return the distinct headers of a window's states, with those at the index `centre` first."""
     ordered = [moments[centre], *moments]
     return list(dict.fromkeys(state.header for moment in ordered for state in moment))
 
@@ -185,6 +216,9 @@ def headers_in(moments: Sequence[Sequence[State]], centre: int) -> list[Header]:
 def checked_states(
     moments: Sequence[Sequence[State]], reference: State, fields: Sequence[str]
 ) -> list[State]:
-    """One state for each moment, all alike."""
+    """Return one state for each moment, having checked that its `fields` are like `reference`'s.
+
+    A moment holds all the states that the files have for one time.
+    """
     check_alike(reference, (state for moment in moments for state in moment), fields)
     return [single_state(moment, fields) for moment in moments]
