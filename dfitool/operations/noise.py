@@ -31,8 +31,8 @@ from dfitool.operations.steps.trajectory import (
     variables_of,
 )
 from dfitool.runtime import progress
+from dfitool.states.differences import same_units
 from dfitool.states.header import Header
-from dfitool.states.likeness import same_units
 
 _AIM = Aim(noise_left=0.05, weather_lost=0.1)
 _LEVELS_FOR_ADVICE = 3
