@@ -1,4 +1,7 @@
-"""Dates in every CF calendar. An instant is seconds since 1970-01-01 in its own calendar."""
+"""This module reads and writes dates in every CF calendar.
+
+An instant is a count of seconds since 1970-01-01 in the calendar at hand.
+"""
 
 import datetime
 import re
@@ -28,16 +31,22 @@ _AFTER_LEAP_SECONDS = {
     7: (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015),
 }
 
-_DATES = (r"([+-]?\d{1,5})-(\d\d?)(?:-(\d\d?))?", r"([+-]?\d{1,4}+)(\d\d?+)?(\d\d?+)?")
-_CLOCK = r"(\d\d?+)(?::?(\d\d?+)(?::?(\d\d?+(?:\.\d*)?))?)?"
-_ZONE = r"\s*(?:Z|UTC|GMT)?\s*(?:(?P<sign>[+-]|(?<=\s))(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
-_TIMESTAMPS = [
-    re.compile(rf"{date}(?:{gap}{_CLOCK})?{_ZONE}", re.IGNORECASE)
-    for date, gap in zip(_DATES, (r"[T_\s]+", r"[T_\s]*"), strict=True)
-]
+_DASHED_DATE = r"(?P<year>[+-]?\d{1,5})-(?P<month>\d\d?)(?:-(?P<day>\d\d?))?"
+_COMPACT_DATE = r"(?P<year>[+-]?\d{1,4}+)(?P<month>\d\d?+)?(?P<day>\d\d?+)?"
+_CLOCK = r"(?P<hour>\d\d?+)(?::?(?P<minute>\d\d?+)(?::?(?P<second>\d\d?+(?:\.\d*)?))?)?"
+_ZONE = (
+    r"\s*(?:Z|UTC|GMT)?\s*"
+    r"(?:(?P<zone_sign>[+-]|(?<=\s))(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)?"
+)
+_DASHED_TIMESTAMP = re.compile(rf"{_DASHED_DATE}(?:[T_\s]+{_CLOCK})?{_ZONE}", re.IGNORECASE)
+_COMPACT_TIMESTAMP = re.compile(rf"{_COMPACT_DATE}(?:[T_\s]*{_CLOCK})?{_ZONE}", re.IGNORECASE)
 
 
 def calendar_name(text: str) -> str:
+    """Return CF's name for the calendar that `text` spells, or raise ValueError.
+
+    An empty text means the standard calendar.
+    """
     spelling = text.lower() or "standard"
     if days := _DAYS_IN_YEAR.fullmatch(spelling):
         spelling = days[1]
@@ -48,7 +57,10 @@ def calendar_name(text: str) -> str:
 
 
 def same_calendar(first: str, second: str) -> bool:
-    """The two Gregorian calendars count the same seconds, and agree on dates since 1582."""
+    """Return whether instants of two calendars, given by CF's names, can be compared.
+
+    The two Gregorian calendars count the same seconds, and agree on all dates since 1582.
+    """
     return first == second or {first, second} == {"standard", "proleptic_gregorian"}
 
 
@@ -59,55 +71,73 @@ def _date(year: int, month: int, day: int, calendar: str) -> cftime.datetime:
 
 @cache
 def _leap_midnights() -> list[float]:
+    """Return the midnights that followed a leap second, as instants of the standard calendar."""
     starts = [(year, month) for month, years in _AFTER_LEAP_SECONDS.items() for year in years]
     return [midnight(year, month, 1, "standard") for year, month in sorted(starts)]
 
 
 @lru_cache(maxsize=256)
 def midnight(year: int, month: int, day: int, calendar: str) -> float:
+    """Return the instant at which a day begins. Raise ValueError if the calendar lacks the day."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # cftime remarks on years before 1
+        warnings.simplefilter("ignore")  # cftime remarks on years before 1.
         date = _date(year, month, day, calendar)
         epoch = date.replace(year=1970, month=1, day=1, has_year_zero=date.has_year_zero)
         seconds = float((date - epoch).total_seconds())
-    return seconds + (sum(t <= seconds for t in _leap_midnights()) if calendar == "utc" else 0)
+    if calendar == "utc":
+        return seconds + sum(leap_midnight <= seconds for leap_midnight in _leap_midnights())
+    return seconds
 
 
 def parse_instant(text: str, calendar: str, is_origin: bool = False) -> float:
-    """ISO 8601, and its looser forms in UDUNITS and in models' files. Raises ValueError.
+    """Return the instant that a date and time stand for, or raise ValueError with the reason.
 
-    Only the origin of a time's units may leave out the day.
+    The text is ISO 8601, or one of its looser forms in UDUNITS and in models' files. `is_origin`
+    says that it follows "since" in the units of a time. Only there may it leave out the day.
     """
-    match = next(filter(None, (form.fullmatch(text.strip()) for form in _TIMESTAMPS)), None)
-    if match is None or not (match[3] or is_origin):
+    match = _DASHED_TIMESTAMP.fullmatch(text.strip()) or _COMPACT_TIMESTAMP.fullmatch(text.strip())
+    if match is None or not (match["day"] or is_origin):
         raise ValueError(f"{text!r} is not a date such as 2017-05-21T06:00:00")
-    year, month, day = (int(part or 1) for part in match.group(1, 2, 3))
+    year, month, day = (int(part or 1) for part in match.group("year", "month", "day"))
     if calendar == "none":  # Such a file may count from 0000-00-00.
-        month, day = month or 1, day or 1
+        month = month or 1
+        day = day or 1
     try:
         start = midnight(year, month, day, calendar)
     except ValueError:
         raise ValueError(f"{text!r} is not a day of the {calendar} calendar") from None
-    hour, minute, second = (float(part or 0) for part in match.group(4, 5, 6))
-    zone = 3600 * int(match["hours"] or 0) + 60 * int(match["minutes"] or 0)
-    if hour > 24 or minute > 59 or second >= 61 or zone > 86400:
+    hour, minute, second = (float(part or 0) for part in match.group("hour", "minute", "second"))
+    zone = _zone_offset(match)
+    if hour > 24 or minute > 59 or second >= 61 or abs(zone) > 86400:
         raise ValueError(f"{text!r} has no valid time of day")
-    if is_origin and zone and not match[4]:
+    if is_origin and zone and not match["hour"]:
         raise ValueError(
             f"{text!r} ends in a time zone to ISO 8601, but in a time of day to UDUNITS; give both"
         )
-    return start + 3600 * hour + 60 * minute + second - (-zone if match["sign"] == "-" else zone)
+    return start + 3600 * hour + 60 * minute + second - zone
+
+
+def _zone_offset(timestamp: re.Match[str]) -> int:
+    """Return by how many seconds a timestamp's zone is ahead of UTC."""
+    seconds = 3600 * int(timestamp["zone_hours"] or 0) + 60 * int(timestamp["zone_minutes"] or 0)
+    return -seconds if timestamp["zone_sign"] == "-" else seconds
 
 
 def format_instant(instant: float, calendar: str, digits: int = 3) -> str:
-    """ISO 8601, with a fraction of a second only where there is one."""
+    """Return an instant in ISO 8601, with up to `digits` decimals if it is no whole second."""
     seconds, fraction = divmod(round(instant * 10**digits), 10**digits)
-    leaps = [t + n for n, t in enumerate(_leap_midnights())] if calendar == "utc" else []
-    elapsed = datetime.timedelta(seconds=seconds - sum(leap <= seconds for leap in leaps))
+    leap_seconds = []
+    if calendar == "utc":
+        leap_seconds = [start + earlier for earlier, start in enumerate(_leap_midnights())]
+    elapsed = datetime.timedelta(seconds=seconds - sum(leap <= seconds for leap in leap_seconds))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+        warnings.simplefilter("ignore")  # cftime remarks on years before 1.
         date = _date(1970, 1, 1, calendar) + elapsed
     year = 0 if date.year == -1 and not date.has_year_zero else date.year
-    text = f"{'-' * (year < 0)}{abs(year):04d}-{date.month:02d}-{date.day:02d}"
-    text += f"T{date.hour:02d}:{date.minute:02d}:{date.second + (seconds in leaps):02d}"
-    return text + (f".{fraction:0{digits}d}".rstrip("0") if fraction else "")
+    sign = "-" if year < 0 else ""
+    second = date.second + 1 if seconds in leap_seconds else date.second
+    text = f"{sign}{abs(year):04d}-{date.month:02d}-{date.day:02d}"
+    text += f"T{date.hour:02d}:{date.minute:02d}:{second:02d}"
+    if fraction:
+        text += f".{fraction:0{digits}d}".rstrip("0")
+    return text

@@ -1,4 +1,4 @@
-"""All that is known about a file without reading its fields."""
+"""A header holds all that is known about a file without reading its fields."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -18,53 +18,70 @@ from dfitool.states.source import FieldReader
 from dfitool.states.variables import Variable
 
 KIND_ATTRIBUTE = "dfitool_output"
-#: Of what dfitool adds to a file. A reader of a later format must still accept this one.
+#: This numbers the form of what dfitool adds to a file. Later releases must still read each form.
 FORMAT_VERSION = 1
 
 
 @plain_class
 class TimeAxis:
-    instants: Floats | None  # one for each record; None if the file tells no time
-    dimensions: tuple[str, ...] = ()  # empty for a scalar time; groups may each have their own
+    """A time axis gives the time of each record of a file, and the variables that tell it."""
+
+    #: There is one instant for each record, or None if the file tells no time.
+    instants: Floats | None
+    #: A scalar time has no dimension. Each group of a file may define one for itself.
+    dimensions: tuple[str, ...] = ()
+    #: Storage may have rounded a difference of two instants by this many seconds.
     quantum: float = 0.0
     calendar: str = "standard"
-    valid: tuple[str, ...] = ()  # the variables that tell the valid time, and their bounds
-    leads: tuple[str, ...] = ()  # those that tell the time since the forecast's start
-    others: tuple[str, ...] = ()  # any other dates, such as that start
+    #: These variables tell the valid time, or its bounds.
+    valid: tuple[str, ...] = ()
+    #: These variables tell the time since the forecast's start.
+    leads: tuple[str, ...] = ()
+    #: These variables tell any other date, such as that start.
+    others: tuple[str, ...] = ()
+    #: If there are no instants, this is the reason, worded for a message.
     why_timeless: str = ""
 
     @property
     def names(self) -> tuple[str, ...]:
+        """Return the names of all variables that tell a time of any kind."""
         return self.valid + self.leads + self.others
 
 
 class Grain(NamedTuple):
-    """The block in which a field is stored."""
+    """A grain is the block in which a field is stored, such as a chunk or a packed level."""
 
-    shape: Shape  # at one time
+    #: This is the block's shape without the axis of time.
+    shape: Shape
+    #: One block spans this many records.
     times: int = 1
-    is_decoded_whole: bool = False  # so that a part of it costs as much as all
+    #: If so, a part of a block costs as much to read as all of it.
+    is_decoded_whole: bool = False
 
 
 @lru_cache(maxsize=256)
 def axis_among(dimensions: tuple[str, ...], wanted: tuple[str, ...]) -> int | None:
+    """Return the index of the first of `dimensions` that is in `wanted`, or None."""
     return next((axis for axis, name in enumerate(dimensions) if name in wanted), None)
 
 
 @plain_class
 class Header(ABC):
-    """Each format adds where the values lie, and how to fetch them."""
+    """A header describes a file. Each format's subclass adds how to fetch the values."""
 
     path: Path
-    stamps: Mapping[Path, tuple[int, ...]]  # of its file and any parts; they change if those do
+    #: The file, or each file that the header joins, has a stamp that changes when the file does.
+    stamps: Mapping[Path, tuple[int, ...]]
     format: str
     dimensions: Mapping[str, int]
     variables: Mapping[str, Variable]
     attributes: Mapping[str, Any]
     time: TimeAxis
     roles: Mapping[str, Role]
-    digests: Mapping[str, int]  # of small descriptions: equal ones need no second look
-    domain: Mapping[str, Any]  # what it declares of its tile or grid, by a name for messages
+    #: These are hashes of the small variables that describe the grid, to spare comparing values.
+    digests: Mapping[str, int]
+    #: The file declares this of its tile or grid. The keys are worded for messages.
+    domain: Mapping[str, Any]
     conventions: KnownConventions  # By these its variables are understood.
     #: This names a model that starts only from a file of this very shape. Given as the initial
     #: state, the file is then the output but for the filtered fields.
@@ -72,73 +89,94 @@ class Header(ABC):
 
     @abstractmethod
     def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:
-        """Look into the file once for all `names`. The result takes a name and a record."""
+        """Return a function that makes a reader from a variable's name and a record.
+
+        The file is looked into once, for all the variables in `names`.
+        """
 
     @abstractmethod
     def as_stored(self, name: str, record: int, handles: Handles, box: Box | None = None) -> Array:
-        """A variable of any type, undecoded. What was never written has its mark."""
+        """Return a variable of any type at one record, undecoded: all of it, or only `box`.
+
+        Places that were never written hold the variable's mark for a missing value.
+        """
 
     @abstractmethod
     def grain(self, name: str) -> Grain | None:
-        """None if any box costs only its own values to read."""
+        """Return the block in which a variable is stored, or None if blocks do not matter.
+
+        They do not matter if reading any box costs only as much as the values in it.
+        """
 
     def holder(self, name: str, record: int) -> "tuple[Header, int]":
-        """The file that has a variable, and its record there."""
+        """Return the header of the file that holds a variable, and `record` as counted there."""
         return self, record
 
     @property
     def parts(self) -> "list[tuple[Header, int]]":
-        """The files that it joins, each with its record there; none if it is one file's."""
+        """Return the files that this header joins, each with its record; none for one file."""
         return []
 
     @cached_property
     def name(self) -> str:
+        """Return the file's name as messages print it."""
         return printable(self.path)
 
     @property
     def kind(self) -> str:
-        """What dfitool wrote it as. Other programs' files are states."""
+        """Return what dfitool wrote the file as, such as "bias"; "state" for a foreign file."""
         return str(self.attributes.get(KIND_ATTRIBUTE, "state"))
 
     def time_axis(self, name: str) -> int | None:
+        """Return the index of a variable's time dimension, or None if it has none."""
         return axis_among(self.variables[name].dimensions, self.time.dimensions)
 
     def state_shape(self, name: str) -> Shape:
-        """A variable's shape at one time."""
+        """Return a variable's shape without the axis of time."""
         return removed(self.variables[name].shape, self.time_axis(name))
 
     def state_dimensions(self, name: str) -> tuple[str, ...]:
+        """Return the names of a variable's dimensions, without that of time."""
         return removed(self.variables[name].dimensions, self.time_axis(name))
 
     @cached_property
     def descriptions(self) -> frozenset[str]:
-        """Coordinates, bounds, map projections, cell areas and level coefficients."""
+        """Return the names of the variables that describe the grid.
+
+        These are coordinates, bounds, map projections, cell areas and level coefficients.
+        """
         return frozenset(self.names_for(Use.GRID))
 
     def names_for(self, *uses: Use) -> list[str]:
+        """Return the names of the variables whose role has one of the given uses."""
         return [name for name, role in self.roles.items() if role.use in uses]
 
     def is_data(self, name: str) -> bool:
-        """Whether it neither tells time nor describes the grid."""
+        """Return whether a variable neither tells time nor describes the grid."""
         return name not in self.roles or self.roles[name].use not in (Use.GRID, Use.TIME)
 
     @property
     def records(self) -> int:
+        """Return how many records the file has. A file without a time dimension has one."""
         return self.dimensions.get(self.time.dimensions[0], 1) if self.time.dimensions else 1
 
     def varies(self, name: str) -> bool:
-        """Whether it is data that follow this file's time."""
+        """Return whether a variable is data that change with this file's time."""
         return self.is_data(name) and self.roles[name].varies
 
     def field_names(self) -> list[str]:
-        """What is filtered by default."""
+        """Return the names of the variables that are filtered by default."""
         return self.names_for(Use.FIELD)
 
     def without_times(self) -> "Header":
+        """Return this header as it would be if the file told no time."""
+        if self.time.instants is None:
+            return self
         time = replace(self.time, instants=None, valid=(), leads=(), others=self.time.names)
-        return self if self.time.instants is None else replace(self, time=time)
+        return replace(self, time=time)
 
     def check_unchanged(self) -> None:
+        """Raise an error if the file has changed since this header was read."""
         if any(file_stamp(path) != stamp for path, stamp in self.stamps.items()):
             raise DfiError(
                 f"{self.name} changed while it was being read. Wait for its writer to end."

@@ -1,4 +1,4 @@
-"""Computed values to the numbers that are stored. This part of writing runs in the workers."""
+"""This module turns computed values into stored numbers. It runs in the workers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,10 +10,12 @@ import numpy as np
 from dfitool.common.arrays import Array, Box, Floats
 from dfitool.common.plain_class import plain_class
 
+_BEYOND_ANY_RESULT = 1e19
+
 
 @dataclass
 class Tally:
-    """What happened to the values of one field."""
+    """A tally counts the values of one field that the user should hear about."""
 
     missing: int = 0
     clipped: int = 0
@@ -21,33 +23,43 @@ class Tally:
     outputs_out_of_range: int = 0
 
     def add(self, other: "Tally") -> None:
+        """Add the counts of another tally to this one."""
         for name, count in vars(other).items():
             setattr(self, name, getattr(self, name) + count)
 
 
 @dataclass(eq=False, repr=False)
 class Piece:
-    """A box of one field at one time of one output."""
+    """A piece is one box of one field at one record of an output, ready to be stored."""
 
     file: Path
     name: str
     record: int
     box: Box
-    stored: Any  # the values, or what the encoder's `pack` made of them
+    #: These are the values, or what the encoder's `pack` made of them.
+    stored: Any
     tally: Tally
 
 
 @plain_class
 class Encoder:
+    """An encoder prepares the computed values of one field for one output file."""
+
     file: Path
     name: str
     dtype: np.dtype[Any]
     fill: float = np.nan
     valid_range: tuple[float, float] | None = None
     non_negative: bool = False
-    pack: Callable[[Array, Box], Any] | None = None  # the format's own work, such as compression
+    #: This does whatever else the format needs, such as compression.
+    pack: Callable[[Array, Box], Any] | None = None
 
     def encode(self, values: Floats, record: int, box: Box) -> Piece:
+        """Return the piece that stores `values` in `box` at `record`.
+
+        Values that are not finite in the stored type become the fill value. Negative ones become
+        zero if the field is `non_negative`. Those outside the valid range are only counted.
+        """
         tally = Tally()
         with np.errstate(over="ignore", invalid="ignore"):
             stored = values.astype(self.dtype)
@@ -60,7 +72,8 @@ class Encoder:
         if self.valid_range:
             low, high = self.valid_range
             tally.outputs_out_of_range = int(np.count_nonzero((stored < low) | (stored > high)))
-        if abs(self.fill) < 1e19:  # a true result of 0 or −999 must not be read as missing
+        if abs(self.fill) < _BEYOND_ANY_RESULT:
+            # A true result of 0 or −999 must not be read as missing, so it moves by one bit.
             fill = self.dtype.type(self.fill)
             stored[stored == fill] = np.nextafter(fill, self.dtype.type(np.inf))
         if tally.missing:

@@ -1,4 +1,4 @@
-"""The states in a set of files, in the order of their times."""
+"""This module puts the states of a set of files in the order of their times."""
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -22,7 +22,7 @@ _KIND_ADVICE = {"bias": " A bias goes with --bias and LINCR."}
 
 
 class State(NamedTuple):
-    """One time of one file."""
+    """A state is one record of one file, with the instant at which it is valid."""
 
     header: Header
     record: int
@@ -30,20 +30,24 @@ class State(NamedTuple):
 
     @property
     def is_dated(self) -> bool:
+        """Return whether the file tells the time, so that the instant is not made up."""
         return self.header.time.instants is not None
 
     def holder(self, name: str) -> "State":
-        """Itself, or the part that has a variable if it is spread over several files."""
+        """Return the part of a joined state that holds a variable, or else this state."""
         return State(*self.header.holder(name, self.record), self.instant)
 
     @property
     def parts(self) -> "list[State]":
+        """Return a state for each file that this one is spread over, or else only this one."""
         return [State(*part, self.instant) for part in self.header.parts] or [self]
 
     def reader(self, name: str) -> FieldReader:
+        """Return a reader of one variable. `Readers` is quicker for several."""
         return self.header.readers([name])(name, self.record)
 
     def as_stored(self, name: str, handles: Handles, box: Box | None = None) -> Array:
+        """Return a variable of any type, undecoded: all of it, or only `box`."""
         return self.header.as_stored(name, self.record, handles, box)
 
     def __str__(self) -> str:
@@ -54,43 +58,44 @@ class State(NamedTuple):
 
 
 class Readers:
-    """Makes readers, looking into each file once for all of `names`."""
+    """This makes readers of the variables `names`, and looks into each file only once."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._names = list(names)
         self._by_header: dict[Header, Callable[[str, int], FieldReader]] = {}
 
     def __call__(self, state: State, name: str) -> FieldReader:
+        """Return a reader of the variable `name` in `state`."""
         header, record = state.header.holder(name, state.record)
         if header not in self._by_header:
-            self._by_header[header] = header.readers(
-                [n for n in self._names if n in header.variables]
-            )
+            present = [wanted for wanted in self._names if wanted in header.variables]
+            self._by_header[header] = header.readers(present)
         return self._by_header[header](name, record)
 
 
 def load_fields(state: State, names: Iterable[str]) -> dict[str, Array]:
-    """Whole variables of one state: reals decoded to float64, and integers as they are."""
+    """Return whole variables of a state by name: reals decoded to float64, integers as stored."""
     variables = [state.header.variables[name] for name in names]
     readers = Readers(variable.name for variable in variables if variable.is_real)
+    fields: dict[str, Array] = {}
     with Handles() as handles:
-        return {
-            v.name: readers(state, v.name).read(handles)
-            if v.is_real
-            else state.as_stored(v.name, handles).astype(v.dtype)
-            for v in variables
-        }
+        for variable in variables:
+            name = variable.name
+            if variable.is_real:
+                fields[name] = readers(state, name).read(handles)
+            else:
+                fields[name] = state.as_stored(name, handles).astype(variable.dtype)
+    return fields
 
 
 def format_time(header: Header, instant: float) -> str:
-    """An instant in a file's calendar, without the false precision of a float32."""
-    return calendars.format_instant(
-        instant, header.time.calendar, 0 if header.time.quantum > 1 else 3
-    )
+    """Return an instant as text in a file's calendar, without the false precision of a float32."""
+    digits = 0 if header.time.quantum > 1 else 3
+    return calendars.format_instant(instant, header.time.calendar, digits)
 
 
 def rounding_note(quantum: float) -> str:
-    """A line for errors that coarsely stored times may have caused."""
+    """Return a line to add to an error if times rounded by `quantum` seconds may be its cause."""
     if quantum < 10:
         return ""
     return (
@@ -101,46 +106,60 @@ def rounding_note(quantum: float) -> str:
 
 @plain_class
 class Series:
-    moments: Sequence[Sequence[State]]  # for each distinct time, the states that claim it
+    """A series holds states in the order of their times."""
+
+    #: Each distinct time has one moment, which lists the states that claim that time.
+    moments: Sequence[Sequence[State]]
     instants: Floats
-    quantum: float  # how far storage may have rounded a difference of two instants
-    label: str  # the files, for messages
+    #: Storage may have rounded a difference of two instants by this many seconds.
+    quantum: float
+    #: This names the files in messages.
+    label: str
 
     @property
     def first(self) -> State:
+        """Return the earliest state."""
         return self.moments[0][0]
 
     @property
     def calendar(self) -> str:
+        """Return CF's name for the calendar in which the instants are counted."""
         return self.first.header.time.calendar
 
     @property
     def headers(self) -> list[Header]:
+        """Return each header once, in the order of its earliest state."""
         return list(dict.fromkeys(state.header for moment in self.moments for state in moment))
 
     def spaced(self, step: float) -> "Series":
-        """States that tell no time, and so are a second apart, at a distance of `step`."""
+        """Return the series with its states `step` seconds apart, unless they tell their times."""
         if self.first.is_dated:
             return self
-        moments = [[state._replace(instant=k * step)] for k, (state,) in enumerate(self.moments)]
+        moments = [
+            [state._replace(instant=index * step)] for index, (state,) in enumerate(self.moments)
+        ]
         return replace(self, moments=moments, instants=step * self.instants)
 
     def format(self, instant: float) -> str:
+        """Return an instant as text in the calendar of the series."""
         return format_time(self.first.header, instant)
 
     def parse(self, text: str) -> float:
+        """Return the instant that the user's ``--at`` stands for in the calendar of the series."""
         try:
             return calendars.parse_instant(text, self.calendar)
         except (ValueError, OverflowError) as problem:
             raise DfiError(f"--at: {problem}.") from None
 
     def span(self) -> str:
+        """Return the first and the last time, worded for a message."""
         if len(self.instants) == 1:
             return f"only {self.format(self.instants[0])}"
         return f"{self.format(self.instants[0])} to {self.format(self.instants[-1])}"
 
 
 def check_kind(headers: Sequence[Header], kinds: Collection[str]) -> None:
+    """Raise an error unless each file is of one of the `kinds`, such as "state" or "bias"."""
     for header in headers:
         if header.kind in kinds:
             continue
@@ -157,12 +176,16 @@ def check_kind(headers: Sequence[Header], kinds: Collection[str]) -> None:
 
 
 def dated_series(headers: Sequence[Header]) -> Series:
+    """Return the series of all written records of files, sorted by the times that they tell.
+
+    It is an error if a file tells no time, or if the calendars differ.
+    """
     states: list[State] = []
     for header in _distinct(headers):
         instants = header.time.instants
         if instants is None:
             advice = "--in-order takes the states in the order given, one step apart."
-            if any(other.time.instants is not None for other in headers):
+            if any(given.time.instants is not None for given in headers):
                 advice = f"If it is no state of the run, leave it out. Otherwise {advice}"
             raise DfiError(f"{header.name} tells no time: {header.time.why_timeless}.\n{advice}")
         check_calendars(headers[0], header)
@@ -171,27 +194,35 @@ def dated_series(headers: Sequence[Header]) -> Series:
             unwritten = np.flatnonzero(~np.isfinite(instants)) + 1
             log.warning(
                 "%s: records %s have no time, so they were never written; they are left out.",
-                *(header.name, listing(map(str, unwritten))),
+                header.name,
+                listing(map(str, unwritten)),
             )
         states += [State(header, int(record), float(instants[record])) for record in written]
     return _series(sorted(states, key=lambda state: state.instant), headers)
 
 
 def _distinct(headers: Sequence[Header]) -> Iterable[Header]:
-    """A file may be named twice."""
-    return {
-        (*h.stamps.values(), np.asarray(h.time.instants).tobytes()): h for h in headers
-    }.values()
+    """Return the headers without the repeats that come from naming a file twice."""
+    by_identity = {
+        (*header.stamps.values(), np.asarray(header.time.instants).tobytes()): header
+        for header in headers
+    }
+    return by_identity.values()
 
 
 def ordered_series(headers: Sequence[Header]) -> Series:
-    """Files that tell no time, as if they began in 1970 and were a second apart."""
+    """Return the series of all records in the order given, whatever times the files tell.
+
+    The states are dated a second apart from the start of 1970, until `Series.spaced` is called.
+    """
     headers = [header.without_times() for header in headers]
-    records = [(header, record) for header in headers for record in range(header.records)]
-    return _series([State(*place, float(k)) for k, place in enumerate(records)], headers)
+    places = [(header, record) for header in headers for record in range(header.records)]
+    states = [State(header, record, float(index)) for index, (header, record) in enumerate(places)]
+    return _series(states, headers)
 
 
 def check_calendars(first: Header, second: Header) -> None:
+    """Raise an error unless the instants of two files can be compared."""
     if not calendars.same_calendar(first.time.calendar, second.time.calendar):
         raise DfiError(
             f"{second.name} has the calendar {second.time.calendar}, but {first.name} has "
@@ -200,11 +231,17 @@ def check_calendars(first: Header, second: Header) -> None:
 
 
 def _series(states: list[State], headers: Sequence[Header]) -> Series:
+    """Return the series of sorted `states`, with the files that share a time joined."""
     first, *more = dict.fromkeys(path for header in headers for path in header.stamps)
     label = printable(first) + (f" and {len(more)} more" if more else "")
     if not states:
         raise DfiError(f"{label}: no state has been written. Is the model still running?")
     quantum = max(state.header.time.quantum for state in states)
+    moments = [_joined_if_parts(moment) for moment in _grouped_by_time(states, quantum)]
+    return Series(moments, np.array([moment[0].instant for moment in moments]), quantum, label)
+
+
+def _grouped_by_time(states: list[State], quantum: float) -> list[list[State]]:
     gaps = np.diff([state.instant for state in states])
     # Rounding may part two copies of one time, but it must not join two steps of under a second.
     usual_gap = float(np.sort(gaps)[len(gaps) * 3 // 4]) if len(gaps) else 0.0
@@ -214,7 +251,11 @@ def _series(states: list[State], headers: Sequence[Header]) -> Series:
         if gap > reach:
             moments.append([])
         moments[-1].append(state)
-    for moment in (moment for moment in moments if len(moment) > 1):
-        if whole := joined([(state.header, state.record) for state in moment]):
-            moment[:] = [State(*whole, moment[0].instant)]
-    return Series(moments, np.array([moment[0].instant for moment in moments]), quantum, label)
+    return moments
+
+
+def _joined_if_parts(moment: list[State]) -> list[State]:
+    """Return the states of one time as a single state, if they are its parts and not copies."""
+    if len(moment) > 1 and (whole := joined([(state.header, state.record) for state in moment])):
+        return [State(*whole, moment[0].instant)]
+    return moment

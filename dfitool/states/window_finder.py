@@ -1,4 +1,4 @@
-"""The step of a series, and an evenly spaced window in it, or why there is none."""
+"""This module finds the step of a series and an evenly spaced window in it, or says why not."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,31 +14,42 @@ from dfitool.states.series import Series, rounding_note
 TYPING_ERROR = 1e-5
 
 _ROUND_STEPS = (3600, 60, 10, 1, 0.1, 0.01, 0.001)
+#: No tolerance exceeds this fraction of a step, or a state could be taken for its neighbour.
+_UNDER_HALF = 0.45
+_MOST_TIMES_LISTED = 5
 
 
 class Spacing(NamedTuple):
+    """A spacing is the step between states as their times show it, in seconds."""
+
     step: float
     uncertainty: float
 
     def matches(self, step: float) -> bool:
+        """Return whether a step that the user gave is this one, within rounding."""
         return abs(step - self.step) <= self.uncertainty + TYPING_ERROR * step
 
 
 def usual_spacing(instants: Floats, quantum: float) -> Spacing | None:
-    """The roundest step that the times allow; None if there is only one time."""
+    """Return the roundest step that sorted `instants` allow, or None if there is only one.
+
+    Storage may have rounded each gap by `quantum` seconds. Some states may be missing.
+    """
     gaps = np.diff(instants)
     if not len(gaps):
         return None
-    shortest, median = float(gaps.min()), float(np.sort(gaps)[(len(gaps) - 1) // 2])
-    # Where most steps are missing, the median is a multiple of the true step.
-    is_multiple = abs(median / shortest - round(median / shortest)) < 1e-4
-    base = shortest if is_multiple and np.mean(gaps < 1.5 * shortest) >= 0.2 else median
-    single = np.abs(gaps - base) <= min(2 * quantum, 0.45 * base) + TYPING_ERROR * base
-    stretches = np.count_nonzero(np.diff(single.astype(int), prepend=0) == 1)
-    estimate = float(gaps[single].mean())
-    uncertainty = (min(quantum, 0.45 * base) + 1e-5) * stretches / np.count_nonzero(single)
-    if np.ptp(gaps[single]) < 1e-5 and quantum <= 1:
-        return Spacing(round(estimate, 6), uncertainty)  # nothing shows any rounding
+    rough = _rough_step(gaps)
+    is_one_step = (
+        np.abs(gaps - rough) <= min(2 * quantum, _UNDER_HALF * rough) + TYPING_ERROR * rough
+    )
+    steps = gaps[is_one_step]
+    estimate = float(steps.mean())
+    # Within an unbroken run of steps, rounding cancels except at the two ends.
+    unbroken_runs = np.count_nonzero(np.diff(is_one_step.astype(int), prepend=0) == 1)
+    uncertainty = (min(quantum, _UNDER_HALF * rough) + 1e-5) * unbroken_runs / len(steps)
+    shows_no_rounding = np.ptp(steps) < 1e-5 and quantum <= 1
+    if shows_no_rounding:
+        return Spacing(round(estimate, 6), uncertainty)
     for unit in _ROUND_STEPS:
         rounded = round(round(estimate / unit) * unit, 6)
         if rounded > 0 and abs(rounded - estimate) <= 0.7 * uncertainty:
@@ -46,46 +57,69 @@ def usual_spacing(instants: Floats, quantum: float) -> Spacing | None:
     return Spacing(estimate, uncertainty)
 
 
+def _rough_step(gaps: Floats) -> float:
+    """Return the gap that is most likely a single step."""
+    shortest = float(gaps.min())
+    median = float(np.sort(gaps)[(len(gaps) - 1) // 2])
+    # Where most steps are missing, the median is a multiple of the true step.
+    is_multiple = abs(median / shortest - round(median / shortest)) < 1e-4
+    is_shortest_common = np.mean(gaps < 1.5 * shortest) >= 0.2
+    return shortest if is_multiple and is_shortest_common else median
+
+
 @plain_class
 class WindowFinder:
-    """Finds `size` states, `step` seconds apart. A window is known by its first moment's index."""
+    """This finds windows of `size` states, `step` seconds apart, in a series.
+
+    A window is known by the index of its first moment.
+    """
 
     series: Series
     step: float
     size: int
-    step_advice: Callable[[float], str] | None = None  # None if the step came from the data
+    #: Given the data's step, this ends the error that it is not `step`. It is None if `step`
+    #: came from the data.
+    step_advice: Callable[[float], str] | None = None
+    #: This is added to the error that a window reaches beyond the series.
     size_advice: str = ""
 
     @property
     def span(self) -> float:
+        """Return the seconds from a window's first state to its last."""
         return (self.size - 1) * self.step
 
     @property
     def _tolerance(self) -> float:
-        """How far the times of a window may stray from an even spacing, end to end."""
+        """Return how far the times of a window may stray from an even spacing, end to end."""
         # A step estimated from rounded times adds an error of its own.
         rounding = self.series.quantum * (1 if self.step_advice else 2.2)
-        return min(rounding + TYPING_ERROR * self.span + 1e-4, 0.45 * self.step)
+        return min(rounding + TYPING_ERROR * self.span + 1e-4, _UNDER_HALF * self.step)
 
     def fits(self, index: int) -> bool:
+        """Return whether a whole, evenly spaced window begins at the moment `index`."""
         instants = self.series.instants[index : index + self.size]
         if len(instants) < self.size:
             return False
         return bool(np.ptp(instants - self.step * np.arange(self.size)) <= self._tolerance)
 
     def all_starts(self) -> list[int]:
-        return [i for i in range(len(self.series.instants) - self.size + 1) if self.fits(i)]
+        """Return the index of every moment at which a window begins."""
+        return list(filter(self.fits, range(len(self.series.instants) - self.size + 1)))
 
     def starting_at(self, start: float, slack: float = 0.0) -> int:
-        """The window whose first state is at `start`, give or take `slack`."""
-        reach = min(self._tolerance + slack, 0.45 * self.step)
+        """Return the index of the window that begins at the instant `start`, ± `slack` seconds.
+
+        If there is none, raise an error that says which states are missing or out of step.
+        """
+        reach = min(self._tolerance + slack, _UNDER_HALF * self.step)
         index = int(np.searchsorted(self.series.instants, start - reach))
         if self.fits(index) and self.series.instants[index] <= start + reach:
             return index
         raise self._why_not(start, reach)
 
     def check_step(self, instants: Floats) -> None:
-        if self.series.quantum > max(1, 0.45 * self.step):
+        """Raise an error if `instants` are too coarse for the step, or show another step."""
+        if self.series.quantum > max(1, _UNDER_HALF * self.step):
             raise DfiError(
                 f"{self.series.label}: states {number(self.step)} s apart cannot be told apart."
                 + rounding_note(max(10, self.series.quantum))
@@ -98,28 +132,46 @@ class WindowFinder:
             )
 
     def _why_not(self, start: float, reach: float) -> DfiError:
-        series, instants = self.series, self.series.instants
+        """Return the error that says why no window begins within `reach` seconds of `start`."""
+        series = self.series
+        instants = series.instants
         low, high = np.searchsorted(instants, [start - reach, start + self.span + reach])
         inside = instants[low:high]
         self.check_step(inside if len(inside) > 2 else instants)
         window = f"{series.format(start)} to {series.format(start + self.span)}"
         needs = f"{self.size} states, {number(self.step)} s apart, from {window}"
-        note = rounding_note(series.quantum)
-        if len(crowded := max(series.moments, key=len)) > 2:
-            note += (
-                f"\n{len(crowded)} states all claim the time {series.format(crowded[0].instant)}."
-            )
-        expected = start + self.step * np.arange(self.size)
-        nearest = np.searchsorted(instants, expected - reach).clip(max=len(instants) - 1)
-        absent = expected[np.abs(instants[nearest] - expected) > reach]
+        notes = self._likely_causes()
+        absent = self._absent_instants(start, reach)
         if len(absent):
-            names = listing(map(series.format, absent[:5]))
-            names += f" and {len(absent) - 5} more times" if len(absent) > 5 else ""
-            outside = absent[0] < instants[0] or absent[-1] > instants[-1]
+            is_beyond_series = absent[0] < instants[0] or absent[-1] > instants[-1]
+            advice = self.size_advice if is_beyond_series else ""
             return DfiError(
-                f"{series.label}: no state at {names}. The window needs {needs}; the series has "
-                f"{len(instants)}, {series.span()}.{self.size_advice if outside else ''}{note}"
+                f"{series.label}: no state at {self._listed(absent)}. The window needs {needs}; "
+                f"the series has {len(instants)}, {series.span()}.{advice}{notes}"
             )
-        errors = np.abs((inside - start + self.step / 2) % self.step - self.step / 2)
-        stray = series.moments[low + int(np.argmax(errors))][0]
-        return DfiError(f"{stray} is out of step: the window needs exactly {needs}.{note}")
+        distances_from_step = np.abs((inside - start + self.step / 2) % self.step - self.step / 2)
+        stray = series.moments[low + int(np.argmax(distances_from_step))][0]
+        return DfiError(f"{stray} is out of step: the window needs exactly {needs}.{notes}")
+
+    def _absent_instants(self, start: float, reach: float) -> Floats:
+        """Return the instants of the window from `start` that have no state within `reach`."""
+        instants = self.series.instants
+        expected = start + self.step * np.arange(self.size, dtype=np.float64)
+        nearest = np.searchsorted(instants, expected - reach).clip(max=len(instants) - 1)
+        absent: Floats = expected[np.abs(instants[nearest] - expected) > reach]
+        return absent
+
+    def _listed(self, instants: Floats) -> str:
+        text = listing(map(self.series.format, instants[:_MOST_TIMES_LISTED]))
+        if len(instants) > _MOST_TIMES_LISTED:
+            text += f" and {len(instants) - _MOST_TIMES_LISTED} more times"
+        return text
+
+    def _likely_causes(self) -> str:
+        """Return lines for an error, on coarse times and on a time that many states claim."""
+        notes = rounding_note(self.series.quantum)
+        crowded = max(self.series.moments, key=len)
+        if len(crowded) > 2:
+            time = self.series.format(crowded[0].instant)
+            notes += f"\n{len(crowded)} states all claim the time {time}."
+        return notes
