@@ -1,4 +1,4 @@
-"""What HDF5 knows of a NetCDF-4 file, and the NetCDF library does not tell.
+"""This module asks HDF5 for what the NetCDF library does not tell of a NetCDF-4 file.
 
 h5py's low-level calls cost a fraction of its objects, which counts over many files.
 """
@@ -19,13 +19,17 @@ from dfitool.formats.netcdf import failures, library
 from dfitool.runtime import crashes
 from dfitool.states.variables import Variable
 
-CONTIGUOUS, CHUNKED, VIRTUAL = 1, 2, 3  # HDF5's numbers for its layouts
+#: These are HDF5's numbers for its layouts.
+CONTIGUOUS = 1
+CHUNKED = 2
+VIRTUAL = 3
 
 _ERRORS = (OSError, RuntimeError, LookupError, ValueError, TypeError)
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
+    """Yield h5py's low-level handle of a file, and explain any failure to read it."""
     import h5py
 
     crashes.note_reading(path)
@@ -41,16 +45,20 @@ def opened(path: Path) -> Iterator[Any]:
 
 
 def open_dataset(file: Any, variable: Variable) -> Any:
-    """NetCDF renames a variable that shares its name with a dimension that it does not index."""
+    """Return h5py's low-level handle of the dataset that holds a variable in an open file."""
     import h5py
 
+    # NetCDF renames a variable that shares its name with a dimension that it does not index.
     group, slash, name = variable.name.rpartition("/")
     renamed = f"{group}{slash}_nc4_non_coord_{name}".encode()
     return h5py.h5d.open(file, renamed if file.links.exists(renamed) else variable.name.encode())
 
 
 def check_strings(path: Path, variables: Sequence[Variable]) -> None:
-    """The NetCDF library takes numbers of a size that it lacks for strings, and crashes on them."""
+    """Raise an error if any of `variables`, which NetCDF reports as strings, holds numbers.
+
+    The NetCDF library takes numbers of a size that it lacks for strings, and crashes on them.
+    """
     with opened(path) as file:
         for variable in variables:
             if (dtype := open_dataset(file, variable).dtype).kind not in "OS":
@@ -61,7 +69,10 @@ def check_strings(path: Path, variables: Sequence[Variable]) -> None:
 
 
 def has_reliable_index(dataset: Any) -> bool:
-    """HDF5 misplaces the chunks that it lists, if the one axis that can grow is not the first."""
+    """Return whether HDF5 lists the chunks of a dataset at their true places.
+
+    It misplaces them if just one axis can grow, and that is not the first.
+    """
     import h5py
 
     limits = dataset.get_space().get_simple_extent_dims(True)
@@ -69,16 +80,23 @@ def has_reliable_index(dataset: Any) -> bool:
     return len(growing) != 1 or growing == [0]
 
 
+def chunk_counts(shape: Shape, chunk: Shape) -> Shape:
+    """Return how many chunks it takes to cover `shape`, along each axis."""
+    return tuple((size + step - 1) // step for size, step in zip(shape, chunk, strict=True))
+
+
 @plain_class
 class Written:
-    """Which parts of a variable were ever written. Elsewhere the library may read garbage."""
+    """This says which parts of a variable were written. Elsewhere the library may read garbage."""
 
-    extent: Shape  # it may be shorter than its dimensions
+    #: This is the dataset's shape, which may fall short of the variable's dimensions.
+    extent: Shape
     chunk: Shape
-    chunks: Array | None  # a flag for each; None if all are there
+    #: This flags each chunk that is stored. It is None if all are.
+    chunks: Array | None
 
     def gaps(self, box: Box) -> Array | None:
-        """True for each value of `box` that was never written."""
+        """Return a mask of the values in `box` that were never written, or None if all were."""
         indices = np.ix_(*(np.arange(part.start, part.stop) for part in box))
         is_within = all(part.stop <= size for part, size in zip(box, self.extent, strict=False))
         if is_within and self.chunks is None:
@@ -87,34 +105,50 @@ class Written:
         for index, size in zip(indices, self.extent, strict=False):
             present &= index < size
         if self.chunks is not None:
-            places = zip(indices, self.chunk, self.chunks.shape, strict=False)
-            present &= self.chunks[tuple(np.minimum(i // n, most - 1) for i, n, most in places)]
+            axes = zip(indices, self.chunk, self.chunks.shape, strict=False)
+            chunk_indices = tuple(
+                np.minimum(index // step, count - 1) for index, step, count in axes
+            )
+            present &= self.chunks[chunk_indices]
         return None if present.all() else np.asarray(~present)
 
 
 def written_parts(dataset: Any) -> Written:
-    properties, extent = dataset.get_create_plist(), dataset.shape
+    """Return which parts of a dataset were written. Data in other files count as written."""
+    properties = dataset.get_create_plist()
+    extent = dataset.shape
     if properties.get_layout() == VIRTUAL or properties.get_external_count():
         return Written(extent, extent, None)
     if not dataset.get_storage_size():
-        return Written(extent, (1,) * len(extent), np.zeros((1,) * len(extent), bool))
+        ones = (1,) * len(extent)
+        return Written(extent, ones, np.zeros(ones, bool))
     if properties.get_layout() != CHUNKED:
         return Written(extent, extent, None)
     chunk = properties.get_chunk()
-    grid = [-(-size // part) for size, part in zip(extent, chunk, strict=True)]
-    if dataset.get_num_chunks() == math.prod(grid):
+    counts = chunk_counts(extent, chunk)
+    if dataset.get_num_chunks() == math.prod(counts):
         return Written(extent, chunk, None)
-    chunks = np.zeros(grid, bool)
+    return Written(extent, chunk, _stored_chunks(dataset, chunk, counts))
+
+
+def _stored_chunks(dataset: Any, chunk: Shape, counts: Shape) -> Array:
+    """Return an array of the shape `counts` that flags each chunk that the file stores."""
+    is_stored = np.zeros(counts, bool)
+
+    def flag(stored: Any) -> None:
+        is_stored[tuple(np.array(stored.chunk_offset) // chunk)] = True
+
     if has_reliable_index(dataset):
-        dataset.chunk_iter(lambda c: chunks.__setitem__((*np.array(c[0]) // chunk,), True))
+        dataset.chunk_iter(flag)
     else:
-        for index in np.ndindex(*grid):
-            chunks[index] = _has_chunk(dataset, (*np.multiply(index, chunk).tolist(),))
-    return Written(extent, chunk, chunks)
+        for index in np.ndindex(*counts):
+            is_stored[index] = _has_chunk(dataset, tuple(np.multiply(index, chunk).tolist()))
+    return is_stored
 
 
 def _has_chunk(dataset: Any, origin: Shape) -> bool:
     try:
-        return bool(dataset.read_direct_chunk(origin)[1])
+        _skipped_filters, data = dataset.read_direct_chunk(origin)
     except _ERRORS:
         return False
+    return bool(data)

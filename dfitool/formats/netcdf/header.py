@@ -1,4 +1,4 @@
-"""Reading the header of a NetCDF file."""
+"""This module reads the headers of NetCDF files."""
 
 import json
 import math
@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -31,16 +31,18 @@ from dfitool.formats.netcdf.locate import NetcdfHeader, by_library, locate
 from dfitool.formats.netcdf.packing import with_fill
 from dfitool.formats.netcdf.time_finder import TimeFinder
 from dfitool.formats.netcdf.twins import Twin
-from dfitool.formats.netcdf.variable import describe
+from dfitool.formats.netcdf.variable import NetcdfVariable, describe
 from dfitool.runtime import crashes
 from dfitool.states.assigning_roles import assign_roles
 from dfitool.states.conventions import KnownConventions
 from dfitool.states.format import ReadingContext
 from dfitool.states.header import TimeAxis
-from dfitool.states.roles import Use
+from dfitool.states.roles import Role, Use
 from dfitool.states.variables import Variable
 
 T = TypeVar("T")
+#: Such a function returns all the stored values of a variable.
+_ReadWhole: TypeAlias = Callable[[Variable], Array]
 
 _DIGESTED_VALUES = 2**20
 _MOST_TIME_VALUES = 2**27
@@ -50,7 +52,10 @@ _USUAL_DOMAIN_ATTRIBUTES = re.compile(r"tile(_name|_id)?|domain(_id)?")
 
 
 class HeaderReader:
-    """Reads headers, sharing what repeats, so that a long series costs little time and memory."""
+    """This reads the headers of a series, and shares among them whatever repeats.
+
+    So a long series costs little time and memory.
+    """
 
     def __init__(self, context: ReadingContext) -> None:
         self._context = context
@@ -58,43 +63,48 @@ class HeaderReader:
         self._twin: Twin | None = None
 
     def read(self, path: Path) -> list[NetcdfHeader]:
+        """Return a file's header as a list of one, since other formats may have several."""
         stamp = file_stamp(path)
+        _, _, size, *_ = stamp
         with library.reading(path):
-            if not (is_classic := first_bytes(path).startswith(CLASSIC_MARKS)):
+            is_classic = first_bytes(path).startswith(CLASSIC_MARKS)
+            if not is_classic:
                 failures.check_not_being_written(path)
-            with crashes.patience_for(stamp[2]):
-                is_twin = self._twin and self._twin.matches(path, stamp[2])
-                crashes.note_reading(path)
-                if self._twin and is_twin:
-                    return [self._taken_from(self._twin, path, stamp)]
-                extents = classic.read_extents(path) if is_classic else None
-                extents = extents and self._shared(tuple(extents.items()), extents)
+            with crashes.patience_for(size):
+                twin = self._twin if self._twin and self._twin.matches(path, size) else None
+                crashes.note_reading(path)  # Matching may have noted the twin's file instead.
+                if twin:
+                    return [self._taken_from(twin, path, stamp)]
+                extents = self._classic_extents(path) if is_classic else None
                 with library.LOCK, library.glance(path) as dataset:
-                    self._twin = Twin(self._describe(dataset, path, stamp, extents), stamp[2])
+                    self._twin = Twin(self._parsed(dataset, path, stamp, extents), size)
         return [self._twin.header]
 
+    def _classic_extents(self, path: Path) -> dict[str, classic.Extent]:
+        extents = classic.read_extents(path)
+        return self._shared(tuple(extents.items()), extents)
+
     def _shared(self, key: Hashable, value: T) -> T:
+        """Return the first value that was seen under `key`, which may be this `value`."""
         shared: T = self._seen.setdefault(key, value)
         return shared
 
-    def _describe(
+    def _parsed(
         self,
         dataset: library.Dataset,
         path: Path,
         stamp: tuple[int, ...],
         extents: Mapping[str, classic.Extent] | None,
     ) -> NetcdfHeader:
+        """Return the header of a file that the library has open as `dataset`."""
         groups = list(library.walk(dataset))
-        dimensions = {library.full_name(g, n): d for g in groups for n, d in g.dimensions.items()}
+        dimensions = {
+            library.full_name(group, name): dimension
+            for group in groups
+            for name, dimension in group.dimensions.items()
+        }
         unlimited = [name for name, dimension in dimensions.items() if dimension.isunlimited()]
-        described = (
-            describe(variable) for group in groups for variable in group.variables.values()
-        )
-        listed = tuple(self._shared(variable.fingerprint(), variable) for variable in described)
-        variables = self._shared(("variables", listed), {v.name: v for v in listed})
-        _check_sizes(path, listed)
-        if strings := [v for v in listed if v.is_text and v.dtype.kind == "O"]:
-            hdf5.check_strings(path, strings)
+        variables = self._checked_variables(groups, path)
         attributes = read_attributes(dataset)
         attributes = self._shared(("attributes", repr(attributes)), attributes)
         structure = NetcdfHeader(
@@ -117,45 +127,45 @@ class HeaderReader:
             with library.reading(path, variable.name):
                 return library.read_box(dataset[variable.name], whole(variable.shape))
 
-        return self._completed(structure, read)
+        return self._with_values_read(structure, read)
+
+    def _checked_variables(
+        self, groups: Sequence[library.Dataset], path: Path
+    ) -> dict[str, NetcdfVariable]:
+        """Return the variables of all groups by name, or refuse those that cannot be read."""
+        described = (
+            describe(variable) for group in groups for variable in group.variables.values()
+        )
+        variables = tuple(self._shared(variable.fingerprint(), variable) for variable in described)
+        _check_sizes(path, variables)
+        strings = [
+            variable for variable in variables if variable.is_text and variable.dtype.kind == "O"
+        ]
+        if strings:
+            hdf5.check_strings(path, strings)
+        by_name = {variable.name: variable for variable in variables}
+        return self._shared(("variables", variables), by_name)
 
     def _taken_from(self, twin: Twin, path: Path, stamp: tuple[int, ...]) -> NetcdfHeader:
+        """Return the header of a file that has the structure of `twin`, without parsing it."""
         structure = replace(twin.header, path=path, stamps={path: stamp}, known=twin.sources)
-
-        def read(variable: Variable) -> Array:
-            source = locate(structure, [variable.name])[variable.name]
-            source.read(
-                whole(variable.shape), values := np.empty(variable.shape, source.dtype), handles
-            )
-            return values.astype(variable.dtype)
-
         with Handles() as handles:
-            return self._completed(structure, read)
 
-    def _completed(self, header: NetcdfHeader, read: Callable[[Variable], Array]) -> NetcdfHeader:
-        """With all that depends on values: the times, the roles and the digests."""
-        variables, attributes = header.variables, header.attributes
+            def read(variable: Variable) -> Array:
+                source = locate(structure, [variable.name])[variable.name]
+                values = np.empty(variable.shape, source.dtype)
+                source.read(whole(variable.shape), values, handles)
+                return values.astype(variable.dtype)
 
-        def read_time(variable: Variable) -> Array:
-            if (count := math.prod(variable.shape)) > _MOST_TIME_VALUES:
-                raise DfiError(f"{header.name} declares {count} times in {variable.name}.")
-            parsed = self._twin.header if self._twin and header.known else header
-            written = by_library(parsed, variable.name).written
-            gaps = written.gaps(whole(variable.shape)) if written else None
-            return with_fill(variable, read(variable), gaps)
+            return self._with_values_read(structure, read)
 
-        finder = TimeFinder(variables, attributes, read_time, header.name, header.conventions)
-        time = finder.axis(
-            self._context.time_variable, [d for d in header.dimensions if d in header.unlimited]
-        )
-        records = header.dimensions[time.dimensions[0]] if time.dimensions else 1
-        key = "roles", id(variables), id(attributes), time.dimensions, time.names
-        if key not in self._seen:
-            self._seen[key] = assign_roles(variables, attributes, time, records, header.conventions)
-        roles = self._seen[key]
+    def _with_values_read(self, header: NetcdfHeader, read: _ReadWhole) -> NetcdfHeader:
+        """Return a header with its times, roles, digests and domain filled in."""
+        time = self._time_axis(header, read)
+        roles = self._roles(header, time)
         digests = {
             name: hash(read(variable).astype(variable.dtype).tobytes())
-            for name, variable in variables.items()
+            for name, variable in header.variables.items()
             if roles[name].use is Use.GRID
             and variable.is_numeric
             and math.prod(variable.shape) <= _DIGESTED_VALUES
@@ -168,9 +178,39 @@ class HeaderReader:
             domain=_declared_domain(header),
         )
 
+    def _time_axis(self, header: NetcdfHeader, read: _ReadWhole) -> TimeAxis:
+        def read_time(variable: Variable) -> Array:
+            if (count := math.prod(variable.shape)) > _MOST_TIME_VALUES:
+                raise DfiError(f"{header.name} declares {count} times in {variable.name}.")
+            # Twins have the same gaps, so only the file that was parsed is asked for them.
+            parsed = self._twin.header if self._twin and header.known else header
+            written = by_library(parsed, variable.name).written
+            gaps = written.gaps(whole(variable.shape)) if written else None
+            return with_fill(variable, read(variable), gaps)
+
+        finder = TimeFinder(
+            header.variables, header.attributes, read_time, header.name, header.conventions
+        )
+        unlimited = [name for name in header.dimensions if name in header.unlimited]
+        return finder.axis(self._context.time_variable, unlimited)
+
+    def _roles(self, header: NetcdfHeader, time: TimeAxis) -> Mapping[str, Role]:
+        """Return the role of each variable, worked out once for files with equal definitions."""
+        records = header.dimensions[time.dimensions[0]] if time.dimensions else 1
+        key = "roles", id(header.variables), id(header.attributes), time.dimensions, time.names
+        if key not in self._seen:
+            self._seen[key] = assign_roles(
+                header.variables, header.attributes, time, records, header.conventions
+            )
+        roles: Mapping[str, Role] = self._seen[key]
+        return roles
+
 
 def _check_sizes(path: Path, variables: Sequence[Variable]) -> None:
-    """A few bytes of header can declare a field that would take days to go through."""
+    """Raise an error if a variable is far larger than both its file and the free disk.
+
+    A few bytes of header can declare a field that would take days to go through.
+    """
     for variable in variables:
         size = math.prod(variable.shape) * variable.dtype.itemsize
         # No real field is compressed a thousandfold.
@@ -197,5 +237,6 @@ def _declared_domain(header: NetcdfHeader) -> dict[str, Any]:
 
 @lru_cache(maxsize=4)
 def _domain_attributes(names: tuple[str, ...], conventions: KnownConventions) -> list[str]:
+    """Return those of the global attributes `names` that tell one domain from another."""
     patterns = [_USUAL_DOMAIN_ATTRIBUTES, *(system.domain_attributes for system in conventions)]
     return [name for name in names if any(pattern.fullmatch(name) for pattern in patterns)]

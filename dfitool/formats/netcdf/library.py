@@ -1,4 +1,4 @@
-"""The rules for calling the NetCDF library."""
+"""This module holds the rules for calling the NetCDF library safely."""
 
 import logging
 import mmap
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 #: The library is not thread-safe: whoever calls it while workers run holds this.
 LOCK = threading.RLock()
 
-#: What it raises on a bad file or a full disk.
+#: The library raises one of these on a bad file or a full disk.
 LIBRARY_ERRORS = (OSError, RuntimeError, UnicodeError, AttributeError)
 
 # The library's own annotations cannot follow types that are chosen at run time.
@@ -34,6 +34,8 @@ Dataset: TypeAlias = Any
 #: collector, can crash. So such datasets are kept alive here.
 _BROKEN: list[Dataset] = []
 
+#: A classic header has its count of records at this byte.
+_COUNT_OFFSET = 4
 _MOST_DATASETS = 16
 _WORTH_MAPPING = 2**20
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9_./+=,-]+")
@@ -41,10 +43,10 @@ _PLAIN_NAME = re.compile(r"[A-Za-z0-9_./+=,-]+")
 
 @contextmanager
 def local_name(path: Path, flags: int = os.O_RDONLY) -> Iterator[str]:
-    """A name that the library can only take for this very file.
+    """Yield a name that the library can only take for the local file `path`.
 
-    It reads URLs, ``#mode=`` and backslashes in names, and cannot encode them all. So it meets an
-    odd name only as a file descriptor.
+    The library reads URLs, ``#mode=`` and backslashes in names, and cannot encode them all. So a
+    file with an odd name is opened here, with `flags`, and is named by its descriptor.
     """
     real = os.path.realpath(path)
     if _PLAIN_NAME.fullmatch(real):
@@ -58,25 +60,34 @@ def local_name(path: Path, flags: int = os.O_RDONLY) -> Iterator[str]:
 
 
 def open_dataset(path: Path, mode: Any = "r", **options: Any) -> Dataset:
-    """Open a file for raw values: no masking, no unpacking, no joining of characters."""
+    """Open a file for raw values: no masking, no unpacking, no joining of characters.
+
+    `mode` and `options` are those of `netCDF4.Dataset`. The option `opener` gives a subclass.
+    """
     if mode == "r" and (count := classic.streamed_count(path)):
-        memory = _mapped(path, mmap.ACCESS_COPY)
-        memory[4 : 4 + len(count)] = count
-        # The library reads a header in blocks, and so past the end of a small file.
-        padded = memory if len(memory) > _WORTH_MAPPING else memory[:] + bytes(len(memory) + 8192)
-        return _raw("memory", memory=padded)
+        return _open_streamed(path, count)
     with local_name(path, os.O_RDONLY if mode == "r" else os.O_RDWR) as name:
-        return _raw(name, mode, **options)
+        return _open_raw(name, mode, **options)
+
+
+def _open_streamed(path: Path, count: bytes) -> Dataset:
+    """Open a private mapping of a classic file, with the `count` of records put in its header."""
+    memory = _mapped(path, mmap.ACCESS_COPY)
+    memory[_COUNT_OFFSET : _COUNT_OFFSET + len(count)] = count
+    if len(memory) > _WORTH_MAPPING:
+        return _open_raw("memory", memory=memory)
+    # The library reads a header in blocks, and so past the end of a small file.
+    return _open_raw("memory", memory=memory[:] + bytes(len(memory) + 8192))
 
 
 class DefinedAtOnce(netCDF4.Dataset):
-    """It stays in define mode. Each time that a classic file leaves it, it is laid out anew."""
+    """This dataset stays in define mode, since a classic file is laid out anew on leaving it."""
 
     def _enddef(self) -> None:
         pass
 
 
-def _raw(name: str, mode: Any = "r", opener: Any = netCDF4.Dataset, **options: Any) -> Dataset:
+def _open_raw(name: str, mode: Any = "r", opener: Any = netCDF4.Dataset, **options: Any) -> Dataset:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         dataset = opener(name, mode, **options)
@@ -101,12 +112,13 @@ def glance(path: Path) -> Dataset:
     """
     if path.stat().st_size > _WORTH_MAPPING and not classic.streamed_count(path):
         with suppress(*LIBRARY_ERRORS):
-            return _raw("memory", memory=_mapped(path, mmap.ACCESS_READ))
+            return _open_raw("memory", memory=_mapped(path, mmap.ACCESS_READ))
     return open_dataset(path)
 
 
 @contextmanager
 def _datasets() -> Iterator[dict[Path, Dataset]]:
+    """Yield a table for open datasets, and close all that it holds at the end."""
     datasets: dict[Path, Dataset] = {}
     yield datasets
     with LOCK:
@@ -115,25 +127,32 @@ def _datasets() -> Iterator[dict[Path, Dataset]]:
 
 
 def kept_open(path: Path, handles: Handles) -> Dataset:
-    """The caller holds the lock for as long as it uses the result."""
+    """Return the dataset of a file, which `handles` keeps open for later calls.
+
+    The caller must hold `LOCK` for as long as it uses the result.
+    """
     datasets = handles.shared(_datasets)
     if path not in datasets:
         if len(datasets) >= _MOST_DATASETS:
-            datasets.popitem()[1].close()
+            _, newest = datasets.popitem()
+            newest.close()
         with reading(path):
             dataset = datasets[path] = open_dataset(path)
-            for group in walk(dataset) if dataset.disk_format == "HDF5" else ():
-                for variable in group.variables.values():
-                    bypass_chunk_cache(variable)
+            if dataset.disk_format == "HDF5":
+                for group in walk(dataset):
+                    for variable in group.variables.values():
+                        bypass_chunk_cache(variable)
     return datasets[path]
 
 
 def read_variable(path: Path, name: str, box: Box, handles: Handles) -> Array:
+    """Return the stored values in a box of the variable `name`. Any thread may call this."""
     with LOCK, reading(path, name):
         return read_box(kept_open(path, handles)[name], box)
 
 
 def close(dataset: Dataset) -> None:
+    """Close a dataset, unless it is closed or an earlier attempt to close it failed."""
     if dataset.isopen() and not any(dataset is broken for broken in _BROKEN):
         try:
             dataset.close()
@@ -144,6 +163,7 @@ def close(dataset: Dataset) -> None:
 
 @contextmanager
 def closed_on_failure(dataset: Dataset) -> Iterator[Dataset]:
+    """Yield `dataset`, and close it only if the block raises an error."""
     try:
         yield dataset
     except BaseException:
@@ -163,7 +183,10 @@ def reading(path: Path, variable: str | None = None) -> Iterator[None]:
 
 
 def complex_part(variable: Dataset) -> np.dtype[Any] | None:
-    """The type of each part, if it is a compound of a real and an imaginary one."""
+    """Return the type of each part of a complex variable, or None for any other variable.
+
+    A complex variable is a compound of two equal floats whose names begin with r and i.
+    """
     names = getattr(variable.dtype, "names", None) or ()
     if [name[0].lower() for name in names] != ["r", "i"]:
         return None
@@ -172,28 +195,29 @@ def complex_part(variable: Dataset) -> np.dtype[Any] | None:
 
 
 def read_box(variable: Dataset, box: Box) -> Array:
-    """Stored values; the parts of a complex one lie along a last axis."""
+    """Return the stored values in `box`. The parts of complex ones lie along a last axis."""
     if part := complex_part(variable):
         pairs = np.asarray(variable[box[:-1] or ...])
-        return np.stack([pairs[name] for name in variable.dtype.names], -1)[..., box[-1]].view(part)
-    stored = variable[box or ...]
+        both_parts = np.stack([pairs[name] for name in variable.dtype.names], axis=-1)
+        return both_parts[..., box[-1]].view(part)
+    stored = variable[box or ...]  # The box of a scalar is empty.
     return np.asarray(stored, dtype=object if isinstance(stored, str) else None)
 
 
 def bypass_chunk_cache(variable: Dataset) -> None:
-    """Or each variable would keep up to 16 MB."""
-    group, name = variable.group(), variable.name
+    """Turn off a variable's cache of chunks, which would hold up to 16 MB."""
     # Setting the cache reopens the variable, which fails if it is named like a dimension.
-    if name not in group.dimensions:
+    if variable.name not in variable.group().dimensions:
         variable.set_var_chunk_cache(size=1)
 
 
 def walk(group: Dataset) -> Iterator[Dataset]:
+    """Yield a group and all groups below it, each before its children."""
     yield group
     for child in group.groups.values():
         yield from walk(child)
 
 
 def full_name(group: Dataset, name: str) -> str:
-    """``z`` at the root, ``upper/z`` in a group."""
+    """Return a name with its group: ``z`` at the root, and ``upper/z`` in the group ``upper``."""
     return f"{group.path}/{name}".lstrip("/")

@@ -1,4 +1,4 @@
-"""The encoding that a variable's attributes declare."""
+"""This module reads the packing, missing values and valid range that attributes declare."""
 
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -17,39 +17,49 @@ RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
 
 
 def default_fill(dtype: np.dtype[Any]) -> Any:
-    """What the library leaves where nothing was written."""
+    """Return the value that the library leaves in a variable of this type where none is written."""
     return dtype.type(netCDF4.default_fillvals[dtype.str[1:]])
 
 
 def with_fill(variable: Variable, stored: Array, gaps: Array | None) -> Array:
-    """`stored` with the variable's mark for a missing value in the `gaps`."""
+    """Return `stored` with the variable's mark for a missing value wherever `gaps` is true."""
     if gaps is None or stored.dtype.kind == "O":
         return stored
     fill = np.zeros((), stored.dtype)
     if variable.is_numeric:
-        marks = encoding_of(variable, variable.name).missing
-        own = numbers(variable, "_FillValue", variable.name)
-        fill[...] = (*([np.nan] if np.isnan(own).any() else marks), default_fill(variable.dtype))[0]
+        fill[...] = _mark_for_gaps(variable)
     return np.where(gaps, fill, stored).astype(stored.dtype)
+
+
+def _mark_for_gaps(variable: Variable) -> Any:
+    """Return the stored number that best stands for a missing value of a numeric variable."""
+    marks = encoding_of(variable, variable.name).missing
+    if np.isnan(numbers(variable, "_FillValue", variable.name)).any():
+        return np.nan
+    return marks[0] if marks else default_fill(variable.dtype)
 
 
 _ENCODINGS: WeakKeyDictionary[Variable, Encoding] = WeakKeyDictionary()
 
 
 def encoding_of(variable: Variable, source: str) -> Encoding:
-    """`source` names the file, for errors. The files of a series share their variables."""
+    """Return how a variable's stored numbers are decoded. `source` names its file in errors.
+
+    The result is remembered, since the files of a series share their variables.
+    """
     if (encoding := _ENCODINGS.get(variable)) is None:
-        encoding = _ENCODINGS[variable] = _declared(variable, source)
+        encoding = _ENCODINGS[variable] = _declared_encoding(variable, source)
     return encoding
 
 
-def _declared(variable: Variable, source: str) -> Encoding:
+def _declared_encoding(variable: Variable, source: str) -> Encoding:
     scaling = _scaling(variable, source)
-    missing = _sentinels(variable, scaling.unsigned, source)
+    missing = _missing_marks(variable, scaling.unsigned, source)
     return scaling._replace(missing=missing, valid_range=valid_range(variable, source))
 
 
 def _scaling(variable: Variable, source: str) -> Encoding:
+    """Return an encoding that has only a variable's scale, offset and signedness."""
     scale = numbers(variable, "scale_factor", source) or [1.0]
     offset = numbers(variable, "add_offset", source) or [0.0]
     if len(scale) > 1 or len(offset) > 1 or not np.isfinite([*scale, *offset]).all():
@@ -62,7 +72,10 @@ def _scaling(variable: Variable, source: str) -> Encoding:
 
 
 def numbers(variable: Variable, attribute: str, source: str) -> list[Any]:
-    """An attribute as a list of numbers, even if it was written as text."""
+    """Return an attribute as a list of numbers, even if it was written as text.
+
+    The list is empty if the attribute is absent. `source` names the file in errors.
+    """
     value = variable.attributes.get(attribute)
     if value is None:
         return []
@@ -74,49 +87,70 @@ def numbers(variable: Variable, attribute: str, source: str) -> list[Any]:
         return [float(value.strip().removesuffix("f"))] if isinstance(value, str) else []
     except ValueError:
         if attribute == "missing_value":
-            return []  # a remark, such as "none"
+            return []  # Some files have a remark here, such as "none".
         raise DfiError(f"{source}: {attribute} of {variable.name} is not a number.") from None
 
 
-def _sentinels(variable: Variable, unsigned: bool, source: str) -> tuple[Any, ...]:
+def _missing_marks(variable: Variable, unsigned: bool, source: str) -> tuple[Any, ...]:
+    """Return each stored number that stands for a missing value, other than NaN."""
+    declared = [value for name in MISSING_ATTRIBUTES for value in numbers(variable, name, source)]
+    if variable.dtype.kind == "f":
+        marks = _float_marks(variable, declared)
+    else:
+        marks = _integer_marks(variable, declared, unsigned)
+    return tuple(dict.fromkeys(marks))
+
+
+def _float_marks(variable: Variable, declared: list[Any]) -> list[Any]:
     dtype = variable.dtype
-    given = [value for name in MISSING_ATTRIBUTES for value in numbers(variable, name, source)]
-    if dtype.kind == "f":
-        # A float32 attribute on a float64 variable, or the reverse, means the same value.
-        narrow = [
-            float(str(value))
-            for name in MISSING_ATTRIBUTES
-            for value in np.ravel(variable.attributes.get(name, []))
-            if isinstance(value, np.float32)
-        ]
-        with np.errstate(over="ignore"):
-            values = [dtype.type(value) for value in (*given, *narrow, default_fill(dtype))]
-        return tuple(dict.fromkeys(value for value in values if np.isfinite(value)))
+    # A float32 attribute on a float64 variable, or the reverse, means the same decimal value.
+    as_decimals = [
+        float(str(value))
+        for name in MISSING_ATTRIBUTES
+        for value in np.ravel(variable.attributes.get(name, []))
+        if isinstance(value, np.float32)
+    ]
+    with np.errstate(over="ignore"):
+        marks = [dtype.type(value) for value in (*declared, *as_decimals, default_fill(dtype))]
+    return [mark for mark in marks if np.isfinite(mark)]
+
+
+def _integer_marks(variable: Variable, declared: list[Any], unsigned: bool) -> list[Any]:
+    dtype = variable.dtype
     limits = np.iinfo(dtype)
     if unsigned:
-        given = [value - 2**limits.bits if value > limits.max else value for value in given]
-    whole = [value for value in given if limits.min <= value <= limits.max and value == int(value)]
+        declared = [value - 2**limits.bits if value > limits.max else value for value in declared]
+    marks = [
+        value for value in declared if limits.min <= value <= limits.max and value == int(value)
+    ]
     # For bytes and unsigned data the default fill lies among the real values.
     if "_FillValue" not in variable.attributes and dtype.itemsize > 1 and not unsigned:
-        whole.append(default_fill(dtype))
-    return tuple(dict.fromkeys(dtype.type(value) for value in whole))
+        marks.append(default_fill(dtype))
+    return [dtype.type(mark) for mark in marks]
 
 
 def valid_range(variable: Variable, source: str) -> tuple[float, float] | None:
-    if variable.attributes.keys().isdisjoint(RANGE_ATTRIBUTES):
+    """Return a variable's lowest and highest valid physical value, or None if it has no limit.
+
+    An end without a limit is infinite. `source` names the file in errors.
+    """
+    attributes = variable.attributes
+    if attributes.keys().isdisjoint(RANGE_ATTRIBUTES):
         return None
-    packing = _scaling(variable, source)
-    both = np.ravel(variable.attributes.get("valid_range", []))
-    limits = (
-        both if len(both) == 2 else [variable.attributes.get(n, []) for n in RANGE_ATTRIBUTES[1:]]
-    )
-    ends = []
-    for limit, unbounded in zip(limits, (-np.inf, np.inf), strict=True):
+    scaling = _scaling(variable, source)
+
+    def physical(limit: Any, default: float) -> float:
         value = np.ravel(limit)[:1]
         if value.dtype.kind not in "fiu" or not value.size:
-            ends.append(unbounded)
-        else:  # in the stored type it is in stored units
-            ends.append(
-                float((packing.decode(value) if value.dtype == variable.dtype else value)[0])
-            )
+            return default
+        if value.dtype == variable.dtype:  # A limit in the stored type is in stored units.
+            value = scaling.decode(value)
+        return float(value[0])
+
+    stated_range = np.ravel(attributes.get("valid_range", []))
+    if len(stated_range) == 2:
+        low, high = stated_range
+    else:
+        low, high = attributes.get("valid_min", []), attributes.get("valid_max", [])
+    ends = physical(low, -np.inf), physical(high, np.inf)
     return (min(ends), max(ends)) if np.isfinite(ends).any() else None

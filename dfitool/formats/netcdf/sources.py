@@ -1,4 +1,4 @@
-"""Where a variable's stored numbers are, and how to fetch a box of them."""
+"""This module has a source for each way in which NetCDF stores a variable's numbers."""
 
 import itertools
 import math
@@ -24,7 +24,10 @@ from dfitool.states.source import LARGEST_HELD_BLOCK, MOST_HELD_BLOCKS, Portion,
 
 @plain_class
 class Flat:
-    """A classic variable, or a contiguous one in NetCDF-4."""
+    """This source reads a classic variable, or a contiguous one in NetCDF-4, from the file.
+
+    Its offset and strides count bytes.
+    """
 
     path: str
     dtype: np.dtype[Any]
@@ -32,12 +35,14 @@ class Flat:
     strides: tuple[int, ...]
 
     def moved_to(self, path: str) -> "Flat":
+        """Return the source of the same variable in `path`, a file of the same structure."""
         return Flat(path, self.dtype, self.offset, self.strides)
 
     def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
+        """Fill `out` with `box`. Return None, since such a variable has no unwritten places."""
         gather(
             partial(handles.read_at, self.path),
-            self.offset + _place(box, self.strides),
+            self.offset + _byte_offset(box, self.strides),
             self.strides,
             out,
         )
@@ -46,14 +51,16 @@ class Flat:
 
 @plain_class
 class Library:
-    """Any storage that the fast paths do not know."""
+    """This source reads through the NetCDF library, for storage that the others do not know."""
 
     path: str
     dtype: np.dtype[Any]
     name: str
-    written: Written | None  # None for a classic file
+    #: This is None for a classic file, which does not know what was written.
+    written: Written | None
 
     def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
+        """Fill `out` with `box`. Return a mask of the places never written, or None if all were."""
         gaps = self.written.gaps(box) if self.written else None
         out[...] = read_variable(Path(self.path), self.name, box, handles).reshape(out.shape)
         if gaps is not None and out.dtype.kind != "O":
@@ -63,26 +70,30 @@ class Library:
 
 @plain_class
 class Chunked:
-    """HDF5 chunks: plain, or deflated with or without shuffling."""
+    """This source reads HDF5 chunks from the file: plain, or deflated and perhaps shuffled."""
 
     path: str
     dtype: np.dtype[Any]
     name: str
     chunk: Shape
-    table: Array  # for each chunk, its offset and its size in bytes; size 0 if never written
+    #: This gives each chunk's offset and size in bytes. The size is 0 if it was never written.
+    table: Array
     deflated: bool
     shuffled: bool
 
     def moved_to(self, path: str) -> "Chunked":
+        """Return the source of the same variable in `path`, a file of the same structure."""
         return replace(self, path=path)
 
     def read(self, box: Box, out: Array, handles: Handles) -> Array | None:
+        """Fill `out` with `box`. Return a mask of the places never written, or None if all were."""
         gaps = None
         read_at = partial(handles.read_at, self.path)
-        along = (
-            overlaps(part.start, part.stop, n) for part, n in zip(box, self.chunk, strict=True)
+        overlaps_by_axis = (
+            overlaps(part.start, part.stop, step)
+            for part, step in zip(box, self.chunk, strict=True)
         )
-        for overlap in itertools.product(*along):
+        for overlap in itertools.product(*overlaps_by_axis):
             index, inside, target = zip(*overlap, strict=True)
             offset, size = self.table[index].tolist()
             if not size:
@@ -91,7 +102,7 @@ class Chunked:
                 gaps[target] = True
             elif not self.deflated:
                 strides = c_strides(self.chunk, self.dtype.itemsize)
-                gather(read_at, offset + _place(inside, strides), strides, out[target])
+                gather(read_at, offset + _byte_offset(inside, strides), strides, out[target])
             else:
                 self._inflate(offset, size, inside, out[target], handles)
         return gaps
@@ -103,6 +114,7 @@ class Chunked:
         )
 
     def _inflate(self, offset: int, size: int, inside: Box, out: Array, handles: Handles) -> None:
+        """Fill `out` with the box `inside` of the deflated chunk of `size` bytes at `offset`."""
         values = math.prod(self.chunk)
         planes = compression.byte_planes(out) if self.shuffled else out[np.newaxis]
         if values * out.itemsize <= LARGEST_HELD_BLOCK:
@@ -115,13 +127,19 @@ class Chunked:
         strides = c_strides(self.chunk, planes.itemsize)
         try:
             for number, plane in enumerate(planes):
-                gather(stream.read_at, number * values + _place(inside, strides), strides, plane)
+                gather(
+                    stream.read_at, number * values + _byte_offset(inside, strides), strides, plane
+                )
             stream.verify()
         except compression.DAMAGE as error:
             raise self._damaged() from error
 
     def held_chunk(self, offset: int, size: int, is_partial: bool, handles: Handles) -> Array:
-        """A chunk that is only partly wanted may span times, so it is kept for the next state."""
+        """Return the inflated bytes of the chunk of `size` bytes at `offset`.
+
+        `is_partial` says that only a part of it is wanted. Such a chunk may span several times, so
+        this thread keeps it for the next state.
+        """
         kept: dict[tuple[str, int], Array] = vars(handles.per_thread).setdefault("chunks", {})
         if (data := kept.get((self.path, offset))) is not None:
             return data
@@ -130,7 +148,8 @@ class Chunked:
             len(kept) > MOST_HELD_BLOCKS
             or sum(map(len, kept.values())) + inflated_size > LARGEST_HELD_BLOCK
         ):
-            del kept[next(iter(kept))]
+            oldest = next(iter(kept))
+            del kept[oldest]
         compressed = np.empty(size, np.uint8)
         handles.read_at(self.path, offset, compressed)
         try:
@@ -142,29 +161,42 @@ class Chunked:
         return data
 
 
-def _place(box: Box, strides: Sequence[int]) -> int:
+def _byte_offset(box: Box, strides: Sequence[int]) -> int:
+    """Return how many bytes into an array with these `strides` a box begins."""
     return sum([part.start * stride for part, stride in zip(box, strides, strict=True)])
 
 
 class BlockTable(NamedTuple):
-    """The chunks of one state, or all of it as one."""
+    """A block table says where the blocks of a variable lie at one record.
+
+    The blocks are its chunks. A variable without chunks is one block.
+    """
 
     block: Shape
-    table: Array | list[tuple[int, int]]  # each one's offset and size in bytes
-    number: tuple[str, int, bool]  # the kind, the bits, and whether they are big-endian
+    #: This gives each block's offset and size in bytes. The size is 0 if it was never written.
+    spans: Array | list[tuple[int, int]]
+    #: These three describe the stored numbers, as they do in a `Stretch`.
+    kind: str
+    bits: int
+    big_endian: bool
 
 
 class StateBlocks(NamedTuple):
+    """These are the blocks of a variable at one record, which the kernel reads as stored."""
+
     source: Flat | Chunked
-    places: BlockTable
+    table: BlockTable
 
     @property
     def block(self) -> Shape:
-        return self.places.block
+        """Return the shape of each block."""
+        return self.table.block
 
     def stretch(self, portion: Portion, encoding: Encoding, handles: Handles) -> Stretch | None:
-        source, (block, table, (kind, bits, big_endian)) = self
-        offset, size = table[portion.block]
+        """Return a portion's stored numbers, or None if its block was never written."""
+        source = self.source
+        block, spans, kind, bits, big_endian = self.table
+        offset, size = spans[portion.block]
         if not size:
             return None
         if isinstance(source, Chunked) and source.deflated:
@@ -174,28 +206,35 @@ class StateBlocks(NamedTuple):
                 data, portion.size, kind, bits, big_endian, encoding, first_bit, source.shuffled
             )
         offset += portion.first * bits // 8
-        if opened := handles.kept.get(source.path):
-            return Stretch(
-                InFile(opened[0], offset, opened[1]), portion.size, kind, bits, big_endian, encoding
-            )
-        handles.read_at(source.path, offset, stored := np.empty(portion.size, source.dtype))
+        if open_file := handles.kept.get(source.path):
+            descriptor, read_at = open_file
+            in_file = InFile(descriptor, offset, read_at)
+            return Stretch(in_file, portion.size, kind, bits, big_endian, encoding)
+        stored = np.empty(portion.size, source.dtype)
+        handles.read_at(source.path, offset, stored)
         return plain_stretch(stored, encoding)
 
 
-def places_of(
+def block_table(
     source: Source, shape: Shape, time_axis: int | None, record: int
 ) -> BlockTable | None:
-    """`shape` is that of one state."""
+    """Return where a variable's blocks lie at `record`, or None if it has no usable blocks.
+
+    `shape` is the variable's shape at one time. A block is usable if it holds one time only, with
+    its values in order, and is small enough to inflate whole.
+    """
     dtype = source.dtype
-    number = dtype.kind, 8 * dtype.itemsize, dtype.str[0] == ">"
+    bits = 8 * dtype.itemsize
+    big_endian = dtype.str.startswith(">")
     if isinstance(source, Flat):
         if removed(source.strides, time_axis) != c_strides(shape, dtype.itemsize):
             return None
         offset = source.offset + (0 if time_axis is None else record * source.strides[time_axis])
-        return BlockTable(shape, [(offset, 1)], number)
+        # The size of a plain block only says that it was written, so 1 will do.
+        return BlockTable(shape, [(offset, 1)], dtype.kind, bits, big_endian)
     if not isinstance(source, Chunked) or (time_axis is not None and source.chunk[time_axis] > 1):
         return None
     if source.deflated and math.prod(source.chunk) * dtype.itemsize > LARGEST_HELD_BLOCK:
         return None
-    table = source.table[inserted([slice(None)] * len(shape), time_axis, record)].reshape(-1, 2)
-    return BlockTable(removed(source.chunk, time_axis), table, number)
+    spans = source.table[inserted([slice(None)] * len(shape), time_axis, record)].reshape(-1, 2)
+    return BlockTable(removed(source.chunk, time_axis), spans, dtype.kind, bits, big_endian)

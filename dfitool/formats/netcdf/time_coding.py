@@ -1,4 +1,7 @@
-"""The ways in which one variable can tell time, read and written."""
+"""This module reads and writes the times in one variable.
+
+A time is a count of units since an origin, a date in digits such as 20170521.25, or a text.
+"""
 
 import math
 import re
@@ -13,103 +16,71 @@ from dfitool.formats.netcdf.time_units import split_units, unit_seconds
 from dfitool.states import calendars
 from dfitool.states.variables import Variable
 
-_ABSOLUTE = "day as %Y%m%d"
-_LIKE_A_DATE = re.compile(r"[+-]?\d+-\d|\d{4}(?![\d.])|\d{6}")
-_TEXT_NAMES = ("times", "xtime", "time", "valid_time", "time_str", "datetime")
-_LATEST = 3e12  # seconds: about the year 100,000
+#: CDO gives these units to a date in digits, with the time of day as its fraction.
+DATE_IN_DIGITS = "day as %Y%m%d"
+#: So many seconds reach about the year 100,000.
+_LATEST = 3e12
 
 
 class Reading(NamedTuple):
-    seconds: Floats  # NaN where a record was never written
-    quantum: float  # how far storage may have rounded a difference of two of them
+    """A reading holds the times that one variable tells, in seconds."""
 
-
-def is_dated(variable: Variable) -> bool:
-    """Whether its units are those of a date, as "m from surface" and "days since snow" are not."""
-    units = variable.text("units")
-    unit, origin = split_units(units)
-    if not (variable.is_numeric and origin):
-        return variable.is_numeric and units.startswith(_ABSOLUTE)
-    signs = unit_seconds(unit) is not None, bool(_LIKE_A_DATE.match(origin)), is_marked(variable)
-    return sum(signs) >= 2
-
-
-def is_marked(variable: Variable) -> bool:
-    """Whether its name or its place say that it may be the time."""
-    return (
-        variable.is_coordinate
-        or is_text_time(variable)
-        or variable.short_name.lower() in ("time", "xtime", "valid_time")
-        or variable.text("standard_name") == "time"
-        or variable.text("axis") == "T"
-    )
-
-
-def is_text_time(variable: Variable) -> bool:
-    """Return whether a variable is text with a usual name for dates, such as ``Times``."""
-    return variable.dtype.kind in "SO" and variable.short_name.lower() in _TEXT_NAMES
-
-
-def time_dimensions(variable: Variable) -> tuple[str, ...]:
-    """Its dimensions, less that of the characters in a string."""
-    return variable.dimensions[:-1] if variable.dtype.kind == "S" else variable.dimensions
+    #: A record that was never written has NaN.
+    seconds: Floats
+    #: Storage may have rounded a difference of two times by this much.
+    quantum: float
 
 
 def seconds_per_unit(variable: Variable, calendar: str) -> float | None:
-    """For a date or a duration."""
+    """Return the length of the unit of a date or a duration, or None if it has no fixed one."""
     units = variable.text("units")
-    seconds = unit_seconds(
-        "day" if units.startswith(_ABSOLUTE) else split_units(units)[0], calendar
-    )
+    unit, _ = split_units(units)
+    seconds = unit_seconds("day" if units.startswith(DATE_IN_DIGITS) else unit, calendar)
     return seconds if seconds and math.isfinite(seconds) else None
 
 
 def decode(variable: Variable, stored: Array, calendar: str, source: str) -> Reading:
-    """Instants, or durations if the units name no date. Raises ValueError with the reason."""
+    """Return the instants in a variable's `stored` values, or durations if it names no origin.
+
+    Raise ValueError, with the reason, if they cannot be read. `source` names the file in errors.
+    """
     if not variable.is_numeric:
         texts = _texts(stored)
         instants = [calendars.parse_instant(text, calendar) if text else np.nan for text in texts]
         return Reading(np.array(instants, dtype=np.float64), 0.0)
-    units, unit = variable.text("units"), seconds_per_unit(variable, calendar)
+    units = variable.text("units")
+    unit = seconds_per_unit(variable, calendar)
     if unit is None:
         raise ValueError(f"its units {units!r} have no fixed length; use seconds, hours or days")
     values = encoding_of(variable, source).decode(stored).ravel()
     written = values[np.isfinite(values)]
     largest = np.abs(written).max(initial=0)
-    if units.startswith(_ABSOLUTE):
+    if units.startswith(DATE_IN_DIGITS):
         seconds = np.array([_from_digits(value, calendar) for value in values], dtype=np.float64)
     elif largest * unit > _LATEST:
         raise ValueError(f"it holds {largest:g} {units}, which is no date")
     else:
         seconds = values * unit + _origin(variable, calendar)
-    # Half a spacing more than rounding alone gives, for arithmetic done in that precision.
-    is_float = variable.dtype.kind == "f"
-    return Reading(
-        seconds, 1.5 * unit * float(np.spacing(variable.dtype.type(largest))) if is_float else 0.0
-    )
+    if variable.dtype.kind != "f":
+        return Reading(seconds, 0.0)
+    # Rounding gives one spacing, and arithmetic done in that precision may add half of another.
+    return Reading(seconds, 1.5 * unit * float(np.spacing(variable.dtype.type(largest))))
 
 
 def encode(variable: Variable, instants: Floats, calendar: str) -> Floats:
-    """The inverse of `decode` for a numeric date."""
-    if variable.text("units").startswith(_ABSOLUTE):
-        days = [calendars.format_instant(t - t % 86400, calendar)[:-9] for t in instants.ravel()]
-        digits = np.array([float(day.replace("-", "")) for day in days]).reshape(instants.shape)
+    """Return `instants` as numbers in the units of a numeric date, before any packing."""
+    if variable.text("units").startswith(DATE_IN_DIGITS):
+        days = [_day_in_digits(instant, calendar) for instant in instants.ravel()]
+        digits = np.array(days).reshape(instants.shape)
         return np.asarray(digits + instants % 86400 / 86400)
     elapsed = np.round(instants - _origin(variable, calendar), 6)
     return np.asarray(elapsed / (seconds_per_unit(variable, calendar) or 1.0))
 
 
 def rewritten_text(stored: Array, instant: float, calendar: str) -> Array:
-    """One time as text, in the style and the width of `stored`."""
+    """Return `instant` as text, in the style, type and width of the one time in `stored`."""
     old = _texts(stored)[0]
-    day, clock = calendars.format_instant(instant, calendar, 6 if "." in old else 0).split("T")
-    if "." in old:
-        clock = (clock if "." in clock else f"{clock}.").ljust(15, "0")
-    if old[:8].isdigit():
-        day, clock = day.replace("-", ""), clock if ":" in old else clock.replace(":", "")
-    gap = re.match(r"-?[\d-]*([T_ ]?)", old.upper())
-    new = day + (gap[1] if gap and (gap[1] or old.isdigit()) else "T") + clock
-    new += "Z" if old.endswith("Z") else ""
+    new = _in_style_of(old, instant, calendar)
     if stored.dtype.kind != "S":
         return np.full(stored.shape, new, dtype=object)
     if abs(calendars.parse_instant(new[: stored.size], calendar) - instant) > 0.5:
@@ -119,12 +90,43 @@ def rewritten_text(stored: Array, instant: float, calendar: str) -> Array:
     return np.array(characters, "S1").reshape(stored.shape)
 
 
+def _in_style_of(example: str, instant: float, calendar: str) -> str:
+    """Return an instant as text with the separators, decimals and zone that `example` has."""
+    has_decimals = "." in example
+    day, clock = calendars.format_instant(instant, calendar, 6 if has_decimals else 0).split("T")
+    if has_decimals:
+        whole_seconds, _, decimals = clock.partition(".")
+        clock = f"{whole_seconds}.{decimals.ljust(6, '0')}"
+    is_compact = example[:8].isdigit()
+    if is_compact:
+        day = day.replace("-", "")
+        if ":" not in example:
+            clock = clock.replace(":", "")
+    zone = "Z" if example.endswith("Z") else ""
+    return day + _separator(example) + clock + zone
+
+
+def _separator(example: str) -> str:
+    """Return what stands between the day and the clock in a time; "T" if it does not show."""
+    if match := re.match(r"-?[\d-]*(?P<separator>[T_ ])", example.upper()):
+        return match["separator"]
+    return "" if example.isdigit() else "T"
+
+
 def _origin(variable: Variable, calendar: str) -> float:
-    origin = split_units(variable.text("units"))[1]
+    """Return the instant from which a variable counts, or 0 for a duration."""
+    _, origin = split_units(variable.text("units"))
     return calendars.parse_instant(origin, calendar, is_origin=True) if origin else 0.0
 
 
+def _day_in_digits(instant: float, calendar: str) -> float:
+    """Return the day of an instant as a number such as 20170521."""
+    day, _ = calendars.format_instant(instant - instant % 86400, calendar).split("T")
+    return float(day.replace("-", ""))
+
+
 def _from_digits(value: float, calendar: str) -> float:
+    """Return the instant that a number such as 20170521.25 stands for."""
     if not np.isfinite(value):
         return np.nan
     day = int(value)
@@ -133,7 +135,10 @@ def _from_digits(value: float, calendar: str) -> float:
 
 
 def _texts(stored: Array) -> list[str]:
+    """Return the texts in an array of strings, or in the rows of an array of characters."""
     if stored.dtype.kind != "S":
         return [str(text).strip() for text in stored.ravel()]
-    rows = stored.reshape(-1, stored.shape[-1]) if stored.size and stored.ndim else np.empty((0, 0))
+    if not stored.size or not stored.ndim:
+        return []
+    rows = stored.reshape(-1, stored.shape[-1])
     return [row.tobytes().partition(b"\0")[0].decode("latin-1").strip() for row in rows]

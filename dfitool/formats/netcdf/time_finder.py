@@ -1,7 +1,6 @@
-"""Which variables tell a file's valid times, and what they say."""
+"""This module finds which variables tell a file's valid times, and reads them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,37 +8,36 @@ import numpy as np
 from dfitool.common.arrays import Array, Floats
 from dfitool.errors import DfiError, listing, printable
 from dfitool.formats.netcdf import time_coding
-from dfitool.formats.netcdf.time_coding import is_dated, is_marked, is_text_time, time_dimensions
-from dfitool.formats.netcdf.time_units import unit_seconds
+from dfitool.formats.netcdf.time_variables import (
+    is_counter,
+    is_marked,
+    is_reference,
+    long_dimensions,
+    survey,
+    time_dimensions,
+)
 from dfitool.states import calendars
 from dfitool.states.conventions import KnownConventions
 from dfitool.states.header import TimeAxis
 from dfitool.states.variables import Variable, find, group_of, short
 
-_REFERENCE_NAMES = ("forecast_reference_time", "reftime", "ref_time", "reference_time", "init_time")
-_LEAD_NAMES = ("forecast_period", "step", "leadtime", "lead_time", "lead", "forecast_time")
 _TIME_DIMENSIONS = ("time", "t", "step")
 
 
 class _Clock(NamedTuple):
+    """A clock is one variable's account of the valid times, with any lead time added."""
+
     variable: Variable
     instants: Floats
     quantum: float
     dimension: str | None
 
 
-@lru_cache(maxsize=4)
-def _survey(
-    variables: tuple[Variable, ...],
-) -> tuple[list[Variable], list[Variable], dict[str, int]]:
-    """The dates, the leads, and the size of each dimension. The files of a run share them."""
-    dates = [v for v in variables if is_dated(v) or is_text_time(v)]
-    sizes = {d: size for v in variables for d, size in zip(v.dimensions, v.shape, strict=True)}
-    return dates, list(filter(_is_lead, variables)), sizes
-
-
 class TimeFinder:
-    """`read` gives a variable's stored values. `chosen` is the user's ``--time-variable``."""
+    """This works out the time axis of one file.
+
+    `read` returns a variable's stored values, and `source` names the file in errors.
+    """
 
     def __init__(
         self,
@@ -49,177 +47,214 @@ class TimeFinder:
         source: str,
         conventions: KnownConventions,
     ) -> None:
-        self._conventions = conventions
-        self._variables, self._read, self._source = variables, read, source
+        self._variables = variables
         self._global_attributes = global_attributes
-        self._dates, self._leads, self._sizes = _survey(tuple(variables.values()))
+        self._read = read
+        self._source = source
+        self._conventions = conventions
+        self._dates, self._leads, self._sizes = survey(tuple(variables.values()))
 
     def axis(self, chosen: str | None, unlimited: list[str]) -> TimeAxis:
-        """A time that cannot be read is no error yet, since ``--in-order`` needs none."""
-        candidates, lead = self._candidates(chosen)
-        if not candidates:
-            return self._timeless(unlimited)
-        try:
-            return self._dated(candidates, lead)
-        except ValueError as problem:
-            own = [name for v in candidates for name in time_dimensions(v)[:1]]
-            return self._timeless(unlimited, own, candidates, str(problem))
+        """Return the file's time axis, given its `unlimited` dimensions.
 
-    def _dated(self, candidates: list[Variable], lead: Variable | None) -> TimeAxis:
-        calendar = self._calendar(candidates)
-        clocks = self._clocks(candidates, lead, calendar)
-        best = min(clocks, key=lambda clock: (-len(clock.instants), clock.quantum))
-        for clock in clocks:
-            if not _agree(best, clock):
-                raise ValueError(
-                    f"{best.variable.name} and {clock.variable.name} tell different times. "
-                    "Say which is the valid time with --time-variable NAME"
-                )
-        if len(best.instants) and np.isnan(best.instants).all():
-            raise ValueError(
-                f"{best.variable.name} was never written; the model may still be running"
-            )
-        valid = [] if lead else [clock.variable for clock in clocks]
-        valid += self._bounds(valid)
-        leads = [v for v in self._leads if set(v.dimensions) <= {c.dimension for c in clocks}]
-        others = [v for v in self._dates + self._leads if v not in valid + leads]
-        # Many programs keep time in whole seconds, whatever their step and their units.
-        written = best.instants[np.isfinite(best.instants)]
-        whole_seconds = bool(np.all(np.abs(written - np.round(written)) <= 1e-3 + best.quantum))
-        return TimeAxis(
-            instants=best.instants,
-            dimensions=self._with_twins([c.dimension for c in (best, *clocks) if c.dimension]),
-            quantum=best.quantum + (0.99 if whole_seconds else 0.0),
-            calendar=calendar,
-            valid=tuple(v.name for v in valid),
-            leads=tuple(v.name for v in leads),
-            others=tuple(v.name for v in others + self._bounds(others + leads)),
+        `chosen` is the user's ``--time-variable``. If the time cannot be read, the axis has no
+        instants and says why. That is no error yet, since ``--in-order`` needs no time.
+        """
+        if chosen is None:
+            candidates, lead = self._candidates()
+        else:
+            candidates, lead = [self._chosen_variable(chosen)], None
+        if not candidates:
+            return self._timeless_axis(unlimited)
+        try:
+            return self._dated_axis(candidates, lead)
+        except ValueError as problem:
+            return self._timeless_axis(unlimited, candidates, str(problem))
+
+    def _chosen_variable(self, chosen: str) -> Variable:
+        texts = [variable for variable in self._variables.values() if variable.is_text]
+        eligible = {variable.name: variable for variable in self._dates + texts}
+        if variable := eligible.get(chosen.lstrip("/")):
+            return variable
+        raise DfiError(
+            f"{self._source} has no time variable {printable(chosen)}. It has: {listing(eligible)}."
         )
 
-    def _candidates(self, chosen: str | None) -> tuple[list[Variable], Variable | None]:
-        """Variables that claim the valid time; or a reference time, and the lead to add to it."""
-        if chosen is not None:
-            able = self._dates + [v for v in self._variables.values() if v.is_text]
-            if not (named := [v for v in able if chosen.lstrip("/") == v.name][:1]):
-                known = listing(dict.fromkeys(v.name for v in able))
-                raise DfiError(
-                    f"{self._source} has no time variable {printable(chosen)}. It has: {known}."
-                )
-            return named, None
+    def _candidates(self) -> tuple[list[Variable], Variable | None]:
+        """Return the variables that claim the valid time, and a lead time to add to them or None.
+
+        A lead time goes with a single variable, which tells the forecast's start.
+        """
         bounds = self._bounds(self._dates)
-        dates = [v for v in self._dates if v not in bounds and len(self._long_dimensions(v)) <= 2]
-        if named := [v for v in dates if v.short_name == "valid_time"]:
+        dates = [
+            date for date in self._dates if date not in bounds and len(long_dimensions(date)) <= 2
+        ]
+        if named := [date for date in dates if date.short_name == "valid_time"]:
             return named, None
-        references = [v for v in dates if _is_reference(v)]
-        dates = [v for v in dates if v not in references and len(time_dimensions(v)) <= 1]
-        marked = [v for v in dates if is_marked(v)] or ([] if references else dates)
+        references = list(filter(is_reference, dates))
+        dates = [
+            date for date in dates if date not in references and len(time_dimensions(date)) <= 1
+        ]
+        claimants = list(filter(is_marked, dates))
+        if not claimants and not references:
+            claimants = dates
         lead = self._leads[0] if self._leads else None
-        if lead and marked and set(self._long_dimensions(lead)) - set(marked[0].dimensions):
-            return marked[:1], lead  # one "time" and many leads: that time is the forecast's start
-        return (marked, None) if marked else (references[:1], lead)
+        if not claimants:
+            return references[:1], lead
+        if lead and set(long_dimensions(lead)) - set(claimants[0].dimensions):
+            return claimants[:1], lead  # One time beside many leads is the forecast's start.
+        return claimants, None
+
+    def _dated_axis(self, candidates: list[Variable], lead: Variable | None) -> TimeAxis:
+        """Return the axis that the candidates tell, or raise ValueError with the reason."""
+        calendar = self._calendar(candidates)
+        clocks = self._clocks(candidates, lead, calendar)
+        best = _best_clock(clocks)
+        dimensions = [clock.dimension for clock in (best, *clocks) if clock.dimension]
+        valid = [] if lead else [clock.variable for clock in clocks]
+        valid += self._bounds(valid)
+        leads = [variable for variable in self._leads if set(variable.dimensions) <= {*dimensions}]
+        others = [
+            variable for variable in self._dates + self._leads if variable not in valid + leads
+        ]
+        return TimeAxis(
+            instants=best.instants,
+            dimensions=self._with_namesakes(dimensions),
+            quantum=_quantum(best),
+            calendar=calendar,
+            valid=_names(valid),
+            leads=_names(leads),
+            others=_names(others + self._bounds(others + leads)),
+        )
 
     def _clocks(
         self, candidates: list[Variable], lead: Variable | None, calendar: str
     ) -> list[_Clock]:
-        clocks, problems = [], []
+        """Return a clock for each candidate that can be read. Raise ValueError if none can."""
+        clocks = []
+        problems = []
         for variable in candidates:
             try:
-                clocks.append(self._clock([variable, *([lead] if lead else [])], calendar))
+                clocks.append(self._clock([variable, lead] if lead else [variable], calendar))
             except (ValueError, OverflowError) as problem:
                 # Beside a time in "minutes since simulation start", another may still serve.
                 problems.append(f"{variable.name} cannot be read: {problem}")
         if not clocks:
             raise ValueError(problems[0])
+        if all(len(clock.instants) <= 1 for clock in clocks):
+            return clocks
         # A scalar beside an axis, such as the time of the run's start, is not the valid time.
-        longest = max((len(clock.instants) for clock in clocks), default=0)
-        return [c for c in clocks if longest <= 1 or len(c.instants) != 1 or c.dimension]
+        return [clock for clock in clocks if clock.dimension or len(clock.instants) != 1]
 
-    def _clock(self, parts: list[Variable], calendar: str) -> _Clock:
-        long = list(dict.fromkeys(name for part in parts for name in self._long_dimensions(part)))
-        if len(long) > 1:
+    def _clock(self, terms: list[Variable], calendar: str) -> _Clock:
+        """Return the clock that is the sum of `terms`: a date, and perhaps a lead time."""
+        date = terms[0]
+        varying = list(dict.fromkeys(name for term in terms for name in long_dimensions(term)))
+        if len(varying) > 1:
             raise DfiError(
-                f"{self._source}: the time {parts[0].name} varies along both {' and '.join(long)}, "
-                f"as in a file of several forecasts. Cut out one, as with ncks -d {long[0]},0"
+                f"{self._source}: the time {date.name} varies along both {' and '.join(varying)}, "
+                f"as in a file of several forecasts. Cut out one, as with ncks -d {varying[0]},0"
             )
-        dimensions = long or [name for part in parts for name in time_dimensions(part)][-1:]
-        readings = [time_coding.decode(v, self._read(v), calendar, self._source) for v in parts]
+        dimensions = varying or [name for term in terms for name in time_dimensions(term)]
+        readings = [
+            time_coding.decode(term, self._read(term), calendar, self._source) for term in terms
+        ]
         instants = sum((reading.seconds for reading in readings), start=np.zeros(1))
         quantum = sum(reading.quantum for reading in readings)
-        return _Clock(parts[0], instants, quantum, dimensions[0] if dimensions else None)
+        return _Clock(date, instants, quantum, dimensions[-1] if dimensions else None)
 
     def _calendar(self, candidates: list[Variable]) -> str:
-        stated = [v.text("calendar") or v.text("calendar_type") for v in candidates]
+        """Return the first calendar that a candidate states, or else a global attribute."""
+        stated = [date.text("calendar") or date.text("calendar_type") for date in candidates]
         names = [name for system in self._conventions for name in system.calendar_attributes]
         stated += [self._global_attributes.get(name, "") for name in ("calendar", *names)]
         return calendars.calendar_name(str(next(filter(None, stated), "")).strip())
 
     def _bounds(self, variables: list[Variable]) -> list[Variable]:
-        names = [(v.text("bounds") or v.text("climatology"), v) for v in variables]
-        return [found for name, v in names if name and (found := find(self._variables, name, v))]
+        """Return the variables that hold the cell bounds of any of `variables`."""
+        bounds = []
+        for variable in variables:
+            name = variable.text("bounds") or variable.text("climatology")
+            if name and (found := find(self._variables, name, variable)):
+                bounds.append(found)
+        return bounds
 
-    def _long_dimensions(self, variable: Variable) -> list[str]:
-        sizes = zip(time_dimensions(variable), variable.shape, strict=False)
-        return [name for name, size in sizes if size != 1]
-
-    def _with_twins(self, dimensions: list[str]) -> tuple[str, ...]:
-        """Each group may define the time dimension again, without a time of its own."""
-        twins = [
+    def _with_namesakes(self, dimensions: list[str]) -> tuple[str, ...]:
+        """Return `dimensions`, and any that repeat the first in a group that has no time."""
+        if not dimensions:
+            return ()
+        first = dimensions[0]
+        namesakes = [
             name
-            for first in dimensions[:1]
             for name, size in self._sizes.items()
-            if (short(name).lower(), size) == (short(first).lower(), self._sizes[first])
-            and name not in (v.name for v in self._dates)
+            if short(name).lower() == short(first).lower()
+            and size == self._sizes[first]
+            and name not in _names(self._dates)
         ]
-        return tuple(dict.fromkeys(dimensions + twins))
+        return tuple(dict.fromkeys(dimensions + namesakes))
 
-    def _timeless(
-        self,
-        unlimited: list[str],
-        dimensions: Sequence[str] = (),
-        unreadable: Sequence[Variable] = (),
-        why: str = "",
+    def _timeless_axis(
+        self, unlimited: list[str], unreadable: Sequence[Variable] = (), why: str = ""
     ) -> TimeAxis:
-        counters = [v for v in self._variables.values() if _is_counter(v)]
+        """Return an axis without instants. `why` says what is wrong with the `unreadable` times."""
+        counters = list(filter(is_counter, self._variables.values()))
         counters += [*self._leads, *self._dates, *unreadable]
         if counters and not why:
             why = f"{counters[0].name} has the units {counters[0].text('units')!r}, with no date"
-        named = [d for name in _TIME_DIMENSIONS for d in self._sizes if short(d).lower() == name]
-        first, *rest = [*dimensions, *named, *(d for d in unlimited if d in self._sizes), ""]
-        alike = [
-            name
-            for name in rest
-            if name
-            and group_of(name) != group_of(first)
-            and self._sizes[name] == self._sizes[first]
-        ]
         return TimeAxis(
-            None,
-            tuple(dict.fromkeys(filter(None, [first, *alike]))),
-            others=tuple(v.name for v in counters + self._bounds(counters)),
+            instants=None,
+            dimensions=self._guessed_dimensions(unlimited, unreadable),
+            others=_names(counters + self._bounds(counters)),
             why_timeless=why or "no variable has units such as 'seconds since 2017-05-21 06:00:00'",
         )
 
+    def _guessed_dimensions(
+        self, unlimited: list[str], unreadable: Sequence[Variable]
+    ) -> tuple[str, ...]:
+        """Return the likeliest time dimension, and likely ones of its size in other groups."""
+        likely = [name for variable in unreadable for name in time_dimensions(variable)[:1]]
+        for usual_name in _TIME_DIMENSIONS:
+            likely += [name for name in self._sizes if short(name).lower() == usual_name]
+        likely += [name for name in unlimited if name in self._sizes]
+        if not likely:
+            return ()
+        first, *rest = likely
+        alike = [
+            name
+            for name in rest
+            if group_of(name) != group_of(first) and self._sizes[name] == self._sizes[first]
+        ]
+        return tuple(dict.fromkeys([first, *alike]))
 
-def _is_lead(variable: Variable) -> bool:
-    named = (
-        variable.text("standard_name") == "forecast_period" or variable.short_name in _LEAD_NAMES
-    )
-    is_duration = unit_seconds(variable.text("units")) is not None
-    return named and variable.is_numeric and is_duration and len(variable.dimensions) <= 1
+
+def _names(variables: list[Variable]) -> tuple[str, ...]:
+    return tuple(variable.name for variable in variables)
 
 
-def _is_counter(variable: Variable) -> bool:
-    """Unless it is a coordinate, t is a temperature."""
-    name = variable.short_name.lower()
-    return (name == "time" and len(variable.shape) <= 1) or (name == "t" and variable.is_coordinate)
+def _best_clock(clocks: list[_Clock]) -> _Clock:
+    """Return the longest and finest clock. Raise ValueError if it is blank or contradicted."""
+    best = min(clocks, key=lambda clock: (-len(clock.instants), clock.quantum))
+    for clock in clocks:
+        if not _agree(best, clock):
+            raise ValueError(
+                f"{best.variable.name} and {clock.variable.name} tell different times. "
+                "Say which is the valid time with --time-variable NAME"
+            )
+    if len(best.instants) and np.isnan(best.instants).all():
+        raise ValueError(f"{best.variable.name} was never written; the model may still be running")
+    return best
 
 
-def _is_reference(variable: Variable) -> bool:
-    is_named = variable.short_name in _REFERENCE_NAMES
-    return is_named or variable.text("standard_name") == "forecast_reference_time"
+def _quantum(clock: _Clock) -> float:
+    """Return by how many seconds a difference of two of a clock's instants may be rounded."""
+    # Many programs keep time in whole seconds, whatever their step and their units.
+    written = clock.instants[np.isfinite(clock.instants)]
+    are_whole_seconds = np.all(np.abs(written - np.round(written)) <= 1e-3 + clock.quantum)
+    return clock.quantum + 0.99 if are_whole_seconds else clock.quantum
 
 
-def _agree(best: _Clock, other: _Clock) -> bool:
-    if best.instants.shape != other.instants.shape:
+def _agree(first: _Clock, second: _Clock) -> bool:
+    """Return whether two clocks tell the same times, to a second and their rounding."""
+    if first.instants.shape != second.instants.shape:
         return False
-    return not np.any(np.abs(best.instants - other.instants) > 1 + best.quantum + other.quantum)
+    return not np.any(np.abs(first.instants - second.instants) > 1 + first.quantum + second.quantum)

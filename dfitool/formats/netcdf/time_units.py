@@ -1,4 +1,7 @@
-"""Units of time, as UDUNITS spells them. That library is the oracle; it has no wheel of its own."""
+"""This module reads units of time as UDUNITS spells them.
+
+That library has no wheel, so it serves only as the oracle of the tests.
+"""
 
 import math
 import re
@@ -40,35 +43,49 @@ _PREFIXES = {
     }.items()
     for prefix in spellings.split()
 } | {"": 1.0}
-_LOOK_ALIKES = ("cd", "ph")  # the candela and the phot
+#: The candela and the phot would otherwise be read as a centiday and a picohour.
+_LOOK_ALIKES = ("cd", "ph")
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _UNIT = re.compile(
-    rf"\(?(?:({_NUMBER})[\s*.]*)?([^\W\d]+)(?:\s*(?:/|per)\s*({_NUMBER}))?\)?", re.IGNORECASE
+    rf"\(?(?:(?P<factor>{_NUMBER})[\s*.]*)?"
+    r"(?P<word>[^\W\d]+)"
+    rf"(?:\s*(?:/|per)\s*(?P<divisor>{_NUMBER}))?\)?",
+    re.IGNORECASE,
 )
 _SHIFT = re.compile(r"@|\s(?:since|after|from|ref)\s", re.IGNORECASE)
 
 
 def split_units(units: str) -> tuple[str, str]:
-    """``hours since 2017-05-21`` as its unit and its origin. A duration has no origin."""
+    """Split units such as ``hours since 2017-05-21`` into the unit and the origin.
+
+    The origin of a duration is an empty text.
+    """
     unit, *origin = _SHIFT.split(units, maxsplit=1)
     return unit.strip(), "".join(origin).strip()
 
 
 @lru_cache(maxsize=256)
 def unit_seconds(unit: str, calendar: str = "standard") -> float | None:
-    """The length of a unit of time: NaN if it has no fixed one, and None if it is no such unit."""
+    """Return the seconds in a unit of time, or None if `unit` is no such unit.
+
+    The result is NaN if the unit has no fixed length in the calendar, as a month mostly has not.
+    """
     if not (match := _UNIT.fullmatch(unit)):
         return None
-    times, word, divisor = float(match[1] or 1), match[2], float(match[3] or 1)
+    factor = float(match["factor"] or 1)
+    word = match["word"]
+    divisor = float(match["divisor"] or 1)
     if word.lower() in ("month", "months") and calendar == "360_day":
-        times, word = 30 * times, "day"
+        factor *= 30
+        word = "day"
     # Files also have SEC, H and hrs, which UDUNITS refuses.
     seconds = _seconds(word) or _seconds(word.lower()) or _seconds(word.lower().removesuffix("s"))
-    return times * seconds / divisor if seconds and times and divisor else None
+    return factor * seconds / divisor if seconds and factor and divisor else None
 
 
 def _seconds(word: str) -> float | None:
+    """Return the seconds in a unit's name or symbol, which may have a prefix, or None."""
     for prefix, factor in _PREFIXES.items():
         if word.startswith(prefix) and word not in _LOOK_ALIKES:
             rest = word[len(prefix) :]
