@@ -1,4 +1,4 @@
-"""The frame: a file's truncation, grid and levels, and the variables that describe them."""
+"""The frame of an FA file is five articles that give its truncation, its grid and its levels."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,153 +10,207 @@ import numpy as np
 
 from dfitool.common.arrays import Array, Floats
 from dfitool.common.plain_class import plain_class
+from dfitool.formats.fa.container import INTEGER, REAL
 from dfitool.formats.levels.arrangement import Truncation
-from dfitool.formats.levels.header import Description, description
+from dfitool.formats.levels.header import Coordinate, make_coordinate
 
-ARTICLES = tuple(
-    f"CADRE-{name}"
-    for name in ("DIMENSIONS", "FRANKSCHMI", "REDPOINPOL", "SINLATITUD", "FOCOHYBRID")
+#: These are the frame's articles, in the order in which `read_frame` takes them.
+ARTICLES = (
+    "CADRE-DIMENSIONS",
+    "CADRE-FRANKSCHMI",
+    "CADRE-REDPOINPOL",
+    "CADRE-SINLATITUD",
+    "CADRE-FOCOHYBRID",
 )
 
-_LARGEST_SIDE = 2**15
+_LARGEST_SIDE = 2**15  # points
+
+# These are the words of a limited area's REDPOINPOL that bound it without its extension zone.
+_PHYSICAL_AREA = slice(2, 6)
+_LAST_COLUMN, _LAST_ROW = 3, 5
+
+# These are words of a limited area's SINLATITUD. Older frames have some of them elsewhere.
+_PROJECTION = slice(0, 16)
+_PROJECTION_CODE = 1
+_CENTRE = slice(1, 6)
+_SPACING, _LENGTHS = slice(6, 8), slice(8, 10)
+_OLD_SPACING, _OLD_LENGTHS = slice(14, 16), slice(12, 14)
+_LATITUDE_LONGITUDE = -9  # the code of a grid without a projection, whose spacing is in radians
 
 
 class Layout(NamedTuple):
+    """A layout gives the dimensions and attributes of all spectral, or all grid-point, fields."""
+
     dimensions: Mapping[str, int]
     attributes: Mapping[str, Any]
 
 
 @plain_class
 class Frame:
+    """A frame describes the geometry that all the fields of a file share."""
+
     truncation: Truncation
     grid: Layout
     spectral: Layout
-    descriptions: Sequence[Description]
-    attributes: Mapping[str, Any]
-    declared: Mapping[str, Any]  # what two files must share, as the model demands
+    coordinates: Sequence[Coordinate]
+    attributes: Mapping[str, Any]  # of the whole file
+    declared: Mapping[str, Any]  # what the model demands that two files share, by a name for errors
 
     @cached_property
     def points(self) -> int:
+        """Return how many points the grid has, with any extension zone."""
         return math.prod(self.grid.dimensions.values())
 
 
 @lru_cache(maxsize=8)
-def read_frame(*articles: bytes) -> Frame:
-    """Raises ValueError or IndexError if they make no frame."""
-    sizes, pole, rows_data, geometry, hybrid = (
-        np.frombuffer(data, dtype)
-        for data, dtype in zip(articles, (">i8", ">f8", ">i8", ">f8", ">f8"), strict=True)
-    )
-    n, rows, columns, levels, kind = sizes[:5].tolist()
-    if not (0 <= n <= 2 * rows <= 2 * _LARGEST_SIDE and -kind <= columns <= _LARGEST_SIDE):
-        raise ValueError(sizes)
-    if len(hybrid) != 2 * levels + 3 or min(rows, columns) < 1:
-        raise ValueError(levels)
-    half_levels = {"hyai": hybrid[0] * hybrid[1 : levels + 2], "hybi": hybrid[levels + 2 :]}
-    if kind > 0:
-        frame = _global(n, rows, columns, pole, rows_data, geometry)
+def read_frame(
+    dimensions: bytes, pole: bytes, row_lengths: bytes, geometry: bytes, levels: bytes
+) -> Frame:
+    """Return the frame that the five `ARTICLES` describe, or raise ValueError or IndexError.
+
+    On the sphere, `row_lengths` and `geometry` hold the points and the sine of latitude of each
+    northern row. On a limited area they hold the bounds of its zones, and its projection.
+    """
+    n, rows, columns, level_count, kind = np.frombuffer(dimensions, INTEGER)[:5].tolist()
+    is_global = kind > 0
+    m = 0 if is_global else -kind
+    is_grid_possible = 1 <= rows <= _LARGEST_SIDE and 1 <= columns <= _LARGEST_SIDE
+    if not (is_grid_possible and 0 <= n <= 2 * rows and m <= columns):
+        raise ValueError("the grid does not fit the truncation")
+    hybrid_a, hybrid_b = _hybrid_coefficients(np.frombuffer(levels, REAL), level_count)
+
+    row_words, geometry_words = np.frombuffer(row_lengths, INTEGER), np.frombuffer(geometry, REAL)
+    if is_global:
+        pole_words = np.frombuffer(pole, REAL)
+        frame = _global_frame(n, rows, columns, pole_words, row_words, geometry_words)
     else:
-        frame = _limited_area(Truncation(n, -kind), rows, columns, rows_data, geometry)
-    tables = [
-        description(name, {"nhyi": levels + 1}, partial(np.array, values), units=units)
-        for (name, values), units in zip(half_levels.items(), ("Pa", "1"), strict=True)
+        frame = _limited_area_frame(Truncation(n, m), rows, columns, row_words, geometry_words)
+
+    half_levels = {"nhyi": level_count + 1}
+    coordinates = [
+        *frame.coordinates,
+        make_coordinate("hyai", half_levels, partial(np.array, hybrid_a), units="Pa"),
+        make_coordinate("hybi", half_levels, partial(np.array, hybrid_b), units="1"),
     ]
-    declared = {"the truncation": [n, -min(kind, 0)], "the grid": [rows, columns], **frame.declared}
-    declared |= {
-        "the number of levels": levels,
-        "the levels' A or B": np.concatenate([*half_levels.values()]),
+    declared = {
+        "the truncation": [n, m],
+        "the grid": [rows, columns],
+        **frame.declared,
+        "the number of levels": level_count,
+        "the levels' A or B": np.concatenate([hybrid_a, hybrid_b]),
     }
-    return replace(frame, descriptions=[*frame.descriptions, *tables], declared=declared)
+    return replace(frame, coordinates=coordinates, declared=declared)
 
 
-def _global(n: int, rows: int, columns: int, pole: Floats, half: Array, sines: Floats) -> Frame:
-    north = (rows + 1) // 2
-    if (
-        len(half) < north
-        or len(sines) < north
-        or not np.all((half[:north] > 0) & (half[:north] <= columns))
-    ):
-        raise ValueError(rows)
-    counts = np.concatenate([half[:north], half[: rows // 2][::-1]]).astype(np.int64)
-    degrees = np.degrees(
-        np.arcsin(np.concatenate([sines[:north], -sines[: rows // 2][::-1]]).clip(-1, 1))
-    )
-    points = {"point": int(counts.sum())}
-    sine, east_cosine, east_sine, stretching = pole[:4].tolist()
-    is_plain = abs(stretching - 1) < 1e-9 and abs(sine - 1) < 1e-9
-    own = {} if is_plain else {"comment": "on the model's stretched and tilted sphere"}
-    attributes = {
-        "stretching_factor": stretching,
-        "stretching_pole_latitude": math.degrees(math.asin(np.clip(sine, -1, 1))),
-        "stretching_pole_longitude": math.degrees(math.atan2(east_sine, east_cosine)),
-    }
+def _hybrid_coefficients(words: Floats, level_count: int) -> tuple[Floats, Floats]:
+    """Return A in pascals and B on the half levels. The file divides A by a reference pressure."""
+    half_levels = level_count + 1
+    if len(words) != 1 + 2 * half_levels:
+        raise ValueError("the coefficients do not fit the levels")
+    reference_pressure, coefficients = words[0], words[1:]
+    return reference_pressure * coefficients[:half_levels], coefficients[half_levels:]
+
+
+def _global_frame(
+    n: int, rows: int, columns: int, pole: Floats, row_lengths: Array, sines: Floats
+) -> Frame:
+    """Return the frame of a reduced Gaussian grid, whose south mirrors the rows that are given."""
+    northern, southern = (rows + 1) // 2, rows // 2
+    row_lengths, sines = row_lengths[:northern], sines[:northern]
+    are_rows_possible = np.all((row_lengths > 0) & (row_lengths <= columns))
+    if len(row_lengths) < northern or len(sines) < northern or not are_rows_possible:
+        raise ValueError("the rows do not fit the grid")
+    all_lengths = np.concatenate([row_lengths, row_lengths[:southern][::-1]]).astype(np.int64)
+    all_sines = np.concatenate([sines, -sines[:southern][::-1]])
+    row_latitudes = np.degrees(np.arcsin(all_sines.clip(-1, 1)))
+
+    stretching = _stretching_attributes(pole)
+    remark = {"comment": "on the model's stretched and tilted sphere"} if stretching else {}
+    points = {"point": int(all_lengths.sum())}
+    latitudes = partial(np.repeat, row_latitudes, all_lengths)
+    longitudes = partial(_longitudes_along_rows, all_lengths)
     return Frame(
-        Truncation(n),
-        Layout(points, {"coordinates": "lat lon"}),
-        Layout(
+        truncation=Truncation(n),
+        grid=Layout(points, {"coordinates": "lat lon"}),
+        spectral=Layout(
             {"nsp": (n + 1) * (n + 2) // 2, "nc2": 2},
             {"CDI_grid_type": "spectral", "truncation": np.int32(n)},
         ),
-        [
-            description(
-                "lat", points, partial(np.repeat, degrees, counts), units="degrees_north", **own
-            ),
-            description(
-                "lon", points, partial(ring_longitudes, counts), units="degrees_east", **own
-            ),
+        coordinates=[
+            make_coordinate("lat", points, latitudes, units="degrees_north", **remark),
+            make_coordinate("lon", points, longitudes, units="degrees_east", **remark),
         ],
-        {} if is_plain else attributes,
-        {"the stretching or its pole": pole[:4], "the points in each row": counts},
+        attributes=stretching,
+        declared={"the stretching or its pole": pole[:4], "the points in each row": all_lengths},
     )
 
 
-def ring_longitudes(counts: Array) -> Floats:
-    return np.concatenate([360 * np.arange(count) / count for count in counts])
+def _stretching_attributes(pole: Floats) -> dict[str, float]:
+    """Return the attributes of a stretched or tilted sphere, and none for a plain one."""
+    latitude_sine, longitude_cosine, longitude_sine, stretching = pole[:4].tolist()
+    if abs(stretching - 1) < 1e-9 and abs(latitude_sine - 1) < 1e-9:
+        return {}
+    return {
+        "stretching_factor": stretching,
+        "stretching_pole_latitude": math.degrees(math.asin(np.clip(latitude_sine, -1, 1))),
+        "stretching_pole_longitude": math.degrees(math.atan2(longitude_sine, longitude_cosine)),
+    }
 
 
-def _limited_area(
-    truncation: Truncation, rows: int, columns: int, zones: Array, projection: Floats
+def _longitudes_along_rows(row_lengths: Array) -> Floats:
+    """Return the longitude of every point, where each row is evenly spaced from 0° on."""
+    return np.concatenate([360 * np.arange(length) / length for length in row_lengths])
+
+
+def _limited_area_frame(
+    truncation: Truncation, rows: int, columns: int, zones: Array, geometry: Floats
 ) -> Frame:
-    is_old = projection[0] >= 0
-    length_x, length_y = projection[12:14] if is_old else projection[8:10]
-    dx, dy = projection[14:16] if is_old else projection[6:8]
-    last_column, last_row = int(zones[3]), int(zones[5])
-    layout = {
+    """Return the frame of a limited area, whose rows and columns include its extension zone."""
+    is_old = geometry[0] >= 0  # newer frames open with a negative word
+    length_x, length_y = geometry[_OLD_LENGTHS if is_old else _LENGTHS]
+    dx, dy = geometry[_OLD_SPACING if is_old else _SPACING]
+    is_projected = is_old or geometry[_PROJECTION_CODE] != _LATITUDE_LONGITUDE
+
+    extension = [columns - int(zones[_LAST_COLUMN]), rows - int(zones[_LAST_ROW])]
+    spectral_attributes = {
         "grid_type": "bifourier",
         "grid_points_x": np.int32(columns),
         "grid_points_y": np.int32(rows),
-        "extension_zone_points": np.array([columns - last_column, rows - last_row], "i4"),
+        "extension_zone_points": np.array(extension, np.int32),
     }
-    # A frame of latitudes and longitudes has the code −9, and its spacing in radians.
-    is_projected = is_old or projection[1] != -9
     if is_projected:
-        layout |= {"domain_length_x": length_x, "domain_length_y": length_y}
+        spectral_attributes |= {"domain_length_x": length_x, "domain_length_y": length_y}
+
+    declared = {
+        "the area without the extension zone": zones[_PHYSICAL_AREA],
+        "the projection": geometry[_PROJECTION],
+    }
+    if not is_old:
+        declared["the area's centre"] = geometry[_CENTRE]
+
     m, n = truncation.wavenumbers()
-    descriptions = [
-        description(
-            name,
-            {"ncoef": len(m)},
-            partial(np.array, values),
-            "i4",
-            long_name=f"wavenumber in {axis}",
-        )
-        for name, values, axis in (("m", m, "x"), ("n", n, "y"))
-    ] + [
-        description(
-            axis,
-            {axis: size},
-            partial(np.multiply, step, np.arange(size)),
-            units="m" if is_projected else "radian",
-            axis=axis.upper(),
-        )
-        for axis, size, step in (("x", columns, dx), ("y", rows, dy))
-    ]
+    units = "m" if is_projected else "radian"
     return Frame(
-        truncation,
-        Layout({"y": rows, "x": columns}, {}),
-        Layout({"ncoef": len(m), "nc4": 4}, layout),
-        descriptions,
-        {},
-        {"the area without the extension zone": zones[2:6], "the projection": projection[:16]}
-        | ({} if is_old else {"the area's centre": projection[1:6]}),
+        truncation=truncation,
+        grid=Layout({"y": rows, "x": columns}, {}),
+        spectral=Layout({"ncoef": len(m), "nc4": 4}, spectral_attributes),
+        coordinates=[
+            _wavenumber_coordinate("m", m, "x"),
+            _wavenumber_coordinate("n", n, "y"),
+            _distance_coordinate("x", columns, dx, units),
+            _distance_coordinate("y", rows, dy, units),
+        ],
+        attributes={},
+        declared=declared,
     )
+
+
+def _wavenumber_coordinate(name: str, wavenumbers: Array, axis: str) -> Coordinate:
+    values = partial(np.array, wavenumbers)
+    dimensions = {"ncoef": len(wavenumbers)}
+    return make_coordinate(name, dimensions, values, "i4", long_name=f"wavenumber in {axis}")
+
+
+def _distance_coordinate(axis: str, size: int, spacing: float, units: str) -> Coordinate:
+    values = partial(np.multiply, spacing, np.arange(size))
+    return make_coordinate(axis, {axis: size}, values, units=units, axis=axis.upper())

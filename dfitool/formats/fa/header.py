@@ -1,9 +1,9 @@
-"""Reading the header of an FA file: each field is a variable under its article's name."""
+"""The header of an FA file shows each field as a variable, under the name of its article."""
 
 import logging
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 
@@ -14,11 +14,10 @@ from dfitool.errors import DfiError, listing, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp, real_path
 from dfitool.formats.fa import dates
-from dfitool.formats.fa import frame as frames
-from dfitool.formats.fa.container import Container, damaged, parts_of, read_container
-from dfitool.formats.fa.fields import HEAD_BYTES, FieldArticle, is_spectral_field
-from dfitool.formats.fa.frame import Frame
-from dfitool.formats.levels.arrangement import Truncation
+from dfitool.formats.fa.container import Article, Container, damaged, parts_of, read_container
+from dfitool.formats.fa.fields import HEAD_BYTES, SPECTRAL, FieldArticle, field_kind
+from dfitool.formats.fa.frame import ARTICLES as FRAME_ARTICLES
+from dfitool.formats.fa.frame import Frame, read_frame
 from dfitool.formats.levels.header import FILL, TIME, LevelsHeader, PackedLevels, time_axis_at
 from dfitool.formats.levels.output_file import provenance_in
 from dfitool.states.conventions import KnownConventions, role_of_field
@@ -27,11 +26,11 @@ from dfitool.states.variables import FA_KIND, LEVEL_OF, Variable
 
 log = logging.getLogger(__name__)
 
-
-#: The article with dfitool's record of an output. The library reads articles only by name.
+#: This article says how dfitool made an output. The model, which reads by name, never sees it.
 PROVENANCE = "DFITOOL-RECORD"
 
-_LONGEST_SMALL_ARTICLE = 2**22
+_LONGEST_SMALL_ARTICLE = 2**22  # bytes, of a frame, a date or the provenance
+_MODEL_LEVEL = re.compile(r"S\d{3}(?P<quantity>.+)")
 _UNITS = {
     "TEMPERATURE": "K",
     "WIND.U.PHYS": "m s-1",
@@ -44,109 +43,141 @@ _UNITS = {
 
 @plain_class
 class FaHeader(LevelsHeader):
+    """This is the header of one FA file, whole or in parts."""
+
     container: Container
     frame: Frame
-    date: tuple[bytes, bytes | None]
-    spectral: frozenset[str]
-
-    def truncation_of(self, name: str) -> Truncation | None:
-        return self.frame.truncation if name in self.spectral else None
+    date: tuple[bytes, bytes | None]  # the article DATE, and DATX if the file has it
+    spectral_names: frozenset[str]
 
     def levels_of(self, name: str) -> PackedLevels:
-        level = self.variables[name].shape[1:]
-        article = self.container.articles[name]
-        return PackedLevels(
-            [FieldArticle(*article, name, self.truncation_of(name), math.prod(level))], (1,), level
-        )
+        """Return the one packed level that makes up the field of this name."""
+        shape = self.variables[name].shape[1:]
+        truncation = self.frame.truncation if name in self.spectral_names else None
+        article = FieldArticle(*self.container.articles[name], name, truncation, math.prod(shape))
+        return PackedLevels([article], leading=(1,), level=shape)
 
 
 def fa_headers(paths: Sequence[Path], conventions: KnownConventions) -> Iterator[list[FaHeader]]:
-    """A glob such as ICMSHFCST+* also catches the parts of files, and SURFEX's files."""
+    """Yield a list for each path: its header, or nothing if the file is passed over.
+
+    A glob such as ICMSHFCST+* also catches the parts of other files, and the surface files of
+    SURFEX. Parts are always passed over, and surface files unless there are no others.
+    """
     parts = {real_path(part) for path in paths for part in parts_of(path)}
-    whole = {
+    containers = {
         path: read_container(path) for path in paths if not parts or real_path(path) not in parts
     }
-    surface = [
+    surface_paths = [
         path
-        for path, container in whole.items()
+        for path, container in containers.items()
         if "SFX.VERSION" in container.articles or path.suffix == ".sfx"
     ]
-    if 0 < len(surface) < len(whole):
-        log.info("SURFEX's files are passed over: %s.", listing(map(printable, surface), 4))
-        whole = {path: container for path, container in whole.items() if path not in surface}
+    if 0 < len(surface_paths) < len(containers):
+        log.info("SURFEX's files are passed over: %s.", listing(map(printable, surface_paths), 4))
+        for path in surface_paths:
+            del containers[path]
     for path in paths:
+        if path not in containers:
+            yield []
+            continue
         with Handles() as handles:
-            yield [_header(path, whole[path], handles, conventions)] if path in whole else []
+            yield [_read_header(path, containers[path], handles, conventions)]
 
 
-def _header(
+def _read_header(
     path: Path, container: Container, handles: Handles, conventions: KnownConventions
 ) -> FaHeader:
     articles = container.articles
-
-    def read(name: str, most: int = _LONGEST_SMALL_ARTICLE) -> bytes:
-        where, offset, size = articles[name]
-        data = np.empty(min(size, most), np.uint8)
-        if size:
-            handles.read_at(where, offset, data)
-        return data.tobytes()
-
-    if absent := [name for name in (*frames.ARTICLES, dates.DATE) if name not in articles]:
+    if absent := [name for name in (*FRAME_ARTICLES, dates.DATE) if name not in articles]:
         raise DfiError(f"{printable(path)} is an LFI file, but no FA file: it lacks {absent[0]}.")
-    date = read(dates.DATE), read(dates.DATX) if dates.DATX in articles else None
+
+    date = _read_article(articles[dates.DATE], handles)
+    datx = _read_article(articles[dates.DATX], handles) if dates.DATX in articles else None
     try:
-        instant = sum(dates.base_and_lead(*date))
+        base, lead = dates.base_and_lead(date, datx)
     except (ValueError, OverflowError) as problem:
         raise damaged(path, printable(str(problem))) from None
     try:
-        frame = frames.read_frame(*map(read, frames.ARTICLES))
+        frame = read_frame(*(_read_article(articles[name], handles) for name in FRAME_ARTICLES))
     except (ValueError, IndexError, OverflowError):
         raise damaged(path, "its frame is impossible") from None
-    kinds = (
-        (name, is_spectral_field(name, article.size, read(name, HEAD_BYTES), frame))
-        for name, article in articles.items()
-        if not name.startswith(("CADRE-", "DAT"))
-    )
-    fields = tuple((name, is_spectral) for name, is_spectral in kinds if is_spectral is not None)
-    variables, roles = _variables(frame, fields, conventions)
-    made = provenance_in(read(PROVENANCE), printable(path)) if PROVENANCE in articles else {}
-    known = {variable.name: source for variable, source in frame.descriptions}
+
+    fields = _find_fields(articles, frame, handles)
+    variables, roles = _variables_and_roles(frame, fields, conventions)
+    provenance = {}
+    if PROVENANCE in articles:
+        provenance = provenance_in(_read_article(articles[PROVENANCE], handles), printable(path))
+    coordinate_sources = {variable.name: source for variable, source in frame.coordinates}
     return FaHeader(
         path=path,
         stamps={file: file_stamp(file) for file in (path, *parts_of(path))},
         format="fa",
         dimensions={"time": 1},
         variables=variables,
-        attributes={"Conventions": "CF-1.8", **frame.attributes, **made},
-        time=time_axis_at(instant),
+        attributes={"Conventions": "CF-1.8", **frame.attributes, **provenance},
+        time=time_axis_at(base + lead),
         roles=roles,
-        digests=dict.fromkeys(known, id(frame)),
+        # Frames are cached, so files with equal frames share one object.
+        digests=dict.fromkeys(coordinate_sources, id(frame)),
         domain=frame.declared,
         conventions=conventions,
-        known=known,
+        coordinate_sources=coordinate_sources,
         container=container,
         frame=frame,
-        date=date,
-        spectral=frozenset(name for name, is_spectral in fields if is_spectral),
+        date=(date, datx),
+        spectral_names=frozenset(name for name, kind in fields if kind == SPECTRAL),
     )
 
 
+def _read_article(article: Article, handles: Handles, limit: int = _LONGEST_SMALL_ARTICLE) -> bytes:
+    """Return the bytes of an article, or its first `limit` bytes if it has more."""
+    data = np.empty(min(article.size, limit), np.uint8)
+    if article.size:
+        handles.read_at(article.path, article.offset, data)
+    return data.tobytes()
+
+
+def _find_fields(
+    articles: Mapping[str, Article], frame: Frame, handles: Handles
+) -> tuple[tuple[str, str], ...]:
+    """Return the name of each article that is a field, and whether it is spectral or grid-point."""
+    fields = []
+    for name, article in articles.items():
+        if name.startswith(("CADRE-", "DAT")):  # these are the frame and the dates
+            continue
+        head = _read_article(article, handles, HEAD_BYTES)
+        if kind := field_kind(name, article.size, head, frame):
+            fields.append((name, kind))
+    return tuple(fields)
+
+
 @lru_cache(maxsize=4)
-def _variables(
-    frame: Frame, fields: tuple[tuple[str, bool], ...], conventions: KnownConventions
+def _variables_and_roles(
+    frame: Frame, fields: tuple[tuple[str, str], ...], conventions: KnownConventions
 ) -> tuple[dict[str, Variable], dict[str, Role]]:
-    """The files of a run share them."""
-    variables = {TIME.name: TIME} | {variable.name: variable for variable, _ in frame.descriptions}
-    roles = {name: TIME_ROLE if name == TIME.name else GRID_ROLE for name in variables}
-    for name, is_spectral in fields:
-        dimensions, layout = frame.spectral if is_spectral else frame.grid
-        attributes = dict(layout) if is_spectral else {**layout, "_FillValue": FILL}
-        attributes[FA_KIND] = "spectral" if is_spectral else "grid-point"
-        if level := re.fullmatch(r"S\d{3}(.+)", name):
-            attributes[LEVEL_OF] = f"S???{level[1]}"
-            attributes |= {"units": _UNITS[level[1]]} if level[1] in _UNITS else {}
-        variables[name] = Variable(
-            name, ("time", *dimensions), (1, *dimensions.values()), np.dtype("f8"), attributes
-        )
+    """Return the variables of a file and their roles, which the files of one run share."""
+    variables = {TIME.name: TIME}
+    roles = {TIME.name: TIME_ROLE}
+    for variable, _ in frame.coordinates:
+        variables[variable.name] = variable
+        roles[variable.name] = GRID_ROLE
+    for name, kind in fields:
+        variables[name] = _field_variable(name, kind, frame)
         roles[name] = role_of_field(variables[name], conventions)
     return variables, roles
+
+
+def _field_variable(name: str, kind: str, frame: Frame) -> Variable:
+    dimensions, layout_attributes = frame.spectral if kind == SPECTRAL else frame.grid
+    attributes = dict(layout_attributes)
+    if kind != SPECTRAL:
+        attributes["_FillValue"] = FILL
+    attributes[FA_KIND] = kind
+    if match := _MODEL_LEVEL.fullmatch(name):
+        quantity = match["quantity"]
+        attributes[LEVEL_OF] = f"S???{quantity}"
+        if quantity in _UNITS:
+            attributes["units"] = _UNITS[quantity]
+    shape = (1, *dimensions.values())
+    return Variable(name, ("time", *dimensions), shape, np.dtype("f8"), attributes)

@@ -1,9 +1,9 @@
-"""The grid or the truncation of a message, and the variables that describe it."""
+"""This module reads the grid or the truncation of a GRIB message, and makes its coordinates."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,16 @@ from dfitool.files.handles import Handles
 from dfitool.formats.grib.messages import Message
 from dfitool.formats.levels import eccodes_library
 from dfitool.formats.levels.arrangement import Truncation
-from dfitool.formats.levels.header import FILL, Description, description, naming
+from dfitool.formats.levels.eccodes_library import Keys
+from dfitool.formats.levels.grib2 import BIFOURIER_SHAPES
+from dfitool.formats.levels.header import FILL, Coordinate, make_coordinate, naming
 from dfitool.formats.levels.packing import BadLevelError
 
-_REGULAR = ("regular_ll", "regular_gg")
-_PLACED = (
-    *_REGULAR,
+#: On these types of grid, latitude depends only on the row, and longitude only on the column.
+_REGULAR_TYPES = ("regular_ll", "regular_gg")
+#: On these, ecCodes can work out the latitude and longitude of every point.
+_LOCATED_TYPES = (
+    *_REGULAR_TYPES,
     "reduced_gg",
     "reduced_ll",
     "rotated_ll",
@@ -27,71 +31,101 @@ _PLACED = (
     "mercator",
     "healpix",
 )
-_ELLIPSE = 88
+_DECLARING_KEYS = ("uuidOfHGrid", "numberOfGridUsed", "stretchingFactor")
+
+_TOLERANCE = 1e-5  # degrees by which the points of one grid may differ between messages
+_TOLERANCE_BETWEEN_EDITIONS = 2e-3  # edition 1 has only millidegrees
+
+
+class GridLayout(NamedTuple):
+    """A layout holds what a field gets from its grid when it is shown as a variable."""
+
+    dimensions: dict[str, int]
+    attributes: dict[str, Any]
+    coordinates: list[Coordinate]
 
 
 @plain_class
 class GribGrid:
-    type: str
-    points: int
+    """This is a grid or a spectral truncation. All messages on like grids share one instance."""
+
+    type: str  # ecCodes' gridType
+    points: int  # the count of values of one level
     shape: Shape
     truncation: Truncation | None
-    attributes: Mapping[str, Any]
-    declared: Mapping[str, Any]  # what tells it from another, where no coordinates do
-    example: Message
-    digest: int
+    attributes: Mapping[str, Any]  # of a spectral field
+    declared: Mapping[str, Any]  # what tells it from another grid, where no coordinates do
+    example: Message  # the first message that was seen on it
+    digest: int  # a hash of that message's grid section
 
-    def is_like(self, other: "GribGrid") -> bool:
-        """Their sections may still differ, as between editions, of which one has millidegrees."""
-        if self.digest == other.digest:
+    def is_like(self, grid: "GribGrid") -> bool:
+        """Return whether both are the same grid, even if their sections say so in other bytes."""
+        if self.digest == grid.digest:
             return True  # without working out the place of every point
-        own, theirs = (
-            (g.type, g.shape, g.truncation, g.attributes, g.declared) for g in (self, other)
-        )
-        if own != theirs or self.type not in _PLACED:
-            return own == theirs
-        apart = (
-            np.subtract(*(_degrees(g.example, key, g.shape, None) for g in (self, other)))
-            for key in ("latitudes", "longitudes")
-        )
-        slack = 2e-3 if self.example.edition != other.example.edition else 1e-5
-        return all(np.abs((degrees + 180) % 360 - 180).max() < slack for degrees in apart)
+        if self._definition() != grid._definition():
+            return False
+        if self.type not in _LOCATED_TYPES:
+            return True
+        is_same_edition = self.example.edition == grid.example.edition
+        tolerance = _TOLERANCE if is_same_edition else _TOLERANCE_BETWEEN_EDITIONS
+        for key in ("latitudes", "longitudes"):
+            difference = self._degrees(key) - grid._degrees(key)
+            if not np.abs((difference + 180) % 360 - 180).max() < tolerance:
+                return False
+        return True
 
-    def layout(self, ending: str) -> tuple[dict[str, int], dict[str, Any], list[Description]]:
-        """A field's dimensions, attributes and coordinates. Their names get the `ending`."""
-        stems: tuple[str, ...]
+    def _definition(self) -> tuple[Any, ...]:
+        return self.type, self.shape, self.truncation, self.attributes, self.declared
+
+    def _degrees(self, key: str) -> Floats:
+        return _degrees_of_points(self.example, key, self.shape)
+
+    def layout(self, ending: str) -> GridLayout:
+        """Return the layout of a field on this grid. `ending` sets its names apart from others'."""
         if self.truncation:
-            stems = ("nsp", "nc2") if self.truncation.m is None else ("ncoef", "nc4")
-            sizes = {stems[0] + ending: self.shape[0], stems[1]: self.shape[1]}
-            indices = (
-                zip("mn", self.truncation.wavenumbers(), strict=True)
-                if self.truncation.m is not None
-                else ()
-            )
-            tables = [
-                description(n + ending, dict([*sizes.items()][:1]), partial(np.array, v), "i4")
-                for n, v in indices
-            ]
-            return sizes, dict(self.attributes), tables
-        is_regular = self.type in _REGULAR and len(self.shape) == 2
-        stems = ("lat", "lon") if is_regular else ("y", "x") if len(self.shape) == 2 else ("point",)
-        sizes = {stem + ending: size for stem, size in zip(stems, self.shape, strict=True)}
-        if self.type not in _PLACED:
-            return sizes, {"_FillValue": FILL}, []
+            return self._spectral_layout(self.truncation, ending)
+        if self.type in _REGULAR_TYPES and len(self.shape) == 2:
+            return self._regular_layout(ending)
+        stems = ("y", "x") if len(self.shape) == 2 else ("point",)
+        dimensions = {stem + ending: size for stem, size in zip(stems, self.shape, strict=True)}
+        if self.type not in _LOCATED_TYPES:
+            return GridLayout(dimensions, {"_FillValue": FILL}, [])
+        lat, lon = f"lat{ending}", f"lon{ending}"
+        latitudes = partial(_degrees_of_points, self.example, "latitudes", self.shape)
+        longitudes = partial(_degrees_of_points, self.example, "longitudes", self.shape)
         coordinates = [
-            description(
-                key[:3] + ending,
-                dict([[*sizes.items()][axis]]) if is_regular else sizes,
-                partial(_degrees, self.example, key, self.shape, axis if is_regular else None),
-                units=f"degrees_{toward}",
-            )
-            for axis, (key, toward) in enumerate((("latitudes", "north"), ("longitudes", "east")))
+            make_coordinate(lat, dimensions, latitudes, units="degrees_north"),
+            make_coordinate(lon, dimensions, longitudes, units="degrees_east"),
         ]
-        named = {} if is_regular else {"coordinates": f"lat{ending} lon{ending}"}
-        return sizes, {"_FillValue": FILL, **named}, coordinates
+        attributes = {"_FillValue": FILL, "coordinates": f"{lat} {lon}"}
+        return GridLayout(dimensions, attributes, coordinates)
+
+    def _regular_layout(self, ending: str) -> GridLayout:
+        rows, columns = self.shape
+        lat, lon = f"lat{ending}", f"lon{ending}"
+        latitudes = partial(_latitudes_of_rows, self.example, self.shape)
+        longitudes = partial(_longitudes_of_columns, self.example, self.shape)
+        coordinates = [
+            make_coordinate(lat, {lat: rows}, latitudes, units="degrees_north"),
+            make_coordinate(lon, {lon: columns}, longitudes, units="degrees_east"),
+        ]
+        return GridLayout({lat: rows, lon: columns}, {"_FillValue": FILL}, coordinates)
+
+    def _spectral_layout(self, truncation: Truncation, ending: str) -> GridLayout:
+        count, parts = self.shape
+        if truncation.is_spherical:
+            return GridLayout({f"nsp{ending}": count, "nc2": parts}, dict(self.attributes), [])
+        coefficients = {f"ncoef{ending}": count}
+        m, n = truncation.wavenumbers()
+        coordinates = [
+            make_coordinate(f"m{ending}", coefficients, partial(np.array, m), "i4"),
+            make_coordinate(f"n{ending}", coefficients, partial(np.array, n), "i4"),
+        ]
+        return GridLayout({**coefficients, "nc4": parts}, dict(self.attributes), coordinates)
 
 
-def _degrees(message: Message, key: str, shape: Shape, axis: int | None) -> Floats:
+def _read_degrees(message: Message, key: str, shape: Shape) -> Floats:
+    """Return the "latitudes" or "longitudes" of all points, as ecCodes works them out."""
     with (
         naming(message),
         Handles() as handles,
@@ -100,41 +134,70 @@ def _degrees(message: Message, key: str, shape: Shape, axis: int | None) -> Floa
         degrees: Floats = codes.codes_get_array(handle, key)
         if degrees.size != math.prod(shape):
             raise BadLevelError("is damaged: its grid does not fit its values")
-    degrees = (
-        degrees.reshape(shape) % 360
-        if key == "longitudes" and axis is None
-        else degrees.reshape(shape)
-    )
-    return degrees if axis is None else degrees[0] if axis else degrees[:, 0]
+    return degrees.reshape(shape)
 
 
-def grid_of(get: Callable[..., Any], message: Message, digest: int) -> GribGrid:
-    """`get` gives a key of the message, of the type that is asked for, or a default."""
-    kind = get("gridType", str, "unknown")
-    points = get("numberOfPoints", int) or get("numberOfValues", int, 0)
+def _degrees_of_points(message: Message, key: str, shape: Shape) -> Floats:
+    """Return the "latitudes" of all points, or their "longitudes" from 0° up to 360°."""
+    degrees = _read_degrees(message, key, shape)
+    return degrees % 360 if key == "longitudes" else degrees
+
+
+def _latitudes_of_rows(message: Message, shape: Shape) -> Floats:
+    return _read_degrees(message, "latitudes", shape)[:, 0]
+
+
+def _longitudes_of_columns(message: Message, shape: Shape) -> Floats:
+    return _read_degrees(message, "longitudes", shape)[0, :]
+
+
+def grid_of(keys: Keys, message: Message, digest: int) -> GribGrid:
+    """Return the grid that a message's keys describe. `digest` is a hash of its grid section."""
+    grid_type = keys.get("gridType", str, "unknown")
+    points = keys.get("numberOfPoints", int) or keys.get("numberOfValues", int, 0)
     if not 0 < points < 2**31:
         raise BadLevelError(f"is damaged: it claims {points} points")
-    truncation, attributes = None, dict[str, Any]()
-    shape: Shape = (points,)
-    if kind.endswith("sh") and get("J", int) == get("K", int) == get("M", int):
-        truncation = Truncation(get("J", int))
-        attributes = {"CDI_grid_type": "spectral", "truncation": np.int32(truncation.n)}
-    elif kind.endswith("_bf") and get("biFourierTruncationType", int) == _ELLIPSE:
-        truncation = Truncation(*(get(f"biFourierResolutionParameter{side}", int) for side in "NM"))
-        lengths = {f"domain_length_{axis}": get(f"L{axis}InMetres", float) for axis in "xy"}
-        attributes = {"grid_type": "bifourier", **lengths}
-    if truncation:
-        if (
-            truncation.n * (truncation.m or truncation.n) > 2 * points
-            or truncation.size() != points
-        ):
-            raise BadLevelError("is damaged: its truncation does not fit its values")
-        shape = points // truncation.parts, truncation.parts
-    elif not (get("jPointsAreConsecutive", int) or get("alternativeRowScanning", int)):
-        rows, columns = get("Nj", int, 0), get("Ni", int, 0)
-        shape = (rows, columns) if rows * columns == points else shape
-    keys = ("uuidOfHGrid", "numberOfGridUsed", "stretchingFactor")
-    declared = {key: value for key in keys if (value := get(key)) is not None}
-    if kind not in (*_PLACED, "sh") and not declared:
-        declared = {f"the GRIB {message.edition} definition of the grid": get("md5GridSection")}
-    return GribGrid(kind, points, shape, truncation, attributes, declared, message, digest)
+    truncation, attributes = _truncation_and_attributes(keys, grid_type)
+    shape = _spectral_shape(truncation, points) if truncation else _grid_shape(keys, points)
+    declared = {key: value for key in _DECLARING_KEYS if (value := keys.get(key)) is not None}
+    if grid_type not in (*_LOCATED_TYPES, "sh") and not declared:
+        declared[f"the GRIB {message.edition} definition of the grid"] = keys.get("md5GridSection")
+    return GribGrid(grid_type, points, shape, truncation, attributes, declared, message, digest)
+
+
+def _truncation_and_attributes(
+    keys: Keys, grid_type: str
+) -> tuple[Truncation | None, dict[str, Any]]:
+    """Return a triangular or elliptic truncation with its fields' attributes, or else None."""
+    if grid_type.endswith("sh"):
+        j, k, m = (keys.get(key, int) for key in ("J", "K", "M"))
+        if j == k == m:
+            return Truncation(j), {"CDI_grid_type": "spectral", "truncation": np.int32(j)}
+    elif grid_type.endswith("_bf"):
+        shape = BIFOURIER_SHAPES.get(keys.get("biFourierTruncationType", int))
+        if shape == "ellipse":
+            n = keys.get("biFourierResolutionParameterN", int)
+            m = keys.get("biFourierResolutionParameterM", int)
+            return Truncation(n, m), {
+                "grid_type": "bifourier",
+                "domain_length_x": keys.get("LxInMetres", float),
+                "domain_length_y": keys.get("LyInMetres", float),
+            }
+    return None, {}
+
+
+def _spectral_shape(truncation: Truncation, points: int) -> Shape:
+    """Return the counts of coefficients and of their parts, which must make `points` values."""
+    # The rough test comes first, since listing the wavenumbers of a wild truncation fills memory.
+    is_far_too_large = truncation.n * (truncation.m or truncation.n) > 2 * points
+    if is_far_too_large or truncation.size() != points:
+        raise BadLevelError("is damaged: its truncation does not fit its values")
+    return points // truncation.parts, truncation.parts
+
+
+def _grid_shape(keys: Keys, points: int) -> Shape:
+    """Return the rows and columns of a grid that is stored row by row, or else just its points."""
+    if keys.get("jPointsAreConsecutive", int) or keys.get("alternativeRowScanning", int):
+        return (points,)
+    rows, columns = keys.get("Nj", int, 0), keys.get("Ni", int, 0)
+    return (rows, columns) if rows * columns == points else (points,)

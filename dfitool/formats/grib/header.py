@@ -1,167 +1,183 @@
-"""The headers of GRIB files: one for each time, with the messages of all the files at that time."""
+"""GRIB files give one header for each time, which holds that time's messages from all the files."""
 
 import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 from dfitool.common.plain_class import plain_class
-from dfitool.errors import DfiError, listing, printable
+from dfitool.errors import listing, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp, reading
+from dfitool.formats.grib.duplicates import without_duplicates
 from dfitool.formats.grib.grids import GribGrid
-from dfitool.formats.grib.identity import Field, Identifier, Kind, Sighting, differences
-from dfitool.formats.grib.messages import Message, Scanner
+from dfitool.formats.grib.identity import Entry, Identifier, Kind, Sighting
+from dfitool.formats.grib.messages import Scanner
 from dfitool.formats.grib.names import grid_endings, variable_names
 from dfitool.formats.grib.values import FieldMessage
-from dfitool.formats.grib.variables import describe_fields
+from dfitool.formats.grib.variables import Contents, describe_fields
 from dfitool.formats.levels import eccodes_library
-from dfitool.formats.levels.header import (
-    LevelsHeader,
-    PackedLevels,
-    naming,
-    time_axis_at,
-)
+from dfitool.formats.levels.header import LevelsHeader, PackedLevels, naming, time_axis_at
 from dfitool.formats.levels.output_file import provenance_in
 from dfitool.runtime import crashes
 from dfitool.states import calendars
 from dfitool.states.conventions import KnownConventions
 from dfitool.states.header import Header
 
-Entry: TypeAlias = tuple[Field, Message]
-
 
 @plain_class
 class GribHeader(LevelsHeader):
+    """This is the header of the GRIB messages of one time, which may lie in several files."""
+
     messages: Mapping[str, Sequence[Entry]]  # for each variable, by member and then by level
-    order: Sequence[tuple[str, int]]  # in the files: a variable, and a place among its messages
-    instant: int
-    endings: Mapping[GribGrid, str]  # of the grids of its series, and of earlier inputs
+    order: Sequence[tuple[str, int]]  # as in the files: a variable, and an index of its messages
+    instant: int  # the valid time, in seconds since 1970
+    endings: Mapping[GribGrid, str]  # of the dimensions of each grid, here or in earlier inputs
 
     @cached_property
     def name(self) -> str:
+        """Return the files and the time, as errors name this header."""
         when = calendars.format_instant(self.instant, self.time.calendar)
         return f"{listing(map(printable, self.stamps), 3)} at {when}"
 
     def levels_of(self, name: str) -> PackedLevels:
-        grid = self.messages[name][0][0].grid
-        records = [FieldMessage(m, grid.points, grid.truncation) for _, m in self.messages[name]]
-        return PackedLevels(records, self.variables[name].shape[: -len(grid.shape)], grid.shape)
+        """Return the packed levels of the field of this name, one for each of its messages."""
+        entries = self.messages[name]
+        grid = entries[0].field.grid
+        stack = [FieldMessage(message, grid.points, grid.truncation) for _, message in entries]
+        leading = self.variables[name].shape[: -len(grid.shape)]
+        return PackedLevels(stack, leading, grid.shape)
+
+
+class _ScannedFile(NamedTuple):
+    path: Path  # as the user gave it
+    stamp: tuple[int, ...]
+    sightings: list[Sighting]
+    provenance: dict[str, Any]  # what dfitool noted, if it made the file
 
 
 def grib_headers(
     paths: Sequence[Path], earlier: Sequence[Header], conventions: KnownConventions
 ) -> Iterator[list[GribHeader]]:
+    """Yield a list for each path: an empty one, until the last brings the headers of all times.
+
+    Any file may add to any time, so no header is ready sooner. Variables and dimensions are named
+    as in the `earlier` headers, which are those of the command's other inputs.
+    """
     eccodes_library.load(f"{printable(paths[0])} is GRIB, which")
-    by_time: dict[int, list[Entry]] = {}
-    sightings: list[Sighting] = []
-    files: dict[str, tuple[Path, tuple[int, ...], dict[str, Any]]] = {}
-    endings = {g: e for h in earlier if isinstance(h, GribHeader) for g, e in h.endings.items()}
+    earlier_endings: dict[GribGrid, str] = {}
+    for header in earlier:
+        if isinstance(header, GribHeader):
+            earlier_endings |= header.endings
+
+    files: dict[str, _ScannedFile] = {}  # by absolute path
     with Handles() as handles:
-        identifier = Identifier(handles, endings)
+        identifier = Identifier(handles, earlier_endings)
         for number, path in enumerate(paths, start=1):
-            if (absolute := os.path.abspath(path)) not in files:
-                stamp = file_stamp(path)
-                files[absolute] = path, stamp, _scan(path, identifier, sightings)
+            absolute = os.path.abspath(path)
+            if absolute not in files:
+                files[absolute] = _scan(path, identifier)
             if number < len(paths):
                 yield []
-        for seen in sightings:
-            by_time.setdefault(seen.instant, []).append((seen.field(), seen.message))
-        by_time = {instant: _distinct(entries, handles) for instant, entries in by_time.items()}
-    grids = {field.kind: field.grid for entries in by_time.values() for field, _ in entries}
-    names = variable_names(grids, earlier)
-    every = (field.grid for entries in by_time.values() for field, _ in entries)
-    endings = grid_endings(
-        dict.fromkeys([*(grids[kind] for kind in sorted(grids)), *every]), endings
-    )
-    shared: dict[Hashable, Any] = {}
-    yield [
-        _header(instant, entries, names, endings, files, shared, conventions)
-        for instant, entries in by_time.items()
-    ]
+        entries_by_time = _entries_by_time(files, handles)
+
+    fields = [field for entries in entries_by_time.values() for field, _ in entries]
+    grid_of_kind = {field.kind: field.grid for field in fields}
+    names = variable_names(grid_of_kind, earlier)
+    # Grids are named in the order of their kinds, so that the order of the messages cannot matter.
+    grids = [grid_of_kind[kind] for kind in sorted(grid_of_kind)]
+    grids += [field.grid for field in fields]  # a kind may lie on another grid at another time
+    endings = grid_endings(dict.fromkeys(grids), earlier_endings)
+    maker = _HeaderMaker(files, names, endings, conventions)
+    yield [maker.header(instant, entries) for instant, entries in entries_by_time.items()]
 
 
-def _scan(path: Path, identifier: Identifier, sightings: list[Sighting]) -> dict[str, Any]:
-    """Add its messages, and return dfitool's record of it."""
+def _scan(path: Path, identifier: Identifier) -> _ScannedFile:
+    """Find the messages of a file and their times."""
+    stamp = file_stamp(path)
     crashes.note_reading(path)
+    sightings = []
     with reading(path), open(path, "rb", buffering=0) as file:
         scanner = Scanner(path, file.fileno())
         for message in scanner.messages():
             with naming(message):
                 sightings.append(identifier.sight(scanner, message))
-    return provenance_in(scanner.trailer, printable(path)) if scanner.trailer else {}
+    provenance = provenance_in(scanner.trailer, printable(path)) if scanner.trailer else {}
+    return _ScannedFile(path, stamp, sightings, provenance)
 
 
-def _distinct(entries: list[Entry], handles: Handles) -> list[Entry]:
-    """Without copies, and with further qualifiers for messages that need them."""
-    groups: dict[Hashable, list[int]] = {}
-    for index, (field, _) in enumerate(entries):
-        groups.setdefault(field[:3], []).append(index)
-    kept: list[Entry | None] = list(entries)
-    for group in (group for group in groups.values() if len(group) > 1):
-        (field, first), messages = entries[group[0]], [entries[index][1] for index in group]
-        with naming(first):
-            values = [
-                eccodes_library.decoded(m.standalone(handles), field.grid.points).tobytes()
-                for m in messages
-            ]
-            apart = differences(messages, handles)
-        seen: dict[Hashable, int] = {}
-        for place, (index, extra) in enumerate(zip(group, apart, strict=True)):
-            if (earlier := seen.setdefault(extra, place)) == place:
-                own = entries[index][0]
-                kept[index] = (
-                    own._replace(kind=own.kind._replace(qualifiers=own.kind.qualifiers + extra)),
-                    messages[place],
-                )
-            elif values[earlier] == values[place]:
-                kept[index] = None
-            else:
-                raise DfiError(
-                    f"One time stands twice with different values of {field.kind.short_name} on "
-                    f"level {field.level[0]:g}, and nothing tells them apart:\n"
-                    f"{messages[earlier]}\n{messages[place]}\n"
-                    "Give the files of one run, or remove one of the two."
-                )
-    return list(filter(None, kept))
+def _entries_by_time(files: Mapping[str, _ScannedFile], handles: Handles) -> dict[int, list[Entry]]:
+    """Look up the field of every message, and group the distinct ones by their valid time."""
+    by_time: dict[int, list[Entry]] = {}
+    for file in files.values():
+        for sighting in file.sightings:
+            by_time.setdefault(sighting.instant, []).append(sighting.entry())
+    return {instant: without_duplicates(entries, handles) for instant, entries in by_time.items()}
 
 
-def _header(
-    instant: int,
-    entries: Sequence[Entry],
-    names: Mapping[Kind, str],
-    endings: Mapping[GribGrid, str],
-    files: Mapping[str, tuple[Path, tuple[int, ...], dict[str, Any]]],
-    shared: dict[Hashable, Any],
-    conventions: KnownConventions,
-) -> GribHeader:
-    messages: dict[str, list[Entry]] = {}
-    for entry in entries:
-        messages.setdefault(names[entry[0].kind], []).append(entry)
-    for own in messages.values():
-        own.sort(key=lambda entry: entry[0][1:3])
-    places = {id(entry): (name, k) for name, own in messages.items() for k, entry in enumerate(own)}
-    key = tuple(
-        (name, *((f.member, f.level, f.grid, id(f.coefficients)) for f, _ in own))
-        for name, own in messages.items()
-    )
-    if key not in shared:
-        shared[key] = describe_fields(
-            {name: [f for f, _ in own] for name, own in messages.items()}, endings, conventions
+class _HeaderMaker:
+    """This makes the headers of one series. Times with the same fields share their variables."""
+
+    def __init__(
+        self,
+        files: Mapping[str, _ScannedFile],
+        names: Mapping[Kind, str],
+        endings: Mapping[GribGrid, str],
+        conventions: KnownConventions,
+    ) -> None:
+        self._files = files
+        self._names = names
+        self._endings = endings
+        self._conventions = conventions
+        self._contents_by_signature: dict[Hashable, Contents] = {}
+
+    def header(self, instant: int, entries: Sequence[Entry]) -> GribHeader:
+        """Return the header of one time, whose entries are given in the order of the files."""
+        by_name: dict[str, list[Entry]] = {}
+        for entry in entries:
+            by_name.setdefault(self._names[entry.field.kind], []).append(entry)
+        places = {}  # by the entry's identity, since a message cannot be hashed
+        for name, stack in by_name.items():
+            stack.sort(key=lambda entry: (entry.field.member, entry.field.level))
+            for index, entry in enumerate(stack):
+                places[id(entry)] = name, index
+
+        contents = self._contents(by_name)
+        paths = dict.fromkeys(message.path for _, message in entries)
+        files = [self._files[path] for path in paths]
+        attributes = {"Conventions": "CF-1.8"}
+        for file in files:
+            attributes |= file.provenance
+        return GribHeader(
+            path=files[0].path,
+            stamps={file.path: file.stamp for file in files},
+            format="grib",
+            dimensions={"time": 1},
+            variables=contents.variables,
+            attributes=attributes,
+            time=time_axis_at(instant),
+            roles=contents.roles,
+            digests=contents.digests,
+            domain=contents.domain,
+            conventions=self._conventions,
+            coordinate_sources=contents.coordinate_sources,
+            messages=by_name,
+            order=[places[id(entry)] for entry in entries],
+            instant=instant,
+            endings=self._endings,
         )
-    sources = [files[path] for path in dict.fromkeys(message.path for _, message in entries)]
-    made = {key: value for *_, record in sources for key, value in record.items()}
-    return GribHeader(
-        path=sources[0][0],
-        stamps={path: stamp for path, stamp, _ in sources},
-        format="grib",
-        dimensions={"time": 1},
-        attributes={"Conventions": "CF-1.8", **made},
-        time=time_axis_at(instant),
-        instant=instant,
-        endings=endings,
-        messages=messages,
-        order=[places[id(entry)] for entry in entries],
-        **shared[key],
-    )
+
+    def _contents(self, by_name: Mapping[str, Sequence[Entry]]) -> Contents:
+        """Describe the variables of one time, unless an earlier time had the same."""
+        # Fields from one look-up share their coefficients, which would be slow to hash.
+        signature = tuple(
+            (name, field.member, field.level, field.grid, id(field.coefficients))
+            for name, stack in by_name.items()
+            for field, _ in stack
+        )
+        if signature not in self._contents_by_signature:
+            fields = {name: [field for field, _ in stack] for name, stack in by_name.items()}
+            contents = describe_fields(fields, self._endings, self._conventions)
+            self._contents_by_signature[signature] = contents
+        return self._contents_by_signature[signature]

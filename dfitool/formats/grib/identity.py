@@ -1,175 +1,234 @@
-"""What field a message holds, and when. ecCodes is asked once for all that differ only in time."""
+"""This module finds out which field a GRIB message holds, and for what time.
 
-import re
-from collections.abc import Callable, Iterable, Sequence
+ecCodes is slow, so it is asked once for all the messages that differ only in time or hybrid level.
+"""
+
+from collections.abc import Callable, Hashable, Iterable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from dfitool.files.handles import Handles
-from dfitool.formats.grib import times
+from dfitool.formats.grib import grib1, times
 from dfitool.formats.grib.grids import GribGrid, grid_of
 from dfitool.formats.grib.messages import Message, Scanner
-from dfitool.formats.levels import eccodes_library
+from dfitool.formats.levels import eccodes_library, grib2
+from dfitool.formats.levels.eccodes_library import Keys
 from dfitool.formats.levels.header import naming
 from dfitool.runtime import crashes
 
-#: Keys that make another field of one parameter, wherever a message has them.
-_QUALIFIERS = (
-    *("constituentType", "aerosolType", "scaledValueOfFirstWavelength", "scaledValueOfFirstSize"),
-    *("percentileValue", "probabilityType", "scaledValueOfLowerLimit", "scaledValueOfUpperLimit"),
-    *("derivedForecast", "directionNumber", "frequencyNumber", "channel", "tileIndex"),
+#: These are keys of ecCodes with their values, which tell fields of one parameter apart.
+Qualifiers: TypeAlias = tuple[tuple[str, str], ...]
+
+#: These keys make another field of one parameter, wherever a message has them.
+_QUALIFYING_KEYS = (
+    "constituentType",
+    "aerosolType",
+    "scaledValueOfFirstWavelength",
+    "scaledValueOfFirstSize",
+    "percentileValue",
+    "probabilityType",
+    "scaledValueOfLowerLimit",
+    "scaledValueOfUpperLimit",
+    "derivedForecast",
+    "directionNumber",
+    "frequencyNumber",
+    "channel",
+    "tileIndex",
 )
-_HYBRID = {1: (9, 109, slice(10, 12)), 2: (22, 105, slice(24, 28))}  # the level's type and number
-#: Keys that say nothing of which field it is.
-_NO_DIFFERENCE = re.compile(
-    r"(?i).*(date|time|step|year|month|day|hour|minute|second|century|length|offset|md5|section"
-    r"|bit|scalefactor$|reference|pack|laplac|values|missing|edition|table|padding|^P[12]?$|ccsds).*"
-)
+#: In each edition, these keys number a parameter that has no name.
+_PARAMETER_KEYS = {
+    1: ("table2Version", "indicatorOfParameter"),
+    2: ("discipline", "parameterCategory", "parameterNumber"),
+}
+
+# These are places in the product section of edition 1, and its code of hybrid levels.
+_GRIB1_LEVEL_TYPE, _GRIB1_LEVEL = 9, slice(10, 12)
+_GRIB1_HYBRID = 109
+
+# Edition 2 has these places in the product templates of a forecast and of an ensemble member.
+_GRIB2_PLAIN_TEMPLATES = (b"\0\0", b"\0\1")
+_GRIB2_LEVEL_TYPE_AND_SCALE, _GRIB2_LEVEL = slice(22, 24), slice(24, 28)
+_GRIB2_SECOND_LEVEL_TYPE = slice(28, 29)
+_GRIB2_UNSCALED_HYBRID, _GRIB2_NO_LEVEL = bytes([105, 0]), bytes([255])
+
+_GRIB2_DISCIPLINE_AT = 6  # in the message
+_GRIB2_CENTRE_AND_TABLES = slice(5, 11)  # in the identification section
 
 
 class Kind(NamedTuple):
-    """What the levels and members of one variable share."""
+    """A kind is what the levels and members of one variable share."""
 
     short_name: str
     level_type: str
     step_type: str
     parameter: int
-    grid: tuple[str, int]  # its type and its size
-    qualifiers: tuple[tuple[str, str], ...]
+    grid_type: str
+    points: int
+    qualifiers: Qualifiers
 
     @property
     def traits(self) -> str:
-        """What tells it from other fields of its name and step type, at any resolution."""
-        return " ".join([self.level_type, self.grid[0], *map("=".join, self.qualifiers)])
+        """Return the words that tell it from others of its name and step type, at any grid size."""
+        return " ".join([self.level_type, self.grid_type, *map("=".join, self.qualifiers)])
 
 
 class Field(NamedTuple):
+    """A field is what one message holds, whatever its time: one level of one ensemble member."""
+
     kind: Kind
     member: int
     level: tuple[float, float]  # the top and the bottom of a layer, or one level twice
     units: str
     long_name: str
     grid: GribGrid
-    coefficients: tuple[float, ...]  # of hybrid levels
+    coefficients: tuple[float, ...]  # of hybrid levels: every A, and then every B
+
+
+class Entry(NamedTuple):
+    """An entry pairs a field with the message that holds it at one time."""
+
+    field: Field
+    message: Message
 
 
 class Sighting(NamedTuple):
-    """A message whose field is not yet known. ecCodes loads its tables while the scan goes on."""
+    """A sighting is a message whose time is known, but whose field has not been looked up yet.
+
+    The look-up waits so that ecCodes can load its tables while the scan goes on.
+    """
 
     message: Message
-    instant: int
-    ask: Callable[[], Field]
-    level: int | None  # where `ask` serves all levels
+    instant: int  # the valid time, in seconds since 1970
+    look_up: Callable[[], Field]
+    hybrid_level: int | None  # its level, if `look_up` is shared by all hybrid levels
 
-    def field(self) -> Field:
-        level = self.level
-        return self.ask() if level is None else self.ask()._replace(level=(level, level))
+    def entry(self) -> Entry:
+        """Look up the message's field, and return the two together."""
+        field = self.look_up()
+        if self.hybrid_level is not None:
+            field = field._replace(level=(self.hybrid_level, self.hybrid_level))
+        return Entry(field, self.message)
 
 
 class Identifier:
-    def __init__(self, handles: Handles, earlier: Iterable[GribGrid]) -> None:
-        self._handles, self._earlier = handles, list(earlier)
-        self._known: dict[tuple[bytes, ...], Callable[[], Field]] = {}
-        self._grids: dict[bytes, GribGrid] = {}
+    """An identifier tells the fields of a series' messages, and remembers what it has looked up.
+
+    A grid that is like one of `earlier_grids`, those of the command's earlier inputs, becomes that.
+    """
+
+    def __init__(self, handles: Handles, earlier_grids: Iterable[GribGrid]) -> None:
+        self._handles = handles
+        self._earlier_grids = list(earlier_grids)
+        self._look_ups: dict[Hashable, Callable[[], Field]] = {}
+        self._grids_by_section: dict[bytes, GribGrid] = {}
 
     def sight(self, scanner: Scanner, message: Message) -> Sighting:
-        read = partial(scanner.section, message)
+        """Read the time of a message that the scanner has found, and prepare its look-up."""
         if message.edition == 1:
-            product, grid, places, origin = read(1), read(2), None, b""
-            instant = sum(times.first_edition_times(product))
+            origin = b""  # the product names the centre and its table
+            product = scanner.section(message, grib1.PRODUCT)
+            grid_section = scanner.section(message, grib1.GRID)
+            reference, step = times.grib1_times(product)
+            hybrid_level, product = _split_off_grib1_level(product)
+            product = times.grib1_without_times(product)
         else:
-            discipline = scanner.read(message.offset + 6, 1)
-            identification, local, grid, product = map(read, (1, 2, 3, 4))
-            places = times.places_in(product, partial(message.standalone, self._handles))
-            instant = sum(times.second_edition_times(identification, product, places))
-            origin = discipline + identification[5:11] + local
-        # Hybrid levels are many, and name no parameter, so one look serves them all.
-        at, hybrid, number = _HYBRID[message.edition]
-        is_plain = message.edition == 1 or (
-            product[7:9] in (b"\0\0", b"\0\1") and product[23:29:5] == b"\0\xff"
-        )
-        level = int.from_bytes(product[number]) if is_plain and product[at] == hybrid else None
-        if level is not None:
-            product = (
-                product[: number.start] + bytes(number.stop - number.start) + product[number.stop :]
-            )
-        key = origin, grid, times.without_times(product, places), bytes([level is None])
-        if key not in self._known:
+            discipline = scanner.read(message.offset + _GRIB2_DISCIPLINE_AT, 1)
+            identification = scanner.section(message, grib2.IDENTIFICATION)
+            local_use = scanner.section(message, grib2.LOCAL_USE)
+            origin = discipline + identification[_GRIB2_CENTRE_AND_TABLES] + local_use
+            grid_section = scanner.section(message, grib2.GRID)
+            product = scanner.section(message, grib2.PRODUCT)
+            offsets = times.time_offsets(product, partial(message.standalone, self._handles))
+            reference, step = times.grib2_times(identification, product, offsets)
+            hybrid_level, product = _split_off_grib2_level(product)
+            product = times.grib2_without_times(product, offsets)
+        signature = origin, grid_section, product, hybrid_level is None
+        if signature not in self._look_ups:
             eccodes_library.load_tables(message.edition)
-            self._known[key] = cache(partial(self._asked, message, grid))
-        return Sighting(message, instant, self._known[key], level)
+            self._look_ups[signature] = cache(partial(self._look_up, message, grid_section))
+        return Sighting(message, reference + step, self._look_ups[signature], hybrid_level)
 
-    def _asked(self, message: Message, grid_section: bytes) -> Field:
+    def _look_up(self, message: Message, grid_section: bytes) -> Field:
+        """Ask ecCodes which field a message holds."""
         crashes.note_reading(message.path)
         with (
             naming(message),
             eccodes_library.opened(message.standalone(self._handles)) as (codes, handle),
         ):
-
-            def get(key: str, kind: type = str, default: Any = None) -> Any:
-                return (
-                    codes.codes_get(handle, key, kind)
-                    if codes.codes_is_defined(handle, key)
-                    else default
-                )
-
-            if grid_section not in self._grids:
-                new = grid_of(get, message, hash(grid_section))
-                known = dict.fromkeys([*self._earlier, *self._grids.values()])
-                self._grids[grid_section] = next(filter(new.is_like, known), new)
-            grid, name = self._grids[grid_section], get("shortName", str, "unknown")
-            if name in ("unknown", "~"):
-                keys = (
-                    ("discipline", "parameterCategory", "parameterNumber")
-                    if message.edition == 2
-                    else ("table2Version", "indicatorOfParameter")
-                )
-                name = "param" + ".".join(str(get(key, int)) for key in keys)
-            qualifiers = tuple(
-                (key, str(value)) for key in _QUALIFIERS if (value := get(key, int)) is not None
-            )
-            kind = Kind(
-                name,
-                get("typeOfLevel", str, "unknown").replace("isobaricInPa", "isobaricInhPa"),
-                get("stepType", str, "instant"),
-                get("paramId", int, 0),
-                (grid.type, grid.points),
-                qualifiers,
-            )
-            level = get("level", float, 0.0)
-            if message.edition == 2 and kind.level_type == "isobaricInhPa":  # `level` rounds them
-                tens = get("scaleFactorOfFirstFixedSurface", int) + 2
-                level = get("scaledValueOfFirstFixedSurface", int) / 10**tens
-            elif get("typeOfLevel") == "isobaricInPa":
-                level /= 100
-            is_layer = "Layer" in kind.level_type
-            ends = (
-                (get("topLevel", float, level), get("bottomLevel", float, level))
-                if is_layer
-                else (level, level)
-            )
-            has_levels = kind.level_type == "hybrid" and get("NV", int, 0) > 2
-            coefficients = tuple(codes.codes_get_array(handle, "pv").tolist()) if has_levels else ()
-            about = get("units", str, ""), get("name", str, name)
-            return Field(kind, get("number", int, 0), ends, *about, grid, coefficients)
+            keys = Keys(codes, handle)
+            if grid_section not in self._grids_by_section:
+                grid = grid_of(keys, message, hash(grid_section))
+                known = dict.fromkeys([*self._earlier_grids, *self._grids_by_section.values()])
+                self._grids_by_section[grid_section] = next(filter(grid.is_like, known), grid)
+            return _field_of(keys, message.edition, self._grids_by_section[grid_section])
 
 
-def differences(messages: Sequence[Message], handles: Handles) -> list[tuple[tuple[str, str], ...]]:
-    """For messages of one field and time: a few keys by which any others tell them apart."""
-    described = []
-    for message in messages:
-        with eccodes_library.opened(message.standalone(handles)) as (codes, handle):
-            keys, iterator = {}, codes.codes_keys_iterator_new(handle)
-            codes.codes_skip_computed(iterator)
-            while codes.codes_keys_iterator_next(iterator):
-                key = codes.codes_keys_iterator_get_name(iterator)
-                if (
-                    key.endswith("Surface") or not _NO_DIFFERENCE.fullmatch(key)
-                ) and codes.codes_get_size(handle, key) == 1:
-                    keys[key] = codes.codes_get_string(handle, key)
-            codes.codes_keys_iterator_delete(iterator)
-        described.append(keys)
-    shared = [key for key in described[0] if all(key in keys for keys in described)]
-    telling = [key for key in shared if len({keys[key] for keys in described}) > 1]
-    is_one_edition = len({message.edition for message in messages}) == 1
-    return [tuple((key, keys[key]) for key in telling if is_one_edition) for keys in described]
+def _split_off_grib1_level(product: bytes) -> tuple[int | None, bytes]:
+    """Return the number of a hybrid level, or None for any other, and the product without it."""
+    if product[_GRIB1_LEVEL_TYPE] != _GRIB1_HYBRID:
+        return None, product
+    return _split_off(product, _GRIB1_LEVEL)
+
+
+def _split_off_grib2_level(product: bytes) -> tuple[int | None, bytes]:
+    """Return the number of a plain hybrid level, or else None, and the product without it."""
+    if (
+        product[times.GRIB2_TEMPLATE] in _GRIB2_PLAIN_TEMPLATES
+        and product[_GRIB2_LEVEL_TYPE_AND_SCALE] == _GRIB2_UNSCALED_HYBRID
+        and product[_GRIB2_SECOND_LEVEL_TYPE] == _GRIB2_NO_LEVEL
+    ):
+        return _split_off(product, _GRIB2_LEVEL)
+    return None, product
+
+
+def _split_off(product: bytes, place: slice) -> tuple[int, bytes]:
+    """Return the level at this place of a product, and the product with zeros there.
+
+    Only hybrid levels are treated so. They are many, and unlike a height of 2 m or 10 m their
+    number never changes the parameter's name, so one look-up serves them all.
+    """
+    level = product[place]
+    return int.from_bytes(level), product[: place.start] + bytes(len(level)) + product[place.stop :]
+
+
+def _field_of(keys: Keys, edition: int, grid: GribGrid) -> Field:
+    short_name = keys.get("shortName", str, "unknown")
+    if short_name in ("unknown", "~"):
+        short_name = "param" + ".".join(str(keys.get(key, int)) for key in _PARAMETER_KEYS[edition])
+    qualifiers = tuple(
+        (key, str(value)) for key in _QUALIFYING_KEYS if (value := keys.get(key, int)) is not None
+    )
+    kind = Kind(
+        short_name=short_name,
+        level_type=keys.get("typeOfLevel", str, "unknown").replace("isobaricInPa", "isobaricInhPa"),
+        step_type=keys.get("stepType", str, "instant"),
+        parameter=keys.get("paramId", int, 0),
+        grid_type=grid.type,
+        points=grid.points,
+        qualifiers=qualifiers,
+    )
+    level = _top_and_bottom(keys, edition, kind.level_type)
+    has_coefficients = kind.level_type == "hybrid" and keys.get("NV", int, 0) > 2
+    return Field(
+        kind=kind,
+        level=level,
+        coefficients=tuple(keys.array("pv").tolist()) if has_coefficients else (),
+        units=keys.get("units", str, ""),
+        long_name=keys.get("name", str, short_name),
+        member=keys.get("number", int, 0),
+        grid=grid,
+    )
+
+
+def _top_and_bottom(keys: Keys, edition: int, level_type: str) -> tuple[float, float]:
+    """Return the bounds of a layer, or one level twice. Pressure levels are always in hPa."""
+    level = keys.get("level", float, 0.0)
+    if edition == 2 and level_type == "isobaricInhPa":
+        # The key "level" is rounded, so we work from the stored pascals.
+        exponent = keys.get("scaleFactorOfFirstFixedSurface", int) + 2
+        level = keys.get("scaledValueOfFirstFixedSurface", int) / 10**exponent
+    elif keys.get("typeOfLevel") == "isobaricInPa":
+        level /= 100
+    if "Layer" in level_type:
+        return keys.get("topLevel", float, level), keys.get("bottomLevel", float, level)
+    return level, level

@@ -1,36 +1,44 @@
-"""The rules for calling ecCodes, which is loaded only when a message needs it."""
+"""All calls to ecCodes start here, so that it is loaded only when a message needs it."""
 
 import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
 from dfitool.common.arrays import Floats
+from dfitool.common.plain_class import plain_class
 from dfitool.errors import import_extra
 from dfitool.formats.levels.packing import BadLevelError
 
-#: Given to ecCodes for missing points, since its own 9999 may be a real value.
+#: This marks missing points for ecCodes, since its default of 9999 may be a real value.
 MISSING = -1.2345678912345e38
 
 
 def load(purpose: str) -> Any:
-    return _quietened(import_extra("eccodes", "grib", purpose))[0]
+    """Return the module `eccodes`. If it is not installed, the error names `purpose` as its use."""
+    codes = import_extra("eccodes", "grib", purpose)
+    _silence(codes)
+    return codes
 
 
 @cache
-def _quietened(codes: Any) -> tuple[Any, Any]:
-    """Its complaints come back as exceptions, so they need not be printed too."""
-    codes.codes_context_set_logging(nowhere := open(os.devnull, "w"))  # noqa: SIM115
-    return codes, nowhere
+def _silence(codes: Any) -> TextIO:
+    """Discard the log of ecCodes, whose complaints also come back as exceptions.
+
+    The file is returned so that the cache keeps it open.
+    """
+    nowhere = open(os.devnull, "w")  # noqa: SIM115
+    codes.codes_context_set_logging(nowhere)
+    return nowhere
 
 
 @cache
 def load_tables(edition: int) -> None:
-    """In the background, since its names for the parameters take a third of a second to load."""
+    """Start to load the names of parameters in the background, as that takes 0.3 seconds."""
     codes = load("GRIB")
 
     def look_up() -> None:
@@ -45,7 +53,7 @@ def load_tables(edition: int) -> None:
 
 @contextmanager
 def opened(message: bytes, purpose: str = "GRIB") -> Iterator[tuple[Any, int]]:
-    """The library, and a handle on one message."""
+    """Yield the module `eccodes` and a handle on the message, and raise its errors as ours."""
     codes = load(purpose)
     try:
         handle = codes.codes_new_from_message(message)
@@ -57,13 +65,33 @@ def opened(message: bytes, purpose: str = "GRIB") -> Iterator[tuple[Any, int]]:
         raise BadLevelError(f"is damaged, or unknown to ecCodes: {error}") from error
 
 
+@plain_class
+class Keys:
+    """The keys of an open message are read through this, where some may be undefined."""
+
+    codes: Any
+    handle: int
+
+    def get(self, key: str, as_type: type = str, default: Any = None) -> Any:
+        """Return the key's value as the given type, or `default` if the message lacks the key."""
+        if not self.codes.codes_is_defined(self.handle, key):
+            return default
+        return self.codes.codes_get(self.handle, key, as_type)
+
+    def array(self, key: str) -> Floats:
+        """Return the values of a key that holds several."""
+        values: Floats = self.codes.codes_get_array(self.handle, key)
+        return values
+
+
 def decoded(message: bytes, points: int, purpose: str = "GRIB") -> Floats:
-    """With NaN where values are missing."""
+    """Return the values of a message, which must have `points` of them, with NaN where missing."""
     with opened(message, purpose) as (codes, handle):
-        counts = codes.codes_get_size(handle, "values"), codes.codes_get(handle, "numberOfValues")
-        if counts[0] != points or counts[1] > points:
+        size = codes.codes_get_size(handle, "values")
+        stored = codes.codes_get(handle, "numberOfValues")  # fewer, where there is a bitmap
+        if size != points or stored > points:
             raise BadLevelError(
-                f"is damaged, or on another grid: it has {max(counts)} values, not {points}"
+                f"is damaged, or on another grid: it has {max(size, stored)} values, not {points}"
             )
         codes.codes_set(handle, "missingValue", MISSING)
         values: Floats = codes.codes_get_values(handle)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from support import ROOT, SHARED, TESTDATA, dolph, filtered, needs, needs_shared, noise, read
 from tiny_fa import read_articles, write_articles, write_fa
 
-from dfitool.formats.levels import header as records
+from dfitool.formats.levels import header as levels_header
 from dfitool.operations.steps.inputs import headers_of
 from dfitool.states.series import dated_series, load_fields
 
@@ -97,7 +97,7 @@ def test_a_truncation_that_is_no_circle():
 def test_records_that_are_read_in_parts(cli, monkeypatch):
     oracle("pack", small_area(), "a:2:13", "b:123:11", "c:0:64")
     for path, whole in zip("abc", by_the_library(*"abc"), strict=True):
-        monkeypatch.setattr(records, "_LARGEST_GRAIN", 50)
+        monkeypatch.setattr(levels_header, "_LARGEST_GRAIN", 50)
         monkeypatch.setattr("dfitool.engine.tiling.TILE_VALUES", 50)
         monkeypatch.setattr("dfitool.formats.levels.packing._READ_WHOLE", 0)
         states = f"--filtered-analysis {path} --filtered-guess {path} --guess {path}"
