@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from dfitool.common.arrays import box_shape
+from dfitool.common.arrays import Shape, box_shape
 from dfitool.engine.expressions import Formula
 from dfitool.engine.tasks import Tiles, tasks_for
 from dfitool.engine.threads import sum_in_threads
@@ -27,17 +27,21 @@ class Summation:
     """A summation computes all the outputs of a command in one pass over the inputs.
 
     `outputs` gives the formulas of each output. `selective` gives the spectral layout of each
-    field whose weights depend on the scale. The attribute `tilings` tells how each field is cut.
+    field whose weights depend on the scale.
     """
 
     def __init__(self, outputs: Mapping[Output, Formulas], selective: Mapping[str, Scaled]) -> None:
         self._outputs = outputs
         self._selective = selective
         templates = {name: state for output in outputs for name, state in output.computed.items()}
-        self.tilings = {
+        self._tilings = {
             name: tiling_of(name, template, self._formulas_of(name).values(), selective.get(name))
             for name, template in templates.items()
         }
+
+    def tiles_of(self, output: Output) -> dict[str, Shape]:
+        """Return the shape of the pieces in which each computed variable of `output` will come."""
+        return {name: self._tilings[name].tile for name in output.computed}
 
     def write(self, writers: Sequence[Writer], threads: int | None, scheduler: str | None) -> None:
         """Compute every field, and hand its pieces to the writer of their output.
@@ -52,7 +56,7 @@ class Summation:
             for name in writer.output.computed
         }
         tiles = self._tiles(encoders, remote=bool(scheduler))
-        tilings = self.tilings.values()
+        tilings = self._tilings.values()
         with progress.track("Filtering", self._value_count()) as advance:
 
             def receive(piece: Piece) -> None:
@@ -78,15 +82,15 @@ class Summation:
     def _value_count(self) -> int:
         """Return how many values are computed in all the outputs together."""
         return sum(
-            math.prod(self.tilings[name].shape) * len(output.times)
+            math.prod(self._tilings[name].shape) * len(output.times)
             for output in self._outputs
             for name in output.computed
         )
 
     def _tiles(self, encoders: Mapping[tuple[Output, str], Encoder], remote: bool) -> Tiles:
         """Yield each task with each of its boxes, locating a few fields in the files at a time."""
-        names = list(self.tilings)
-        most_files = max(len(tiling.headers) for tiling in self.tilings.values())
+        names = list(self._tilings)
+        most_files = max(len(tiling.headers) for tiling in self._tilings.values())
         group_size = max(1, _MOST_SOURCES // most_files)
         for start in range(0, len(names), group_size):
             group = names[start : start + group_size]
@@ -96,7 +100,7 @@ class Summation:
                     encoders[output, name]: formula
                     for output, formula in self._formulas_of(name).items()
                 }
-                tiling = self.tilings[name]
+                tiling = self._tilings[name]
                 selective = self._selective.get(name)
                 for task in tasks_for(name, formulas, tiling, readers, selective, remote):
                     for box in tiling.boxes(selective):

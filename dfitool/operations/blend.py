@@ -22,8 +22,9 @@ from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.legs.driver import Driver
 from dfitool.operations.steps.legs.model_choice import ModelChoice
 from dfitool.operations.steps.options import Result
+from dfitool.operations.steps.output_plan import request_for
 from dfitool.operations.steps.selection import select_fields, selective_fields
-from dfitool.operations.steps.writing import output_for, write_sums
+from dfitool.operations.steps.writing import write_sums
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.states.layouts import Scaled, SpectralField, spectral_field
 from dfitool.states.likeness import check_alike, check_alike_but_for_truncation
@@ -175,8 +176,8 @@ def _write(
     Where the excess is zero, the guess comes back bit for bit.
     """
     inputs.check_targets(output)
-    described = output_for(
+    request = request_for(
         output, [OutputTime(guess)], names, inputs.options, keeps_small_scales=True
     )
-    formula = {described: [Stored(guess) - excess]}
+    formula = {request: [Stored(guess) - excess]}
     return write_sums(formula, settings, inputs.options, selective=selective)

@@ -8,9 +8,10 @@ from dfitool.files.paths import Files, PathLike
 from dfitool.operations.steps.closing import closing_formula, closing_inputs
 from dfitool.operations.steps.inputs import Inputs, settings_for
 from dfitool.operations.steps.options import Options, Result
+from dfitool.operations.steps.output_plan import Donors, request_for
 from dfitool.operations.steps.sliding import filter_sliding
 from dfitool.operations.steps.window import find_window, stage_weights
-from dfitool.operations.steps.writing import output_for, write_sums
+from dfitool.operations.steps.writing import write_sums
 from dfitool.schemes.catalogue import INITIAL, scheme_for
 
 
@@ -77,8 +78,14 @@ def filter_files(
     window = find_window(inputs, series, settings, chosen_stage, weights, at, side_inputs.values())
     states = {name: side.at(window.nearest, window.instant) for name, side in side_inputs.items()}
     expression, kind, time = closing_formula(settings, chosen_stage, window, states)
-    details = {"kind": kind, "stage": chosen_stage.name, "donor": states.get(INITIAL)}
-    if not settings.enabled:
-        details["centre"] = states.get(INITIAL)
-    described = output_for(output, [time], window.fields, inputs.options, **details)
-    return write_sums({described: [expression]}, settings, inputs.options)
+    initial_state = states.get(INITIAL)
+    request = request_for(
+        output,
+        [time],
+        window.fields,
+        inputs.options,
+        kind=kind,
+        stage=chosen_stage.name,
+        donors=Donors(initial_state, centre=None if settings.enabled else initial_state),
+    )
+    return write_sums({request: [expression]}, settings, inputs.options)

@@ -18,10 +18,11 @@ from dfitool.operations.steps.inputs import (
     settings_for,
 )
 from dfitool.operations.steps.options import Options, Result
+from dfitool.operations.steps.output_plan import Donors, request_for
 from dfitool.operations.steps.provenance import check_filtered_pair, without_lacking
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.window import Window, find_window, stage_weights
-from dfitool.operations.steps.writing import output_for, write_sums
+from dfitool.operations.steps.writing import write_sums
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import INITIAL, Scheme, scheme_for
 from dfitool.states.likeness import check_alike, check_donor
@@ -215,12 +216,12 @@ def _write(
     check_alike(time.state, state.states(), fields)
     if settings and not settings.enabled:
         state = filtered_analysis  # This is a itself, without the rounding of g + a − g.
-    described = output_for(output, [time], fields, inputs.options, donor=analysis)
-    if settings and not settings.enabled:
-        described = replace(described, centre=analysis)
-    outputs = {described: [state]}
+    is_filter_off = settings is not None and not settings.enabled
+    donors = Donors(analysis, centre=analysis if is_filter_off else None)
+    request = request_for(output, [time], fields, inputs.options, donors=donors)
+    outputs = {request: [state]}
     if increment is not None:
-        difference = replace(described, target=increment, kind="increment", clipped=())
+        difference = replace(request, target=increment, kind="increment", clipped=())
         outputs[difference] = [filtered_analysis - filtered_guess]
     return write_sums(outputs, settings, inputs.options)
 

@@ -15,7 +15,7 @@ from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
 from dfitool.files.paths import Files, PathLike
 from dfitool.operations.steps.inputs import Inputs, settings_for
-from dfitool.operations.steps.provenance import SETTINGS_ATTRIBUTE, settings_text
+from dfitool.operations.steps.output_plan import plan_output, request_for
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.trajectory import DIAGNOSED_KINDS, group_levels, warn_if_stretched
 from dfitool.operations.steps.window import (
@@ -24,7 +24,7 @@ from dfitool.operations.steps.window import (
     warn_of_unused,
     window_finder,
 )
-from dfitool.operations.steps.writing import output_for, writers_for
+from dfitool.operations.steps.writing import writers_for
 from dfitool.runtime import progress
 from dfitool.schemes.catalogue import Stage
 from dfitool.states.format import Writer
@@ -72,19 +72,19 @@ def jc(
         file = None
         if gradient is not None:
             inputs.check_targets(gradient)
-            output = output_for(
+            header = series.first.header
+            request = request_for(
                 gradient,
                 [OutputTime(state) for state in states],
                 fields,
                 options,
                 kind="gradient",
                 is_series=True,
-                omitted=set(filter(series.first.header.varies, series.first.header.variables))
-                - set(fields),
-                attributes={SETTINGS_ATTRIBUTE: settings_text(settings)},
+                omitted=set(filter(header.varies, header.variables)) - set(fields),
             )
+            output = plan_output(request, settings).output
             tiles = {name: field.level_shape for name, field in in_time.items()}
-            (file,) = stack.enter_context(writers_for([output], tiles, options.overwrite))
+            (file,) = stack.enter_context(writers_for({output: tiles}, options.overwrite))
         advance = stack.enter_context(progress.track("Computing Jc", len(fields)))
         terms = dict.fromkeys(levels, 0.0)
         for name, variables in levels.items():

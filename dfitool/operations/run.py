@@ -18,8 +18,9 @@ from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.legs.driver import Driver, Outcome
 from dfitool.operations.steps.legs.model_choice import ModelChoice
 from dfitool.operations.steps.options import Options, Result
+from dfitool.operations.steps.output_plan import Donors, request_for
 from dfitool.operations.steps.selection import select_fields, selective_fields
-from dfitool.operations.steps.writing import output_for, write_sums
+from dfitool.operations.steps.writing import write_sums
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.schemes.closing import GuessTerms, close
 from dfitool.states.likeness import check_alike
@@ -99,12 +100,12 @@ def run(
     bias_headers = given_bias.series.headers if given_bias else []
     matching_bias = provenance.without_lacking(options, bias_headers)
     fields = select_fields([analysis.header], matching_bias, bias_headers)
-    described = output_for(output, [OutputTime(analysis)], fields, options)
+    request = request_for(output, [OutputTime(analysis)], fields, options)
     if not settings.enabled:
         inputs.paths += [Path(path) for path in (guess, bias) if path is not None]
         inputs.check_targets(output)
         log.warning("LDFI is off, so no model runs, and the output is the unfiltered state.")
-        return write_sums({described: [Stored(analysis)]}, settings, options)
+        return write_sums({request: [Stored(analysis)]}, settings, options)
 
     first_guess = stored_bias = None
     if guess is not None:
@@ -117,15 +118,16 @@ def run(
     warn_if_weak(settings, weights)
     selective = selective_fields(analysis, fields, settings, options)
     driver = Driver(inputs, settings, fields, selective, choice)
-    described = replace(described, stage=stage.name, adopt_from_donor=False)
     with driver.outcomes(analysis, first_guess, output) as (main, of_guess):
         result = _closed(settings, main, of_guess, stored_bias)
-        kind = output_kind(settings, has_guess=of_guess is not None)
-        output_time = [OutputTime(analysis, valid)]
-        described = replace(
-            described, times=output_time, kind=kind, donor=main.donor, centre=main.centre
+        request = replace(
+            request,
+            times=[OutputTime(analysis, valid)],
+            kind=output_kind(settings, has_guess=of_guess is not None),
+            stage=stage.name,
+            donors=Donors(main.donor, main.centre, adds_variables=False),
         )
-        formula = {described: [result]}
+        formula = {request: [result]}
         return write_sums(formula, settings, options, selective=driver.selective, given=main.given)
 
 

@@ -1,72 +1,100 @@
-"""What an output file will hold: its variables, and where their values come from."""
+"""These classes hold the plan of an output file, which the writer of any format follows."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import field
+from collections.abc import Mapping, Sequence
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from dfitool.common.plain_class import plain_class
 from dfitool.files.paths import PathLike
-from dfitool.states.roles import Use
 from dfitool.states.series import State
 
 
 class OutputTime(NamedTuple):
-    """One output time. `state` gives the variables that tell time, and those that are copied."""
+    """This is one of the times that an output holds."""
 
-    state: State
-    instant: float | None = None  # the valid time, if it is not that of `state`
+    state: State  # It gives the variables that tell time, and those that are copied.
+    instant: float | None = None  # This is the valid time, if that differs from the state's.
 
     @property
     def valid_instant(self) -> float:
+        """Return the instant at which the output's values are valid."""
         return self.state.instant if self.instant is None else self.instant
+
+
+class Treatment(Enum):
+    """These are the ways in which a variable of an output gets its values."""
+
+    COMPUTED = auto()  # The writer is handed the values in pieces.
+    COPIED = auto()  # The writer copies the values as they are stored.
+    ZEROED = auto()  # The writer stores zeros, in the variable's stored type.
+    RETIMED = auto()  # The variable tells time, and the writer makes it tell the output's times.
+
+
+class PlannedVariable(NamedTuple):
+    """This says how one variable of an output is made."""
+
+    treatment: Treatment
+    source: State  # The variable takes after this state's, whose values a copy has too.
+    is_clipped: bool = False  # Computed values below zero become zero.
+
+
+class Storage(NamedTuple):
+    """These options say how an output is stored."""
+
+    format: str | None = None  # Without one, the file's name or the input decides.
+    deflate: int | None = None  # Without a level, each variable keeps its compression.
+    is_series: bool = False  # The file is a series, even if it has only one time.
+    #: The small scales are those of the base state, and packing must not move them.
+    keeps_small_scales: bool = False
+
+
+class Provenance(NamedTuple):
+    """This is what an output says of its own making."""
+
+    kind: str  # It is "state", "bias", "increment" or "gradient".
+    command: str  # This becomes the newest line of the file's history.
+    attributes: Mapping[str, Any]  # These are further global attributes.
 
 
 @plain_class
 class Output:
-    """It takes after the state of its first record, with the changes given here."""
+    """An output is the plan of one file, in which all is decided for every variable."""
 
     target: PathLike
     times: Sequence[OutputTime]
-    fields: Sequence[str]  # those that are filtered, or otherwise made anew
-    kind: str = "state"
-    stage: str | None = None
-    is_series: bool = False  # even if it has only one record
-    clipped: Sequence[str] = ()  # at zero
-    #: Other fields that are computed, such as zeros in a bias, each with a state that has it.
-    unfiltered: Mapping[str, State] = field(default_factory=dict)
-    donor: State | None = None  # gives the data that are not computed, where it has them
-    centre: State | None = None  # of the window, if that is not the first record's state
-    adopt_from_donor: bool = True  # whether variables that only the donor has are added
-    #: Whether they are those of the first record's state, which packing must then not move.
-    keeps_small_scales: bool = False
-    zeroed: Collection[str] = ()
-    omitted: Collection[str] = ()
-    attributes: Mapping[str, Any] = field(default_factory=dict)
-    history: str = ""
-    format: str | None = None
-    deflate: int | None = None
+    variables: Mapping[str, PlannedVariable]  # They are in the order of the file.
+    fields: Sequence[str]  # These variables are filtered, or otherwise made anew.
+    #: A format that rewrites an existing file takes after the first of these that it can.
+    templates: Sequence[State]
+    storage: Storage
+    provenance: Provenance
 
     @property
     def base(self) -> State:
+        """Return the state of the first time, which gives the grid and the global attributes."""
         return self.times[0].state
 
     @cached_property
     def computed(self) -> dict[str, State]:
-        return dict.fromkeys(self.fields, self.base) | dict(self.unfiltered)
+        """Return the source of each computed variable by its name, with the fields first."""
+        return {
+            name: self.variables[name].source
+            for name in (*self.fields, *self.variables)
+            if self.variables[name].treatment is Treatment.COMPUTED
+        }
 
-    def origin(self, name: str) -> State:
-        """The state that gives a variable which is not filtered."""
-        header, donor, centre = self.base.header, self.donor, self.centre or self.base
-        if name in centre.header.roles and centre.header.roles[name].use is Use.AT_CENTRE:
-            return centre
-        if donor is None or name not in donor.header.variables:
-            return self.base
-        return donor if header.is_data(name) else self.base
+    @property
+    def format(self) -> str | None:
+        """Return the name of the format that was asked for, if any was."""
+        return self.storage.format
 
-    def names(self) -> list[str]:
-        names = [*self.base.header.variables, *self.computed]
-        if self.donor and self.adopt_from_donor:
-            header = self.donor.header
-            names += [name for name in header.variables if name not in header.time.names]
-        return [name for name in dict.fromkeys(names) if name not in self.omitted]
+    @property
+    def deflate(self) -> int | None:
+        """Return the level of compression that was asked for, if any was."""
+        return self.storage.deflate
+
+    @property
+    def is_series(self) -> bool:
+        """Return whether the file is a series, as it may be even with only one time."""
+        return self.storage.is_series

@@ -9,9 +9,10 @@ from dfitool.files.paths import PathLike
 from dfitool.filters.weights import Weights, is_centred, nearest_position
 from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.options import Result
+from dfitool.operations.steps.output_plan import request_for
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.window import checked_states, headers_in, valid_instant, window_finder
-from dfitool.operations.steps.writing import output_for, write_sums
+from dfitool.operations.steps.writing import write_sums
 from dfitool.schemes.catalogue import Stage
 from dfitool.states.output import OutputTime
 from dfitool.states.series import Series
@@ -56,8 +57,8 @@ def filter_sliding(
     if not settings.enabled:
         log.warning("LDFI is off, so the output holds the unfiltered states.")
         formula = [Stored(time.state) for time in times]
-    described = output_for(output, times, fields, inputs.options, is_series=True)
-    return write_sums({described: formula}, settings, inputs.options)
+    request = request_for(output, times, fields, inputs.options, is_series=True)
+    return write_sums({request: formula}, settings, inputs.options)
 
 
 def _spans(starts: Sequence[int], size: int) -> list[range]:

@@ -46,20 +46,24 @@ def start_attributes(initial: Header) -> dict[str, Any]:
     return {name: value for name, value in initial.attributes.items() if name in names}
 
 
-def report_departures(output: Output, settings: Settings) -> None:
-    """Say what the model's own DFI does besides, and warn if the model starts at another time."""
+def report_departures(output: Output, stage: str | None, settings: Settings) -> None:
+    """Say what the model's own DFI does besides, and warn if the model starts at another time.
+
+    `stage` names the stage that makes `output`. Only the result of the last one starts a forecast.
+    """
     if not settings.enabled:
         return
     family = family_of(settings.configuration)
     if undone := family.left_undone(Lookup(settings.configuration)):
         log.info("Unlike %s, dfitool does not %s.", family.name, undone)
     wanted = wanted_instant(settings, output.base)
-    if wanted is None or output.is_series:
+    if wanted is None or output.storage.is_series:
         return
-    is_last_stage = output.stage in (None, scheme_for(settings).stage().name)
+    is_last_stage = stage in (None, scheme_for(settings).stage().name)
     header = output.base.header
     valid = output.times[0].valid_instant
-    if is_last_stage and abs(valid - wanted) > 0.5 + header.time.quantum:
+    tolerance = 0.5 + header.time.quantum  # A namelist tells the time to the second.
+    if is_last_stage and abs(valid - wanted) > tolerance:
         log.warning(
             "The result is valid at %s, but %s starts at %s.",
             format_time(header, valid),

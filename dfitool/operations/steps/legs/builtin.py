@@ -13,7 +13,8 @@ from dfitool.models.protocol import Dependencies, Leg, Model, Program, timed_sta
 from dfitool.operations.steps.inputs import Inputs, headers_of
 from dfitool.operations.steps.legs.model_choice import ModelChoice
 from dfitool.operations.steps.options import Options
-from dfitool.operations.steps.writing import output_for, writers_for
+from dfitool.operations.steps.output_plan import plan_output, request_for
+from dfitool.operations.steps.writing import writers_for
 from dfitool.runtime import progress
 from dfitool.schemes.catalogue import Scheme
 from dfitool.states.output import OutputTime
@@ -95,14 +96,14 @@ def write_leg(
 
     `timeout` limits the run, in seconds.
     """
-    records = [OutputTime(state, state.instant + step * leg.dt) for step in range(leg.steps + 1)]
+    times = [OutputTime(state, state.instant + step * leg.dt) for step in range(leg.steps + 1)]
     start = load_fields(state, PROGNOSTIC)
     shapes = {name: values.shape for name, values in start.items()}
     states = itertools.chain([start], timed_states(model, start, leg, timeout))
-    described = output_for(output, records, list(PROGNOSTIC), options, is_series=True)
+    request = request_for(output, times, list(PROGNOSTIC), options, is_series=True)
     with (
-        writers_for([described], shapes, options.overwrite) as (file,),
-        progress.track("Running the model", len(records)) as advance,
+        writers_for({plan_output(request).output: shapes}, options.overwrite) as (file,),
+        progress.track("Running the model", len(times)) as advance,
     ):
         encoders = {name: file.encoder(name) for name in shapes}
         for step, fields in enumerate(states):

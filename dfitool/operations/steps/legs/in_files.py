@@ -14,10 +14,11 @@ from dfitool.models.workdir.folder import Attempt, Workdir
 from dfitool.operations.steps.legs.attempts import LegReader, run_attempt
 from dfitool.operations.steps.legs.kept import KeptLegs
 from dfitool.operations.steps.options import Options
-from dfitool.operations.steps.writing import output_for, write_sums
+from dfitool.operations.steps.output_plan import Donors, request_for
+from dfitool.operations.steps.writing import write_sums
 from dfitool.schemes.catalogue import PlannedLeg
 from dfitool.states.layouts import Scaled
-from dfitool.states.output import OutputTime
+from dfitool.states.output import OutputTime, Storage
 from dfitool.states.series import State, format_time
 
 log = logging.getLogger(__name__)
@@ -134,18 +135,14 @@ class FileStore:
         `instant` is its time, or None for that of the initial state.
         """
         options = replace(self.options, non_negative=(), format=None, deflate=None, overwrite=False)
-        output = output_for(
-            attempt.input, [OutputTime(self.initial, instant)], self.fields, options
-        )
-        output = replace(
-            output,
-            donor=start.rest,
-            centre=start.rest,
-            format=self.initial.header.format,
-            adopt_from_donor=False,
+        times = [OutputTime(self.initial, instant)]
+        request = replace(
+            request_for(attempt.input, times, self.fields, options),
+            donors=Donors(start.rest, centre=start.rest, adds_variables=False),
+            storage=Storage(format=self.initial.header.format),
         )
         write_sums(
-            {output: [start.fields]},
+            {request: [start.fields]},
             self.settings,
             options,
             selective=self.selective,
