@@ -11,9 +11,11 @@ from support import ROOT, TESTDATA, read, shell
 from tiny_fa import read_unpacked
 
 from dfitool.cli.app import app
-from dfitool.config.keys import KEYS
+from dfitool.config.keys import KEYS as OWN_KEYS
+from dfitool.families.table import FAMILIES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+KEYS = [*OWN_KEYS, *(key for family in FAMILIES for key in family.keys)]
 COMMANDS = app.list_commands(None)
 
 
@@ -70,6 +72,12 @@ def test_every_option_and_key_is_documented():
     keys = {re.sub(r"\(.*", "", key) for key in KEYS}
     keys = {re.sub(r"_(YEAR|MONTH|DAY|HOUR|MINUTE|SECOND)$", "_*", key) for key in keys}
     assert sorted(key for key in keys if key not in words and key.lower() not in words) == []
+
+
+def test_the_source_files_that_the_manual_names_exist():
+    named = {name for page in PAGES for name in re.findall(r"`(\w+/[\w/]+\.py)`", page.read_text())}
+    assert len(named) > 20
+    assert [n for n in named if not ((ROOT / n).exists() or (ROOT / "dfitool" / n).exists())] == []
 
 
 def test_the_example_namelists(cli):

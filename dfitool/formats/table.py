@@ -150,11 +150,11 @@ def writer_for(partial: Path, output: "Output", tiles: Mapping[str, "Shape"]) ->
     after. `tiles` gives the shape of the pieces in which each computed field will come.
     """
     by_ending = _format_by_ending(output.target)
-    if output.format:
-        format = format_named(output.format)
+    if output.storage.format:
+        format = format_named(output.storage.format)
     elif by_ending and by_ending.WRITES_ANY_STATE:
         format = by_ending
-    elif output.is_series or output.deflate:
+    elif output.storage.is_series or output.storage.deflate:
         format = DEFAULT_FORMAT
     else:
         format = format_named(output.base.header.format)

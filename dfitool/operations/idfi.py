@@ -19,7 +19,7 @@ from dfitool.operations.steps.inputs import (
 )
 from dfitool.operations.steps.options import Options, Result
 from dfitool.operations.steps.output_plan import Donors, request_for
-from dfitool.operations.steps.provenance import check_filtered_pair, without_lacking
+from dfitool.operations.steps.provenance import check_filtered_pair, options_matching
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.window import Window, find_window, stage_weights
 from dfitool.operations.steps.writing import write_sums
@@ -123,7 +123,7 @@ def idfi_from_runs(
         terms = _Terms(
             Stored(unfiltered_guess), Stored(unfiltered_analysis), Stored(unfiltered_guess)
         )
-    time = analysis_window.record
+    time = analysis_window.output_time
     return _write(inputs, settings, terms, time, fields, analysis_state, output, increment)
 
 
@@ -182,7 +182,7 @@ def idfi_from_filtered(
     a = analysis_input.at(reference, instant) if analysis_input else None
     fields = select_fields(
         [f_a.header],
-        without_lacking(inputs.options, [f_a.header, f_g.header]),
+        options_matching(inputs.options, [f_a.header, f_g.header]),
         [state.header for state in (f_g, g, a) if state],
     )
     check_filtered_pair(f_a.header, f_g.header, fields)

@@ -98,7 +98,7 @@ def run(
     valid = analysis.instant + weights.valid_offset if scheme.is_valid_later else None
     given_bias = inputs.side_input(bias, "--bias", "bias") if bias and settings.enabled else None
     bias_headers = given_bias.series.headers if given_bias else []
-    matching_bias = provenance.without_lacking(options, bias_headers)
+    matching_bias = provenance.options_matching(options, bias_headers)
     fields = select_fields([analysis.header], matching_bias, bias_headers)
     request = request_for(output, [OutputTime(analysis)], fields, options)
     if not settings.enabled:

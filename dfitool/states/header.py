@@ -21,6 +21,12 @@ KIND_ATTRIBUTE = "dfitool_output"
 #: This numbers the form of what dfitool adds to a file. Later releases must still read each form.
 FORMAT_VERSION = 1
 
+#: These keys of a header's `domain` are stored in converted files, so they must never change.
+HYBRID_LEVELS = "the levels' A or B"
+STRETCHING = "the stretching or its pole"
+AREA_CENTRE = "the area's centre"
+SAME_AT_ANY_RESOLUTION = (HYBRID_LEVELS, STRETCHING, AREA_CENTRE)
+
 
 @plain_class
 class TimeAxis:

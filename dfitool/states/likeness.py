@@ -18,14 +18,12 @@ from dfitool.states.differences import (
     dimension_aliases,
     numbers_differ,
 )
-from dfitool.states.header import Header
+from dfitool.states.header import SAME_AT_ANY_RESOLUTION, Header
 from dfitool.states.quantities import is_fixed_in_time
 from dfitool.states.series import State, check_calendars
 from dfitool.states.variables import Variable
 
 _ADVICE = "Make the files alike first; for NetCDF, NCO has ncatted, ncrename, ncpdq and ncks."
-#: These keys of a header's domain do not depend on the resolution.
-_AT_ANY_RESOLUTION = ("the levels' A or B", "the stretching or its pole", "the area's centre")
 #: Of a longer array, a message shows only the first number that differs.
 _MOST_NUMBERS_SHOWN = 6
 
@@ -92,7 +90,7 @@ def check_alike_but_for_truncation(fine: State, coarse: State, axes: Mapping[str
     `axes` gives, for each field to compare, the axis of its coefficients.
     """
     header = fine.header
-    domain = {key: value for key, value in header.domain.items() if key in _AT_ANY_RESOLUTION}
+    domain = {key: value for key, value in header.domain.items() if key in SAME_AT_ANY_RESOLUTION}
     check_same_domain(replace(header, domain=domain), coarse.header)
     raise_if_any(definition_differences(header, coarse.header, list(axes), axes))
     coordinates = {"hyai", "hybi"}

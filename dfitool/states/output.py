@@ -83,18 +83,3 @@ class Output:
             for name in (*self.fields, *self.variables)
             if self.variables[name].treatment is Treatment.COMPUTED
         }
-
-    @property
-    def format(self) -> str | None:
-        """Return the name of the format that was asked for, if any was."""
-        return self.storage.format
-
-    @property
-    def deflate(self) -> int | None:
-        """Return the level of compression that was asked for, if any was."""
-        return self.storage.deflate
-
-    @property
-    def is_series(self) -> bool:
-        """Return whether the file is a series, as it may be even with only one time."""
-        return self.storage.is_series

@@ -13,6 +13,7 @@ from dfitool.common.plain_class import plain_class
 from dfitool.formats.fa.container import INTEGER, REAL
 from dfitool.formats.levels.arrangement import Truncation
 from dfitool.formats.levels.header import Coordinate, make_coordinate
+from dfitool.states.header import AREA_CENTRE, HYBRID_LEVELS, STRETCHING
 
 #: These are the frame's articles, in the order in which `read_frame` takes them.
 ARTICLES = (
@@ -97,7 +98,7 @@ def read_frame(
         "the grid": [rows, columns],
         **frame.declared,
         "the number of levels": level_count,
-        "the levels' A or B": np.concatenate([hybrid_a, hybrid_b]),
+        HYBRID_LEVELS: np.concatenate([hybrid_a, hybrid_b]),
     }
     return replace(frame, coordinates=coordinates, declared=declared)
 
@@ -141,7 +142,7 @@ def _global_frame(
             make_coordinate("lon", points, longitudes, units="degrees_east", **remark),
         ],
         attributes=stretching,
-        declared={"the stretching or its pole": pole[:4], "the points in each row": all_lengths},
+        declared={STRETCHING: pole[:4], "the points in each row": all_lengths},
     )
 
 
@@ -186,7 +187,7 @@ def _limited_area_frame(
         "the projection": geometry[_PROJECTION],
     }
     if not is_old:
-        declared["the area's centre"] = geometry[_CENTRE]
+        declared[AREA_CENTRE] = geometry[_CENTRE]
 
     m, n = truncation.wavenumbers()
     units = "m" if is_projected else "radian"

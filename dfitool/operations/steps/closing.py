@@ -49,7 +49,7 @@ def closing_inputs(
         )
     inputs.paths += [Path(path) for path in (*results.values(), bias) if path is not None]
     headers = [product.series.first.header for product in products.values()]
-    inputs.options = provenance.without_lacking(inputs.options, headers)
+    inputs.options = provenance.options_matching(inputs.options, headers)
     if initial is None:
         return products
     return {INITIAL: inputs.side_input(initial, "--initial"), **products}
@@ -63,7 +63,7 @@ def closing_formula(
     `states` has a state from each file that `closing_inputs` opened, under the same name.
     """
     initial = states.get(INITIAL)
-    output_time = window.record
+    output_time = window.output_time
     check_donor(window.nearest, initial, window.fields)
     expression: Expression = window.filtered
     kind = "state"

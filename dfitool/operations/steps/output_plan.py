@@ -125,7 +125,7 @@ def plan_output(
     other variable that cannot just be copied. Without them, the caller hands the fields to the
     writer itself, and the plan has no formulas.
     """
-    clipped = set(_clipped(request, settings) if sums else request.clipped)
+    clipped = set(_clipped(request, settings))
     planned = {
         name: PlannedVariable(Treatment.COMPUTED, request.base, name in clipped)
         for name in request.fields

@@ -35,7 +35,7 @@ def check_same_filter(header: Header, settings: str, fields: Sequence[str]) -> N
     _check_has_filtered(header, fields)
 
 
-def without_lacking(options: Options, stored: Iterable[Header]) -> Options:
+def options_matching(options: Options, stored: Iterable[Header]) -> Options:
     """Return `options` with the exclusions that stored biases or filtered states call for."""
     exclude = exclusions_to_match(stored, options.variables, options.exclude)
     return replace(options, exclude=exclude)

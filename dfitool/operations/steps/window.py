@@ -40,7 +40,7 @@ class Window:
         return self.filtered.window[nearest_position(self.filtered.weights)]
 
     @property
-    def record(self) -> OutputTime:
+    def output_time(self) -> OutputTime:
         """Return the time of the output that this window gives."""
         if is_centred(self.filtered.weights):
             return OutputTime(self.nearest)

@@ -281,3 +281,12 @@ def test_the_storm_on_a_grid_keeps_its_depth():
     )
     before, after = (read(path).mean() - read(path).min() for path in ("start.nc", "out.nc"))
     assert 0.05 < 1 - after / before < 0.15
+
+
+def test_the_gradient_of_jc_is_not_clipped(cli):
+    values = noise(7, 4)
+    series("run.nc", values, more={"U": ("time x", values), "QVAPOR": ("time x", values)})
+    keys = namelist(1, "0 0", "1 0", 600, start="2020 1 1 0 0")
+    cli(f"jc {keys} run.nc --gradient gradient.nc")
+    assert read("gradient.nc", "U").min() < 0
+    assert_array_equal(read("gradient.nc", "QVAPOR"), read("gradient.nc", "U"))
