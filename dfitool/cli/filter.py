@@ -17,7 +17,8 @@ from dfitool.cli.session import Session, with_session
 @options.path_option(
     "--initial",
     help="The unfiltered state at the valid time. It gives what is not filtered, and scheme 3 and "
-    "LBIAS need it. Several files take a quoted glob.",
+    "LBIAS need it. Under NEDFI=6 it may be the state that the run started from. "
+    "Several files take a quoted glob.",
 )
 @click.option(
     "--result",
@@ -28,6 +29,13 @@ from dfitool.cli.session import Session, with_session
     help="An earlier stage's output, for schemes 4 and 5.",
 )
 @options.path_option("--bias", help="What an LBIAS run wrote, for LINCR.")
+@options.path_option(
+    "--boundaries",
+    metavar="FILES",
+    multiple=True,
+    help="WRF's boundaries, for --shifted-boundaries.",
+)
+@options.shifted_boundaries_option
 @options.at_option
 @click.option(
     "--running", is_flag=True, help="Write the plain filtered state wherever the window fits."

@@ -131,7 +131,7 @@ model_options = together(
     click.option(
         "--model",
         metavar="'COMMAND'",
-        help="Run this for each leg, in place of the built-in model.",
+        help="Run this for each leg, in place of the built-in model; or wrf:FOLDER.",
     ),
     boundaries_option,
     path_option(
@@ -143,9 +143,8 @@ model_options = together(
     click.option(
         "--dfi-boundaries",
         type=click.Choice(["hold", "fixed", "extrapolate"]),
-        default="hold",
-        help="Before the first boundary state, hold it (the default) or extrapolate; or keep that "
-        "of the start in all legs.",
+        help="Before the first boundary state, hold it (the built-in model's default) or "
+        "extrapolate (WRF's); or keep that of the start in all legs.",
     ),
     start_option,
     path_option(
@@ -159,6 +158,16 @@ model_options = together(
         metavar="SECONDS",
         help="The longest that a leg may take.",
     ),
+    path_option(
+        "--depends",
+        metavar="PATH",
+        multiple=True,
+        help="Run a kept leg again if this file or folder has changed.",
+    ),
+)
+shifted_boundaries_option = path_option(
+    "--shifted-boundaries",
+    help="Under NEDFI=6, also write WRF's boundaries from the result's time on.",
 )
 
 settings_options = together(

@@ -15,6 +15,10 @@ from dfitool.cli.session import Session, with_session
 @options.path_option("--guess", help="Do incremental DFI, with INITIAL as the analysis.")
 @options.path_option("--bias", help="What an LBIAS run wrote, for LINCR.")
 @options.model_options
+@click.option(
+    "--launcher", metavar="'WORDS'", help="What goes before wrf.exe, such as 'mpirun -n 64'."
+)
+@options.shifted_boundaries_option
 @options.engine_options
 @options.time_variable_option
 @options.common_options
@@ -26,6 +30,9 @@ def command(session: Session, initial: str, output: str, **details: Any) -> None
     steps 1 to {steps} as a file or a directory at {output}. {dt} is the step in seconds, negative
     for a backward leg; {physics} and {diffusion} are 0 or 1; {start} is the time of the input,
     {leg} the leg's name, and {boundaries} the FILES of --boundaries or --guess-boundaries.
+
+    With --model wrf:FOLDER, dfitool runs the wrf.exe in FOLDER, and changes no file there. For
+    nests, {domain} in INITIAL, --guess, --bias and -o stands for d01, d02 and so on.
 
     \b
     Examples:

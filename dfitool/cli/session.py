@@ -135,9 +135,13 @@ class Session:
         emit(json.dumps(report) if self.as_json else text())
 
     def summarise(self, result: "Result") -> None:
-        """Say in one line what an operation wrote, and print its result under ``--json``."""
+        """Say what an operation wrote, a line for each file, and under ``--json`` print it."""
         if self.as_json:
-            emit(json.dumps(vars(result), default=os.fspath))
+            emit(json.dumps(_as_json(result), default=os.fspath))
+        for written in (result, *result.nests):
+            self._say_what_was_written(written)
+
+    def _say_what_was_written(self, result: "Result") -> None:
         times = result.times
         summary = f"{'series' if len(times) > 1 else result.kind} {printable(result.output)}"
         if len(times) > 1:
@@ -147,6 +151,12 @@ class Session:
         if result.filtered and result.settings.get("LDFI", True):
             summary += f"; filtered {listing(result.filtered)}"
         log.info("Wrote the %s.", summary)
+
+
+def _as_json(result: "Result") -> dict[str, Any]:
+    """Return a result's attributes, with the key for nests only if there are any."""
+    report = {key: value for key, value in vars(result).items() if key != "nests"}
+    return report | {"nests": list(map(_as_json, result.nests))} if result.nests else report
 
 
 def emit(text: str) -> None:

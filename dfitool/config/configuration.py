@@ -5,15 +5,14 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
-from dfitool.common.text import read_text, source_name
-from dfitool.config.dialect import Dialect
+from dfitool.config.dialect import Dialect, Translation
 from dfitool.config.entries import Entry
 from dfitool.config.filter_names import FILTER_ALIASES, FILTER_NAMES
 from dfitool.config.keys import KEYS, SECONDS, Key, Value
 from dfitool.config.literals import BadValueError, parse_value
-from dfitool.config.namelist import read_namelist
+from dfitool.config.namelist import Namelist, read_namelist_file
 from dfitool.config.origin import Basis, Origin
 from dfitool.errors import DfiError, did_you_mean, printable, raise_if_any
 
@@ -22,6 +21,25 @@ T = TypeVar("T", bool, int, float)
 _MODEL_DEFAULT = Origin(Basis.MODEL_DEFAULT)
 _SECONDS_IN = {"s": 1, "min": 60, "h": 3600}
 _DURATION = re.compile(rf"(?P<count>[0-9]+\.?[0-9]*|\.[0-9]+) ?(?P<unit>{'|'.join(_SECONDS_IN)})")
+
+
+class Request(NamedTuple):
+    """A request holds the files and the options as the user gave them."""
+
+    files: tuple[Namelist, ...]
+    overrides: Mapping[str, Entry]
+    filter_name: str | None = None
+    domain: int | None = None
+
+    @property
+    def entries(self) -> dict[str, Entry]:
+        """Return the keys that were given, with later files and then the overrides winning."""
+        in_files = {name: entry for file in self.files for name, entry in file.entries.items()}
+        return in_files | dict(self.overrides)
+
+    def configured(self, dialect: Dialect, translation: Translation) -> "Configuration":
+        """Return the configuration in which this request has a system's `translation`."""
+        return Configuration(translation.entries, translation.filter_name, dialect, self)
 
 
 @dataclass(frozen=True)
@@ -34,9 +52,8 @@ class Configuration:
 
     _entries: Mapping[str, Entry] = field(default_factory=dict)
     _filter_name: str | None = None
-    _paths: tuple[Path, ...] = ()
-    _is_filter_chosen: bool = False  # The user gave --filter.
     _dialect: Dialect | None = None
+    _request: Request = field(default_factory=lambda: Request((), {}), repr=False)
 
 
 def read_configuration(
@@ -53,24 +70,19 @@ def read_configuration(
     keys = dict(KEYS)
     for dialect in dialects:
         keys.update(dialect.keys)
-    files = [
-        read_namelist(read_text(path, "namelist"), source_name(path), keys) for path in namelists
-    ]
+    files = tuple(read_namelist_file(path, keys) for path in namelists)
     overriding = _read_overrides(overrides, keys)
-    entries = {name: entry for file in files for name, entry in file.entries.items()} | overriding
     chosen_filter = None if filter_name is None else _known_filter(filter_name)
-    paths = tuple(Path(path) for path in namelists if path != "-")
-    is_filter_chosen = chosen_filter is not None
+    request = Request(files, overriding, chosen_filter, domain)
+    entries = request.entries
 
     for dialect in dialects:
         is_claimed = any(dialect.claims_namelist(file.groups) for file in files)
         if is_claimed or dialect.switch_key in entries:
-            translated = dialect.translate(entries, 1 if domain is None else domain, chosen_filter)
-            return Configuration(
-                translated.entries, translated.filter_name, paths, is_filter_chosen, dialect
-            )
+            translation = dialect.translate(entries, 1 if domain is None else domain, chosen_filter)
+            return request.configured(dialect, translation)
     _refuse_foreign_options(overriding, domain, dialects)
-    return Configuration(entries, chosen_filter, paths, is_filter_chosen)
+    return Configuration(entries, chosen_filter, None, request)
 
 
 def _refuse_foreign_options(
@@ -137,7 +149,12 @@ def with_half_steps(configuration: Configuration, half_steps: int, origin: str) 
 
 def namelist_paths(configuration: Configuration) -> tuple[Path, ...]:
     """Return the files that a configuration was read from."""
-    return configuration._paths
+    return tuple(file.path for file in configuration._request.files if file.path)
+
+
+def request_of(configuration: Configuration) -> Request:
+    """Return what a configuration was made from."""
+    return configuration._request
 
 
 class Lookup:
@@ -147,7 +164,7 @@ class Lookup:
         configuration = configuration or Configuration()
         self.entries = configuration._entries
         self.filter_name = configuration._filter_name
-        self.is_filter_chosen = configuration._is_filter_chosen
+        self.is_filter_chosen = configuration._request.filter_name is not None
         self.dialect = configuration._dialect
         self.origins: dict[str, Origin] = {}
         self.problems: list[str] = []

@@ -1,11 +1,14 @@
 """This module reads the keys that one namelist sets, and warns of what has no effect."""
 
 import logging
+import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
+from dfitool.common.text import read_text, source_name
 from dfitool.config.entries import Entry, line_without_value, read_entry, shortened
 from dfitool.config.faults import find_faults
 from dfitool.config.keys import KEYS, RETIRED, STEP_PLACES, Key
@@ -26,6 +29,15 @@ class Namelist(NamedTuple):
 
     entries: dict[str, Entry]  # The model's step is under TSTEP, wherever it stood.
     groups: frozenset[str]
+    text: str
+    source: str  # Messages call the file by this name.
+    path: Path | None = None  # Standard input has none.
+
+
+def read_namelist_file(path: str | os.PathLike[str], keys: Mapping[str, Key]) -> Namelist:
+    """Read the `keys` from a namelist file, or from standard input for the name ``-``."""
+    namelist = read_namelist(read_text(path, "namelist"), source_name(path), keys)
+    return namelist if path == "-" else namelist._replace(path=Path(path))
 
 
 def read_namelist(text: str, source: str, keys: Mapping[str, Key] = KEYS) -> Namelist:
@@ -48,7 +60,7 @@ def read_namelist(text: str, source: str, keys: Mapping[str, Key] = KEYS) -> Nam
         name: _read_first(first, repeats, source, keys)
         for name, (first, *repeats) in groups.items()
     }
-    return Namelist(_by_key(by_group, keys), frozenset(groups))
+    return Namelist(_by_key(by_group, keys), frozenset(groups), text, source)
 
 
 def _by_key(

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -45,6 +45,10 @@ class Sampling(NamedTuple):
     def half_span(self) -> float:
         """Return the seconds from the window's centre to either end."""
         return self.half_steps * self.step
+
+    def refined(self, ratio: int) -> "Sampling":
+        """Return the same window with `ratio` steps for each of this one's."""
+        return Sampling(self.step / ratio, self.half_steps * ratio)
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,18 @@ class Settings:
     def scale_selective(self) -> bool:
         """Return whether RDFIS is set and the filter takes it, so that weights vary with scale."""
         return self.selective_speed > 0 and self.filter_name not in (DOLPH, QUICK_START)
+
+    def for_nest(self, ratio: int) -> "Settings":
+        """Return the settings of a domain that makes `ratio` steps for each of these settings'."""
+        backward_half_steps = self.backward_half_steps
+        return replace(
+            self,
+            forward=self.forward.refined(ratio),
+            backward_step=self.backward_step / ratio,
+            backward_half_steps=None
+            if backward_half_steps is None
+            else backward_half_steps * ratio,
+        )
 
     def as_keys(self) -> dict[str, Value | None]:
         """Return the settings under the names of their namelist keys."""

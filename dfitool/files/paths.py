@@ -47,6 +47,11 @@ def expand(files: Files, choose: Chooser) -> list[Path]:
     return paths
 
 
+def paths_of(files: Files) -> list[Path]:
+    """Return all the files that an optional argument names, whatever they hold."""
+    return expand(files, lambda _, found: found) if files else []
+
+
 def list_files(files: Files) -> list[Path]:
     """Return the ``@list`` files among the arguments, which count as inputs too."""
     return [Path(item[1:]) for item in as_list(files) if _is_list(item) and item != "-"]

@@ -1,12 +1,13 @@
 """A command runs in a process group, so that nothing which it starts can outlive dfitool."""
 
 import os
+import resource
 import signal
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
 from dfitool.errors import DfiError, number, printable
 
@@ -15,12 +16,26 @@ _GRACE_SECONDS = 3  # between SIGTERM and SIGKILL
 _GUARD_SCRIPT = 'read group && { read _; kill -s KILL -- "-$group"; }'
 
 
-def run_to_end(words: list[str], log: Path, timeout: float | None) -> None:
+class _Launch(NamedTuple):
+    words: list[str]
+    folder: Path | None
+    has_large_stack: bool
+
+
+def run_to_end(
+    words: list[str],
+    log: Path,
+    timeout: float | None,
+    folder: Path | None = None,
+    *,
+    has_large_stack: bool = False,
+) -> None:
     """Run the model's command `words`, with all that it prints going to `log`.
 
-    Raise DfiError unless it exits with status 0 within `timeout` seconds.
+    Raise DfiError unless it exits with status 0 within `timeout` seconds. It runs in `folder`,
+    or else in the current one. `has_large_stack` lifts the limit on its stack as far as is allowed.
     """
-    with _process_group(words, log) as process:
+    with _process_group(_Launch(words, folder, has_large_stack), log) as process:
         try:
             status = process.wait(timeout)
         except subprocess.TimeoutExpired:
@@ -35,7 +50,7 @@ def run_to_end(words: list[str], log: Path, timeout: float | None) -> None:
 
 
 @contextmanager
-def _process_group(words: list[str], log: Path) -> Iterator["subprocess.Popen[bytes]"]:
+def _process_group(launch: _Launch, log: Path) -> Iterator["subprocess.Popen[bytes]"]:
     """Start a command so that nothing which it starts outlives this block, or this process."""
     # The guard's pipe closes if this process dies, even by SIGKILL.
     guard = subprocess.Popen(
@@ -51,7 +66,7 @@ def _process_group(words: list[str], log: Path) -> Iterator["subprocess.Popen[by
     with guard:
         try:
             with open(log, "wb") as log_file:
-                process = _start(words, log_file, guard_pipe)
+                process = _start(launch, log_file, guard_pipe)
             yield process
         finally:
             if process is not None:
@@ -59,21 +74,28 @@ def _process_group(words: list[str], log: Path) -> Iterator["subprocess.Popen[by
                 guard.kill()
 
 
-def _start(words: list[str], log_file: IO[bytes], guard_pipe: int) -> "subprocess.Popen[bytes]":
+def _start(launch: _Launch, log_file: IO[bytes], guard_pipe: int) -> "subprocess.Popen[bytes]":
+    def prepare_child() -> None:
+        # The guard must know the group before the model can start anything.
+        os.write(guard_pipe, b"%d\n" % os.getpid())
+        if launch.has_large_stack:
+            _, highest = resource.getrlimit(resource.RLIMIT_STACK)
+            resource.setrlimit(resource.RLIMIT_STACK, (highest, highest))
+
     try:
         return subprocess.Popen(
-            words,
+            launch.words,
+            cwd=launch.folder,
             stdin=subprocess.DEVNULL,
             stdout=log_file,
             stderr=log_file,
             start_new_session=True,
             env=os.environ,  # this lacks what dfitool told its own libraries
-            # The guard must know the group before the model can start anything.
-            preexec_fn=lambda: os.write(guard_pipe, b"%d\n" % os.getpid()),
+            preexec_fn=prepare_child,
         )
     except OSError as error:
         raise DfiError(
-            f"The model {printable(words[0])} cannot be started: {error.strerror}."
+            f"The model {printable(launch.words[0])} cannot be started: {error.strerror}."
         ) from None
 
 

@@ -146,6 +146,8 @@ class Dependencies:
     read: frozenset[Path]  # its inputs, but perhaps its logs as well
     written: frozenset[Path] = frozenset()  # where it sends its standard output, and the like
     environment: Mapping[str, str] = field(default_factory=dict)
+    #: It may read these without naming them, so those that are known outputs do not count.
+    within_reach: frozenset[Path] = frozenset()
 
 
 class Program(ABC):

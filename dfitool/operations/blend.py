@@ -19,6 +19,7 @@ from dfitool.errors import DfiError, listing, raise_if_any
 from dfitool.files.paths import PathLike
 from dfitool.filters.weights import warn_if_weak, weights_for
 from dfitool.operations.steps.inputs import Inputs
+from dfitool.operations.steps.legs.domain import Domain
 from dfitool.operations.steps.legs.driver import Driver
 from dfitool.operations.steps.legs.model_choice import ModelChoice
 from dfitool.operations.steps.options import Result
@@ -76,10 +77,11 @@ def blend(
         )
     warn_if_weak(settings, weights_for(settings, scheme.stage().sampling))
     selective = selective_fields(guess_state, fields, settings, inputs.options)
-    driver = Driver(inputs, settings, fields, selective, choice, masks)
-    with driver.outcomes(host_state, guess_state, output, "host") as (of_host, of_guess):
+    domain = Domain(host_state, settings, fields, selective)
+    driver = Driver(inputs, choice, [domain], [guess_state], masks)
+    with driver.outcomes([output], "host") as (of_host, of_guess):
         assert of_guess is not None
-        excess = Truncated(of_guess.filtered - of_host.filtered, masks)
+        excess = Truncated(of_guess[0].filtered - of_host[0].filtered, masks)
         return _write(inputs, output, guess_state, blended, excess, settings, selective)
 
 

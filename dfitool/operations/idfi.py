@@ -17,10 +17,12 @@ from dfitool.operations.steps.inputs import (
     first_only_state,
     settings_for,
 )
+from dfitool.operations.steps.later_boundaries import warn_if_redated
 from dfitool.operations.steps.options import Options, Result
 from dfitool.operations.steps.output_plan import Donors, request_for
 from dfitool.operations.steps.provenance import check_filtered_pair, options_matching
 from dfitool.operations.steps.selection import select_fields
+from dfitool.operations.steps.start_file import say_if_switched_off
 from dfitool.operations.steps.window import Window, find_window, stage_weights
 from dfitool.operations.steps.writing import write_sums
 from dfitool.schemes import formulas
@@ -83,6 +85,7 @@ def idfi_from_runs(
     >>> configuration = dfitool.configure("fort.4")
     >>> result = dfitool.idfi_from_runs("a/", "g/", "out.nc", configuration, guess="guess.nc")
     """
+    say_if_switched_off(configuration)
     inputs = Inputs(configuration, options or Options())
     analysis_series = inputs.series(analysis_run)
     guess_series = inputs.series(guess_run)
@@ -97,16 +100,17 @@ def idfi_from_runs(
 
     side_inputs = [side for side in (analysis_input, guess_input) if side]
     analysis_window, guess_window = (
-        find_window(inputs, series, settings, stage, weights, at, side_inputs)
+        find_window(inputs, series, settings, stage, weights, at, side_inputs, analysis_input)
         for series in (analysis_series, guess_series)
     )
     _check_same_time(analysis_window, guess_window)
+    origin = analysis_window.origin_in(analysis_input, scheme)
     analysis_state, guess_state = (
         side.at(analysis_window.nearest, analysis_window.instant) if side else None
-        for side in (analysis_input, guess_input)
+        for side in (None if origin else analysis_input, guess_input)
     )
     fields = analysis_window.fields
-    check_donor(analysis_window.nearest, analysis_state, fields)
+    check_donor(analysis_window.nearest, origin or analysis_state, fields)
 
     if settings.enabled:
         terms = _Terms(
@@ -124,7 +128,9 @@ def idfi_from_runs(
             Stored(unfiltered_guess), Stored(unfiltered_analysis), Stored(unfiltered_guess)
         )
     time = analysis_window.output_time
-    return _write(inputs, settings, terms, time, fields, analysis_state, output, increment)
+    return _write(
+        inputs, settings, terms, time, fields, origin or analysis_state, output, increment
+    )
 
 
 def idfi_from_filtered(
@@ -223,7 +229,9 @@ def _write(
     if increment is not None:
         difference = replace(request, target=increment, kind="increment", clipped=())
         outputs[difference] = [filtered_analysis - filtered_guess]
-    return write_sums(outputs, settings, inputs.options)
+    result = write_sums(outputs, settings, inputs.options)
+    warn_if_redated(request, inputs.configuration)
+    return result
 
 
 def _lacking_inputs(scheme: Scheme, has_guess: bool, has_analysis: bool) -> list[str]:

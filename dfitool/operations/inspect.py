@@ -19,9 +19,18 @@ from dfitool.operations.steps.selection import (
     check_none_lacking,
     selective_fields,
 )
-from dfitool.operations.steps.window import checked_states, headers_in, valid_instant, window_finder
+from dfitool.operations.steps.window import (
+    checked_states,
+    headers_in,
+    in_direction_of,
+    refuse_first_window,
+    starts_in_one_run,
+    valid_instant,
+    window_finder,
+)
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.spectral.sphere import Sphere
+from dfitool.states import runs
 from dfitool.states.header import Header
 from dfitool.states.layouts import spectral_field
 from dfitool.states.roles import Use
@@ -67,7 +76,8 @@ def inspect(inputs: Inputs, files: Files) -> dict[str, Any]:
     with problems.noted():
         if not inputs.options.variables:
             _check_centre_has_fields(series, headers, centre, excluded)
-        checked_states((series or ordered_series(headers)).moments, centre, fields)
+        for moments in runs.by_run((series or ordered_series(headers)).moments):
+            checked_states(moments, centre, fields)
     if series and settings:
         window = _window(series, settings, problems)
     with problems.noted():
@@ -135,13 +145,13 @@ def _times(series: Series | None) -> dict[str, Any]:
 def _window(series: Series, settings: Settings, problems: _Problems) -> dict[str, Any]:
     """Describe the last stage's window and the times at which it fits. Note if it fits nowhere."""
     stage = scheme_for(settings).stage()
-    finder = window_finder(series, settings, stage)
+    finder = window_finder(in_direction_of(stage, series), settings, stage)
     weights = weights_for(settings, stage.sampling)
     series = finder.series
-    starts = finder.all_starts()
+    starts = starts_in_one_run(finder, stage)
     if not starts:
         with problems.noted():
-            finder.starting_at(float(series.instants[0]))  # Its refusal says why none fits.
+            refuse_first_window(finder)
     valid_times = []
     if series.first.is_dated:
         valid_times = [series.format(valid_instant(series, start, weights)) for start in starts]

@@ -5,10 +5,11 @@ because files that were cut down or converted often no longer say which model wr
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from dfitool.common.arrays import Array, Floats
 from dfitool.states.roles import FIELD_ROLE, Role
 from dfitool.states.variables import Variable
 
@@ -26,6 +27,14 @@ class WindNames(NamedTuple):
     eastward: list[str]
     northward: list[str]
     log_surface_pressure: str
+
+
+class Run(NamedTuple):
+    """A run of a model is known by when it began and which way it went."""
+
+    start: float | None
+    is_backward: bool
+    advice: str  # This tells a user whose window mixes two runs how to get a clean one.
 
 
 class Conventions:
@@ -74,6 +83,27 @@ class Conventions:
 
         Each key is a phrase by which a message can name the value.
         """
+        return {}
+
+    def trusted_time(self, attributes: Mapping[str, Any]) -> str | None:
+        """Return the variable that is right where a file's clocks disagree, if that is known."""
+        return None
+
+    def runs_of_records(
+        self,
+        attributes: Mapping[str, Any],
+        instants: Floats,
+        calendar: str,
+        read: Callable[[str], Array | None],
+    ) -> list[Run] | None:
+        """Return the run that wrote each record of a file, or None if this system cannot tell.
+
+        `instants` are the records' times, and `read` gives a variable at all of them, if it exists.
+        """
+        return None
+
+    def redated_attributes(self, attributes: Mapping[str, Any], date: str) -> dict[str, Any]:
+        """Return the global attributes that change when a start file gets the ISO 8601 `date`."""
         return {}
 
     def is_in_radians(self, variable: Variable) -> bool:

@@ -90,6 +90,32 @@ def joined(parts: Sequence[tuple[Header, int]]) -> tuple[Header, int] | None:
     return header, records[first]
 
 
+def with_stand_ins(
+    main: tuple[Header, int], donor: tuple[Header, int], names: Sequence[str]
+) -> Header:
+    """Return the header of the state `main`, with the variables `names` added from `donor`.
+
+    Each state is a header and a record.
+    """
+    (header, _), (donor_header, _) = main, donor
+    homes = dict.fromkeys(header.variables, header) | dict.fromkeys(names, donor_header)
+    return JoinedHeader(
+        path=header.path,
+        stamps={**header.stamps, **donor_header.stamps},
+        format=header.format,
+        dimensions=header.dimensions,
+        variables={name: home.variables[name] for name, home in homes.items()},
+        attributes=header.attributes,
+        time=header.time,
+        roles={name: home.roles[name] for name, home in homes.items()},
+        digests=header.digests,
+        domain=header.domain,
+        conventions=header.conventions,
+        records_in=dict([main, donor]),
+        homes=homes,
+    )
+
+
 def _fields(header: Header) -> list[str]:
     return sorted(filter(header.varies, header.variables))
 

@@ -25,6 +25,7 @@ class Role(NamedTuple):
     on_request: bool = False  # Naming it in -v filters it after all.
     is_suspect: bool = False  # It is so like a field that passing it over needs a warning.
     is_clipped: bool = False  # Filtering must not leave it below zero.
+    is_recomputed: bool = False  # The model works it out at each start, so a run may lack it.
 
 
 TIME_ROLE = Role(Use.TIME, "is a time coordinate", varies=True)

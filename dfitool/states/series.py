@@ -198,7 +198,7 @@ def dated_series(headers: Sequence[Header]) -> Series:
                 listing(map(str, unwritten)),
             )
         states += [State(header, int(record), float(instants[record])) for record in written]
-    return _series(sorted(states, key=lambda state: state.instant), headers)
+    return series_of_states(sorted(states, key=lambda state: state.instant), headers)
 
 
 def _distinct(headers: Sequence[Header]) -> Iterable[Header]:
@@ -218,7 +218,7 @@ def ordered_series(headers: Sequence[Header]) -> Series:
     headers = [header.without_times() for header in headers]
     places = [(header, record) for header in headers for record in range(header.records)]
     states = [State(header, record, float(index)) for index, (header, record) in enumerate(places)]
-    return _series(states, headers)
+    return series_of_states(states, headers)
 
 
 def check_calendars(first: Header, second: Header) -> None:
@@ -230,8 +230,8 @@ def check_calendars(first: Header, second: Header) -> None:
         )
 
 
-def _series(states: list[State], headers: Sequence[Header]) -> Series:
-    """Return the series of sorted `states`, with the files that share a time joined."""
+def series_of_states(states: list[State], headers: Sequence[Header]) -> Series:
+    """Return the series of sorted `states` from `headers`, with the files of one time joined."""
     first, *more = dict.fromkeys(path for header in headers for path in header.stamps)
     label = printable(first) + (f" and {len(more)} more" if more else "")
     if not states:

@@ -103,7 +103,7 @@ def test_the_general_code_knows_families_only_through_their_table():
     modules = {module for path in general for module in imports_of(path)}
     used = {module.split(".")[2] for module in modules if module.startswith("dfitool.families.")}
     assert "table" in used
-    assert used <= {"table", "family"}
+    assert used <= {"table", "family", "runner"}
 
 
 @pytest.mark.parametrize(("library", "home"), [("netCDF4", "netcdf"), ("h5py", "netcdf")])

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Set
 from contextlib import suppress
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 from dfitool.config.configuration import Lookup
 from dfitool.config.dialect import Translation
@@ -15,6 +16,9 @@ from dfitool.families.wrf.keys import KEYS, WrfKeys
 from dfitool.families.wrf.translation import translated
 from dfitool.states.roles import Role
 
+if TYPE_CHECKING:
+    from dfitool.families.runner import Runner
+
 
 class Wrf(WrfConventions, Family):
     """WRF has a DFI of its own, which its namelist sets up by the dates on which legs stop."""
@@ -24,6 +28,20 @@ class Wrf(WrfConventions, Family):
     switch_key = "DFI_OPT"
     has_domains = True
     needs_start_file = True
+    switching_advice = (
+        "To turn it on, set dfi_opt and its stop dates in &dfi_control, with restart off. To "
+        "filter a plain forecast, add --set LDFI=true --set NEDFI=6."
+    )
+    boundary_advice = (
+        "Its boundaries must be shifted too, because WRF counts their time from its own start. "
+        "`filter` and `run` write them with --boundaries wrfbdy_d01 --shifted-boundaries FILE."
+    )
+
+    def runner(self) -> "Runner":
+        """Return what runs wrf.exe for each leg."""
+        from dfitool.families.wrf.runner import WrfRunner
+
+        return WrfRunner(self)
 
     def claims_namelist(self, groups: Set[str]) -> bool:
         """Return whether a namelist has WRF's group for DFI, or its two main groups."""

@@ -1,13 +1,17 @@
 """These rules say what the variables of WRF's files mean, with or without its namelist."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from dfitool.states.conventions import Conventions, in_any_case
+from dfitool.common.arrays import Array, Floats
+from dfitool.states.conventions import Conventions, Run, in_any_case
 from dfitool.states.variables import Variable, find
+
+DATE_FORMAT = "%Y-%m-%d_%H:%M:%S"
 
 _GRID_NAMES = re.compile(
     r"XL(AT|ONG)(_\w)?|CLAT|MAPFAC_\w+|MF_VX_INV|M(AX|IN)_MS[TF]F?\w*|ZN[UW]|R?DNW?|FN[MP]"
@@ -58,6 +62,39 @@ class WrfConventions(Conventions):
         if is_emptied or _is_in_a_bucket(variable, variables, attributes):
             return "is an accumulation that is emptied like a bucket"
         return None
+
+    def trusted_time(self, attributes: Mapping[str, Any]) -> str | None:
+        """Return Times, because a nest's XTIME goes stale between the legs of WRF's own DFI."""
+        return "Times" if "WRF" in str(attributes.get("TITLE")) else None
+
+    def runs_of_records(
+        self,
+        attributes: Mapping[str, Any],
+        instants: Floats,
+        calendar: str,
+        read: Callable[[str], Array | None],
+    ) -> list[Run] | None:
+        """Return the leg or the forecast that each record of a history file belongs to."""
+        from dfitool.families.wrf.history import runs_of_records
+
+        return runs_of_records(attributes, instants, calendar, read)
+
+    def redated_attributes(self, attributes: Mapping[str, Any], date: str) -> dict[str, Any]:
+        """Return the dates, the hour and the day of the year that a wrfinput states."""
+        try:
+            start = datetime.fromisoformat(date)
+        except ValueError:
+            return {}
+        text = start.strftime(DATE_FORMAT)
+        if attributes.get("FLAG_RESTART"):  # Its clock goes on from the simulation's start.
+            return {"START_DATE": text}
+        redated = {
+            **dict.fromkeys(self.start_attributes, text),
+            "GMT": np.float32(start.hour + start.minute / 60 + start.second / 3600),
+            "JULYR": np.int32(start.year),
+            "JULDAY": np.int32(start.timetuple().tm_yday),
+        }
+        return {name: value for name, value in redated.items() if name in attributes}
 
     def grid_spacing(self, attributes: Mapping[str, Any]) -> tuple[float, float] | None:
         """Return DY and DX, unless the grid is one of latitudes and longitudes."""

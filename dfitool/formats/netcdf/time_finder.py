@@ -109,7 +109,8 @@ class TimeFinder:
         """Return the axis that the candidates tell, or raise ValueError with the reason."""
         calendar = self._calendar(candidates)
         clocks = self._clocks(candidates, lead, calendar)
-        best = _best_clock(clocks)
+        trusted = {system.trusted_time(self._global_attributes) for system in self._conventions}
+        best = _best_clock([c for c in clocks if c.variable.name in trusted] or clocks)
         dimensions = [clock.dimension for clock in (best, *clocks) if clock.dimension]
         valid = [] if lead else [clock.variable for clock in clocks]
         valid += self._bounds(valid)

@@ -2,6 +2,7 @@
 
     DIR/leg-NAME/leg.json          the manifest: what the leg was made from, once it was checked
     DIR/leg-NAME/ATTEMPT/          input.nc, output.nc and model.log; .fa for FA
+                                   input-d02.nc, output-d02.nc and so on for nests
 
 Each attempt has a folder of its own, so that a model left over from a killed run cannot write
 into the next one's.
@@ -13,7 +14,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -63,7 +64,8 @@ class Attempt(NamedTuple):
 
     def contents(self) -> dict[str, list[int]]:
         """Return the size and modification time of the input and of each output file, by name."""
-        files = [self.input, self.output, *sorted(self.output.rglob("*"))]
+        of_nests = sorted(self.folder.glob(f"*put-d[0-9][0-9]{self.ending}"))
+        files = [self.input, self.output, *sorted(self.output.rglob("*")), *of_nests]
         return {
             str(path.relative_to(self.folder)): _size_and_time(path)
             for path in files
@@ -81,7 +83,7 @@ class Workdir(NamedTuple):
 
     root: Path
     is_kept: bool  # whether it is the user's --workdir, and not a temporary folder
-    output: Path  # of the whole run
+    outputs: Sequence[PathLike]  # of the whole run
     ending: str  # of the legs' files
 
     def manifest(self, leg: str) -> Manifest | None:
@@ -152,21 +154,21 @@ def _explaining_failure(folder: PathLike) -> Iterator[None]:
 
 @contextmanager
 def opened_workdir(
-    folder: PathLike | None, output: PathLike, precious: Iterable[Path], ending: str
+    folder: PathLike | None, outputs: Sequence[PathLike], precious: Iterable[Path], ending: str
 ) -> Iterator[Workdir]:
     """Yield `folder` as a work folder that no other run may use, or a temporary one if it is None.
 
-    `output` is that of the whole run, and `ending` is that of the legs' files. A folder is refused
-    if clearing one of its legs could remove a path in `precious`.
+    `outputs` are those of the whole run, and `ending` is that of the legs' files. A folder is
+    refused if clearing one of its legs could remove a path in `precious`.
     """
     if folder is None:
-        parent = real_path(output).parent  # where there is likely to be room
+        parent = real_path(outputs[0]).parent  # where there is likely to be room
         with _explaining_failure(parent):
             temporary = tempfile.TemporaryDirectory(
                 prefix=".dfitool-run-", dir=parent, ignore_cleanup_errors=True
             )
         with temporary as name:
-            yield Workdir(Path(name), is_kept=False, output=Path(output), ending=ending)
+            yield Workdir(Path(name), is_kept=False, outputs=outputs, ending=ending)
         return
     root = real_path(folder)
     for path in map(real_path, precious):
@@ -175,7 +177,7 @@ def opened_workdir(
                 f"{printable(path)} lies in a leg of --workdir, which may be cleared. Move it out."
             )
     with _locked(root, shown_as=folder):
-        yield Workdir(root, is_kept=True, output=Path(output), ending=ending)
+        yield Workdir(root, is_kept=True, outputs=outputs, ending=ending)
 
 
 def _lies_in_an_attempt(path: Path, root: Path) -> bool:

@@ -35,6 +35,7 @@ class Verdict(NamedTuple):
 
     reusable: Attempt | None = None  # the finished attempt, if it is up to date
     objection: str | None = None  # why the attempt that is there will not do, for the user
+    checked: str = ""  # the files that were found unchanged, for the user
 
 
 class Resumer:
@@ -47,7 +48,7 @@ class Resumer:
     def judge(self, recipe: Recipe) -> Verdict:
         """Return the attempt that was made from `recipe`, or the reason why there is none."""
         leg_name = recipe.leg.name
-        self._writes.expect(leg_name, recipe.dependencies, self._workdir.output)
+        self._writes.expect(leg_name, recipe.dependencies, self._workdir.outputs)
         try:
             manifest = self._workdir.manifest(leg_name)
             if manifest is None:
@@ -61,7 +62,9 @@ class Resumer:
             objection = f"with {folder}, it names more than {MOST_FILES} files to check"
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             objection = "its record is damaged"
-        return Verdict(reusable=attempt) if objection is None else Verdict(objection=objection)
+        if objection is not None:
+            return Verdict(objection=objection)
+        return Verdict(reusable=attempt, checked=_checked_files(recipe))
 
     @contextmanager
     def watching(self, recipe: Recipe, attempt: Attempt) -> Iterator[None]:
@@ -125,6 +128,14 @@ class Resumer:
             return survey(recipe.dependencies, self._workdir.root)
         except TooManyFiles:
             return None
+
+
+def _checked_files(recipe: Recipe) -> str:
+    """Return the names of the files and folders that a leg is known to depend on."""
+    dependencies = recipe.dependencies
+    paths = [*sorted(dependencies.read), *sorted(dependencies.within_reach - dependencies.read)]
+    names = [_shown(str(path)) for path in paths if os.path.exists(path)]
+    return listing(["the initial state", *names], most=8)
 
 
 def _changed_parts(recipe: Recipe, manifest: Manifest) -> Iterator[Part]:

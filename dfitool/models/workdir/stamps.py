@@ -108,7 +108,7 @@ def _existing_paths(
 
     Links are followed, but no folder is entered twice.
     """
-    queue = sorted(map(str, dependencies.read))
+    queue = sorted(map(str, dependencies.read | dependencies.within_reach))
     entered: set[Path] = set()
     leg_folders = {manifest.parent.name for manifest in workdir.glob("leg-*/leg.json")}
     for path in queue:  # it grows as folders are entered

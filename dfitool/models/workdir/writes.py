@@ -14,6 +14,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from dfitool.files import atomic
+from dfitool.files.paths import PathLike
 from dfitool.models.protocol import Dependencies
 from dfitool.models.workdir.stamps import Stamp, Stamps, are_alike, has_only_grown
 
@@ -72,13 +73,13 @@ class Writes:
                 self._files[path] = _Written(**entry | {"versions": versions})
             self._running = stored["running"]
 
-    def expect(self, leg: str, dependencies: Dependencies, output: Path) -> None:
+    def expect(self, leg: str, dependencies: Dependencies, outputs: Iterable[PathLike]) -> None:
         """Take note of the files that are known beforehand to be outputs.
 
-        They are the run's `output`, the files that dfitool prints to, and those to which the leg
+        They are the run's `outputs`, the files that dfitool prints to, and those to which the leg
         called `leg` redirects. None counts as an output if the leg may also read it.
         """
-        for path in [output, *filter(Path.is_file, _STANDARD_STREAMS)]:
+        for path in [*outputs, *filter(Path.is_file, _STANDARD_STREAMS)]:
             self._files[os.path.realpath(path)] = _Written("", is_log=True)
         for real in _real_paths(dependencies.read) & self._files.keys():
             if not self._files[real].leg:

@@ -100,6 +100,8 @@ class Result:
         The number of negative values that were set to zero, for each clipped field.
     settings : mapping
         The settings in force, under their namelist keys.
+    nests : tuple of Result
+        What was written for each nested domain, after a run of several domains.
 
     Examples
     --------
@@ -114,3 +116,4 @@ class Result:
     missing: Mapping[str, int] = field(default_factory=dict)
     clipped: Mapping[str, int] = field(default_factory=dict)
     settings: Mapping[str, Value | None] = field(default_factory=dict)
+    nests: tuple["Result", ...] = ()

@@ -16,7 +16,12 @@ from dfitool.operations.steps.provenance import (
     settings_text,
 )
 from dfitool.operations.steps.selection import clipped_fields
-from dfitool.operations.steps.start_file import in_start_file, start_attributes, warn_of_absent
+from dfitool.operations.steps.start_file import (
+    in_start_file,
+    redated_attributes,
+    start_attributes,
+    warn_of_absent,
+)
 from dfitool.states.header import Header
 from dfitool.states.output import (
     Output,
@@ -94,11 +99,11 @@ def request_for(
     The `options` are checked against the fields now, before any long work. `kind` and the scheme's
     `stage` are noted in the file, and the variables in `omitted` are left out of it. `Storage`
     explains the two flags. If the main donor is a model's start file, the output takes after that
-    file, at its time, and only those fields that it has are made anew.
+    file, and only those fields that it has are made anew.
     """
     clipped = clipped_fields(times[0].state.header, fields, options)
     if donors.main and donors.main.header.start_file_of:
-        times = [OutputTime(donors.main)]
+        times = [_time_of_start_file(donors.main, times[0])]
         fields = in_start_file(donors.main.header, fields, options)
         clipped = [name for name in clipped if name in fields]
         warn_of_absent(donors.main.header, fields, options)
@@ -114,6 +119,15 @@ def request_for(
         stage=stage,
         command=options.history,
     )
+
+
+def _time_of_start_file(start: State, result: OutputTime) -> OutputTime:
+    """Return the time of an output that takes after `start`, dated anew if it is earlier."""
+    slack = start.header.time.quantum + result.state.header.time.quantum + 0.01
+    is_earlier = (
+        start.is_dated and result.state.is_dated and start.instant < result.valid_instant - slack
+    )
+    return OutputTime(start, result.valid_instant if is_earlier else None)
 
 
 def plan_output(
@@ -249,4 +263,6 @@ def _attributes(
         attributes[STAGE_ATTRIBUTE] = request.stage
     if request.donors.main:
         attributes |= start_attributes(request.donors.main.header)
+    if request.times[0].instant is not None and not request.storage.is_series:
+        attributes |= redated_attributes(request.base.header, request.times[0].instant)
     return attributes

@@ -11,7 +11,15 @@ from dfitool.operations.steps.inputs import Inputs
 from dfitool.operations.steps.options import Result
 from dfitool.operations.steps.output_plan import request_for
 from dfitool.operations.steps.selection import select_fields
-from dfitool.operations.steps.window import checked_states, headers_in, valid_instant, window_finder
+from dfitool.operations.steps.window import (
+    checked_states,
+    headers_in,
+    in_direction_of,
+    refuse_first_window,
+    starts_in_one_run,
+    valid_instant,
+    window_finder,
+)
 from dfitool.operations.steps.writing import write_sums
 from dfitool.schemes.catalogue import Stage
 from dfitool.states.output import OutputTime
@@ -33,12 +41,16 @@ def filter_sliding(
     Neither the scheme's formula nor LBIAS or LINCR is applied.
     """
     inputs.check_targets(output)
-    finder = window_finder(series, settings, stage)
+    finder = window_finder(in_direction_of(stage, series), settings, stage)
     series = finder.series
-    starts = finder.all_starts() or [finder.starting_at(float(series.instants[0]))]
+    if not (starts := starts_in_one_run(finder, stage)):
+        refuse_first_window(finder)
     if settings.write_bias or settings.subtract_bias:
         log.info("--running gives plain filtered states: LBIAS and LINCR do not apply.")
-    if skipped := len(series.instants) - finder.size + 1 - len(starts):
+    fitting = len(finder.all_starts())
+    if mixed := fitting - len(starts):
+        log.warning("%s holds several runs: %d windows are left out.", series.label, mixed)
+    if skipped := len(series.instants) - finder.size + 1 - fitting:
         log.warning("%s has gaps or uneven steps: %d windows are left out.", series.label, skipped)
 
     spans = _spans(starts, finder.size)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from dfitool.config.configuration import Lookup
+from dfitool.config.configuration import Configuration, Lookup, request_of
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, listing
 from dfitool.families.table import family_of
@@ -31,7 +31,11 @@ def in_start_file(start: Header, fields: Sequence[str], options: Options) -> lis
 
 def warn_of_absent(start: Header, fields: Sequence[str], options: Options) -> None:
     """Warn of the fields of a `start` file that its model filters, but that the run lacks."""
-    absent = [name for name in start.field_names() if name not in fields]
+    absent = [
+        name
+        for name in start.field_names()
+        if name not in fields and not start.roles[name].is_recomputed
+    ]
     if absent and not (options.variables or options.exclude):
         log.warning(
             "%s would filter %s, but the run lacks that, so it stays as it was.",
@@ -44,6 +48,34 @@ def start_attributes(initial: Header) -> dict[str, Any]:
     """Return the global attributes that an output must take from the `initial` state."""
     names = {name for system in initial.conventions for name in system.start_attributes}
     return {name: value for name, value in initial.attributes.items() if name in names}
+
+
+def redated_attributes(start: Header, instant: float) -> dict[str, Any]:
+    """Return the global attributes that change when a model's start file gets another time."""
+    if not start.start_file_of:
+        return {}
+    date = format_time(start, instant)
+    changed: dict[str, Any] = {}
+    for system in start.conventions:
+        changed |= system.redated_attributes(start.attributes, date)
+    return changed
+
+
+def say_if_switched_off(configuration: Configuration | None) -> None:
+    """Warn, before all else, if a model's own keys have DFI off, and say how to turn it on."""
+    if message := why_switched_off(configuration):
+        log.warning("%s", message)
+
+
+def why_switched_off(configuration: Configuration | None) -> str | None:
+    """Return a message if DFI is off by a model's own keys, and not by the user's LDFI."""
+    advice = family_of(configuration).switching_advice
+    keys = Lookup(configuration)
+    if not (configuration and advice) or keys.get("LDFI", True):
+        return None
+    if "LDFI" in request_of(configuration).entries:
+        return None
+    return f"DFI is off in the namelist ({keys.origins['LDFI']}). {advice}"
 
 
 def report_departures(output: Output, stage: str | None, settings: Settings) -> None:

@@ -18,6 +18,7 @@ from dfitool.operations.steps.inputs import Inputs, settings_for
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.window import checked_states
 from dfitool.states.header import Header
+from dfitool.states.runs import runs_among
 from dfitool.states.series import Series, State
 from dfitool.states.variables import LEVEL_OF
 from dfitool.states.window_finder import WindowFinder, usual_spacing
@@ -90,6 +91,8 @@ def read_trajectory(
     states = checked_states(series.moments, series.first, checked_names)
     header = series.first.header
     warn_if_stretched(header)
+    if len(runs_among(states)) > 1:
+        log.warning("%s holds several runs, so it may jump where one begins.", series.label)
     keys = Lookup(inputs.configuration)  # unchecked: a placeholder must not stop a diagnosis
     model_step = keys.get("TSTEP", 0.0) or keys.get("RTDFI", 0.0)
     is_coarse = step > 1.5 * (model_step or _LONGEST_USUAL_STEP)

@@ -9,11 +9,12 @@ from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Filtered, Stored
 from dfitool.errors import DfiError, listing, number
 from dfitool.filters.weights import Weights, is_centred, nearest_position, warn_if_weak, weights_for
-from dfitool.operations.steps.inputs import Inputs, SideInput, first_only_state
+from dfitool.operations.steps.inputs import TIME_SLACK, Inputs, SideInput, first_only_state
 from dfitool.operations.steps.selection import select_fields
-from dfitool.operations.steps.start_file import in_start_file, wanted_instant
+from dfitool.operations.steps.start_file import in_start_file, wanted_instant, why_switched_off
 from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import Scheme, Snapshot, Stage, StateName, scheme_for
+from dfitool.states import runs
 from dfitool.states.header import Header
 from dfitool.states.likeness import check_alike
 from dfitool.states.output import OutputTime
@@ -45,6 +46,21 @@ class Window:
         if is_centred(self.filtered.weights):
             return OutputTime(self.nearest)
         return OutputTime(self.nearest, self.instant)
+
+    def origin_in(self, initial: SideInput | None, scheme: Scheme) -> State | None:
+        """Return the state in `initial` if the run started from it, and the result is valid later.
+
+        Such a state gives only what is not filtered, and must be dated anew.
+        """
+        state = initial.only_state if initial and scheme.is_valid_later else None
+        first = self.filtered.window[0]
+        if state is None or not (state.is_dated and first.is_dated):
+            return None
+        is_first = abs(state.instant - first.instant) < self.filtered.weights.dt / 2
+        is_valid_time = abs(state.instant - self.instant) <= state.header.time.quantum + TIME_SLACK
+        if not is_first or is_valid_time or initial is None:
+            return None
+        return initial.at(first, first.instant, "the window begins at")
 
     def scheme_result(self, scheme: Scheme, side_states: Mapping[str, State]) -> Expression:
         """Return the scheme's result F(X), given that this is the window of its last stage.
@@ -88,21 +104,35 @@ def find_window(
     weights: Weights,
     at: str | None,
     side_inputs: Collection[SideInput],
+    initial: SideInput | None,
 ) -> Window:
     """Return the window of `series` that the `weights` of a stage are to filter.
 
     It is valid at the time `at` that the user typed, or else at that of a side input which holds
-    one state. Its fields are chosen, and its states are checked to be alike.
+    one state. Under NEDFI=6 the one among them that is `initial` may also be the window's first
+    state. The window's fields are chosen, and its states are checked to be alike and of one run.
     """
-    finder = window_finder(series, settings, stage)
+    finder = window_finder(in_direction_of(stage, series), settings, stage)
     series = finder.series
     scheme = scheme_for(settings)
     usual_instant = wanted_instant(settings, series.first) if stage == scheme.stage() else None
-    start = _start_asked_for(finder, weights, at, first_only_state(side_inputs), usual_instant)
-    if start is None:
-        start = _only_start(finder, weights, take_first=scheme.is_valid_later)
+    anchor = first_only_state(side_inputs)
+    may_begin_window = (
+        scheme.is_valid_later and initial is not None and anchor == initial.only_state
+    )
+    try:
+        start = _start_asked_for(finder, weights, at, anchor, usual_instant, may_begin_window)
+        if start is None:
+            start = _only_start(finder, weights, take_first=scheme.is_valid_later)
+    except DfiError:
+        # With DFI off the window is one of defaults, so what it lacks would only mislead.
+        if why_switched_off(settings.configuration):
+            raise DfiError("With DFI off, nothing says which of these states to write.") from None
+        raise
     warn_of_unused(series, finder.size)
     moments = series.moments[start : start + finder.size]
+    if len(stage.window) == 1:
+        moments = runs.of_one_run(moments)
     centre = nearest_position(weights)
     middle = moments[centre][0]
     when = format_time(middle.header, middle.instant) if middle.is_dated else ""
@@ -112,6 +142,30 @@ def find_window(
         fields = in_start_file(start_file, fields, inputs.options)
     states = checked_states(moments, middle, fields)
     return Window(Filtered(states, weights), fields, valid_instant(series, start, weights))
+
+
+def in_direction_of(stage: Stage, series: Series) -> Series:
+    """Return a series without what is left in it of a leg that went the other way."""
+    if len(stage.window) != 1:
+        return series
+    return runs.in_direction(series, is_backward=stage.window[0].dt < 0)
+
+
+def starts_in_one_run(finder: WindowFinder, stage: Stage) -> list[int]:
+    """Return the first index of each window that fits, but not of one that mixes two runs."""
+    moments = finder.series.moments
+    known = runs.runs_among(state for moment in moments for state in moment)
+    if len(stage.window) != 1 or len(known) < 2:
+        return finder.all_starts()
+    return [i for i in finder.all_starts() if runs.covering_runs(moments[i : i + finder.size])]
+
+
+def refuse_first_window(finder: WindowFinder) -> None:
+    """Raise the reason why the first window of a series will not do, if none will."""
+    first = next(iter(finder.all_starts()), None)
+    if first is None:
+        first = finder.starting_at(float(finder.series.instants[0]))
+    runs.of_one_run(finder.series.moments[first : first + finder.size])
 
 
 def warn_of_unused(series: Series, used: int) -> None:
@@ -158,11 +212,13 @@ def _start_asked_for(
     at: str | None,
     anchor: State | None,
     usual_instant: float | None,
+    may_begin_window: bool,
 ) -> int | None:
     """Return the index at which the window begins, or None if nothing fixes its valid time.
 
     That time is `at`, or else that of the state `anchor`, or else the model's `usual_instant` if
-    a window fits there.
+    a window fits there. If `may_begin_window`, and no window is valid at the time of `anchor`, it
+    is the window that begins then.
     """
     series = finder.series
     if at is not None:
@@ -176,7 +232,15 @@ def _start_asked_for(
                 anchor.instant - weights.valid_offset, anchor.header.time.quantum
             )
         except DfiError as error:
-            raise DfiError(f"{error}\nThe result must be valid at the time of {anchor}.") from None
+            if not may_begin_window:
+                raise DfiError(
+                    f"{error}\nThe result must be valid at the time of {anchor}."
+                ) from None
+        try:
+            return finder.starting_at(anchor.instant, anchor.header.time.quantum)
+        except DfiError as error:
+            rule = f"The window must begin, or else be valid, at the time of {anchor}."
+            raise DfiError(f"{error}\n{rule}") from None
     if usual_instant is not None:
         with suppress(DfiError):
             return finder.starting_at(usual_instant - weights.valid_offset, _TYPED_TIME_SLACK)

@@ -2,9 +2,10 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,31 +63,70 @@ def write_sums(
     that come from no file. Without `is_final`, the output only feeds a model run, so nothing is
     said of its time or its missing values.
     """
-    request, formula = next(iter(formulas.items()))
-    if selective is None:
-        selective = selective_fields(request.base, request.fields, settings, options)
-    plans = [plan_output(each, settings, Sums(formulas[each], given or {})) for each in formulas]
-    output = plans[0].output
-    if is_final and settings:
-        report_departures(output, request.stage, settings)
-    summation = Summation({plan.output: plan.formulas for plan in plans}, selective)
-    tiles = {plan.output: summation.tiles_of(plan.output) for plan in plans}
+    job = SumJob(formulas, settings, selective, given or {})
+    (result,) = write_together([job], options, is_final=is_final)
+    return result
+
+
+class SumJob(NamedTuple):
+    """A job is the outputs on one grid. Its parts are the arguments of `write_sums`."""
+
+    formulas: Mapping[OutputRequest, Formula]
+    settings: Settings | None
+    selective: Mapping[str, Scaled] | None
+    given: Mapping[str, Expression]
+
+
+def write_together(
+    jobs: Sequence[SumJob], options: Options, *, is_final: bool = True
+) -> list[Result]:
+    """Write the outputs of several jobs, so that all appear or none, and return the results."""
+    planned = [_PlannedJob(job, options, is_final) for job in jobs]
+    tiles = {output: job.summation.tiles_of(output) for job in planned for output in job.outputs}
     with writers_for(tiles, options.overwrite) as writers:
-        summation.write(writers, options.threads, options.scheduler)
+        writer_of = dict(zip(tiles, writers, strict=True))
+        return [job.write([writer_of[output] for output in job.outputs]) for job in planned]
+
+
+class _PlannedJob:
+    """This holds a job whose outputs are planned. What it reports is of the first of them."""
+
+    def __init__(self, job: SumJob, options: Options, is_final: bool) -> None:
+        self._settings = job.settings
+        self._options = options
+        self._is_final = is_final
+        self._request, self._formula = next(iter(job.formulas.items()))
+        selective = job.selective
+        if selective is None:
+            base, fields = self._request.base, self._request.fields
+            selective = selective_fields(base, fields, job.settings, options)
+        plans = [
+            plan_output(request, job.settings, Sums(formula, job.given))
+            for request, formula in job.formulas.items()
+        ]
+        self.outputs = [plan.output for plan in plans]
+        if is_final and job.settings:
+            report_departures(self.outputs[0], self._request.stage, job.settings)
+        self.summation = Summation({plan.output: plan.formulas for plan in plans}, selective)
+
+    def write(self, writers: Sequence[Writer]) -> Result:
+        """Evaluate the sums into a writer for each output, and return the result."""
+        options, output = self._options, self.outputs[0]
+        self.summation.write(writers, options.threads, options.scheduler)
         tallies = {name: writers[0].tallies[name] for name in output.fields}
-        if is_final:
-            _report_tallies(tallies, output, formula, options.refuse_missing)
-    instants = [time.valid_instant for time in output.times] if output.base.is_dated else []
-    clipped = [name for name in request.clipped if output.variables[name].is_clipped]
-    return Result(
-        output=Path(output.target),
-        kind=output.provenance.kind,
-        times=tuple(format_time(output.base.header, instant) for instant in instants),
-        filtered=tuple(output.fields),
-        missing={name: tally.missing for name, tally in tallies.items() if tally.missing},
-        clipped={name: tallies[name].clipped for name in clipped},
-        settings=settings.as_keys() if settings else {},
-    )
+        if self._is_final:
+            _report_tallies(tallies, output, self._formula, options.refuse_missing)
+        instants = [time.valid_instant for time in output.times] if output.base.is_dated else []
+        clipped = [name for name in self._request.clipped if output.variables[name].is_clipped]
+        return Result(
+            output=Path(output.target),
+            kind=output.provenance.kind,
+            times=tuple(format_time(output.base.header, instant) for instant in instants),
+            filtered=tuple(output.fields),
+            missing={name: tally.missing for name, tally in tallies.items() if tally.missing},
+            clipped={name: tallies[name].clipped for name in clipped},
+            settings=self._settings.as_keys() if self._settings else {},
+        )
 
 
 def _report_tallies(

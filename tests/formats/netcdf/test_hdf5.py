@@ -175,5 +175,6 @@ def test_a_crash_or_a_hang_of_the_library_is_an_error(damage):
     command = [sys.executable, "-c", script, *FILTER.split(), "run.nc"]
     result = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert (result.returncode, leftovers()) == (1, [])
-    assert result.stderr.startswith("Error:")
+    # Now and then the library prints a line of its own before it dies.
+    assert result.stderr.removeprefix("NClist failure\n").startswith("Error:")
     assert "run.nc" in result.stderr

@@ -43,7 +43,7 @@ def builtin_for_scheme(
     """
     offsets = [leg.start_offset + step * leg.dt for leg in scheme.legs for step in (0, leg.steps)]
     paths_before = len(inputs.paths)
-    model = builtin_model(inputs, state, boundaries, offsets, choice.dfi_boundaries)
+    model = builtin_model(inputs, state, boundaries, offsets, choice.dfi_boundaries or "hold")
     if choice.workdir is None:
         return model
     boundary_files = tuple(inputs.paths[paths_before:])  # opening them has added their paths

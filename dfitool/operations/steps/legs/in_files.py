@@ -3,148 +3,181 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 from dfitool.common.arrays import Array
-from dfitool.config.settings import Settings
+from dfitool.config.settings import Sampling
 from dfitool.engine.expressions import Expression, Filtered, Stored, Truncated
-from dfitool.filters.weights import Weights
+from dfitool.filters.weights import Weights, weights_for
+from dfitool.models.driven import DrivenModel, domain_file
 from dfitool.models.protocol import Leg, Program, model_leg
 from dfitool.models.workdir.folder import Attempt, Workdir
 from dfitool.operations.steps.legs.attempts import LegReader, run_attempt
+from dfitool.operations.steps.legs.domain import Domain
 from dfitool.operations.steps.legs.kept import KeptLegs
 from dfitool.operations.steps.options import Options
 from dfitool.operations.steps.output_plan import Donors, request_for
 from dfitool.operations.steps.writing import write_sums
 from dfitool.schemes.catalogue import PlannedLeg
-from dfitool.states.layouts import Scaled
-from dfitool.states.output import OutputTime, Storage
+from dfitool.states.output import OutputTime
 from dfitool.states.series import State, format_time
 
 log = logging.getLogger(__name__)
 
 
 class FileState(NamedTuple):
-    """A state of a scheme is a formula over files, which is summed only when it is written."""
+    """One domain's state is a formula over files, which is summed only when it is written."""
 
     fields: Expression  # the formula for the filtered fields
     rest: State  # the stored state that has all the other variables
+    #: At a step of a leg, these are the stored states since the step before, ending with this one.
+    #: A nest has several, because it makes shorter steps.
+    latest: Sequence[State] = ()
+
+
+#: A state of the scheme has one part for each domain, from the outermost in.
+DomainStates: TypeAlias = tuple[FileState, ...]
 
 
 @dataclass
 class _FileSum:
     """This `WindowSum` only notes where the states lie, and gives the formula for their sum."""
 
-    weights: Weights
-    states: dict[int, State] = field(default_factory=dict)  # by position in the window
+    weights: Sequence[Weights]  # for each domain
+    steps: list[DomainStates] = field(default_factory=list)
 
-    def add(self, position: int, state: FileState) -> None:
-        """Note the stored state that stands at `position`."""
-        self.states[position] = state.rest
+    def add(self, position: int, state: DomainStates) -> None:
+        """Note a step's stored states. Their times will put them in order."""
+        self.steps.append(state)
 
-    def finish(self, centre: FileState) -> FileState:
+    def finish(self, centre: DomainStates) -> DomainStates:
         """Return the filter over the noted states, with the other variables from `centre`."""
-        window = [self.states[position] for position in sorted(self.states)]
-        return FileState(Filtered(window, self.weights), centre.rest)
+        filtered = []
+        for index, weights in enumerate(self.weights):
+            stored = [state for step in self.steps for state in step[index].latest]
+            window = sorted(stored, key=lambda state: state.instant)
+            filtered.append(FileState(Filtered(window, weights), centre[index].rest))
+        return tuple(filtered)
 
 
 @dataclass
 class FileStore:
     """This `Store` runs `program` for each leg that the work folder does not hold already.
 
-    It serves one walk from `initial`, in which `fields` are filtered.
+    It serves one walk, from the initial states of `domains`.
     """
 
     program: Program
     workdir: Workdir
-    settings: Settings
     options: Options
-    initial: State
-    fields: Sequence[str]
-    #: The layouts of the fields to which RDFIS applies.
-    selective: Mapping[str, Scaled]
+    domains: Sequence[Domain]
     #: What goes before the name of each leg.
     leg_prefix: str
     #: For blending, the waves of each field that the initial state keeps.
     masks: Mapping[str, Array]
+    #: The user says that each leg depends on these too.
+    depends: Sequence[Path]
 
     def __post_init__(self) -> None:
-        self._reader = LegReader(self.initial.header, self.fields, self.options.time_variable)
+        self._reader = LegReader(self.program, self.domains, self.options.time_variable)
         self._kept: KeptLegs | None = None
         if self.workdir.is_kept:
             self._kept = KeptLegs(
-                self.program,
                 self.workdir,
                 self._reader,
-                self.settings,
-                self.initial,
                 self.masks,
                 self.options.selective_on_grids,
+                self.depends,
             )
 
-    def initial_state(self) -> FileState:
+    def initial_state(self) -> DomainStates:
         """Return the state from which the walk starts, without the waves that `masks` remove."""
-        return FileState(Truncated(Stored(self.initial), self.masks), self.initial)
+        return tuple(
+            FileState(Truncated(Stored(domain.initial), self.masks), domain.initial)
+            for domain in self.domains
+        )
 
-    def run_leg(self, planned: PlannedLeg, start: FileState) -> list[FileState]:
+    def run_leg(self, planned: PlannedLeg, start: DomainStates) -> list[DomainStates]:
         """Return steps 0 to the last: from the work folder if it has them, else from the model."""
-        date = format_time(self.initial.header, self.initial.instant + planned.start_offset)
+        initial = self.domains[0].initial
+        date = format_time(initial.header, initial.instant + planned.start_offset)
         leg = model_leg(planned, self.leg_prefix, date)
         if self._kept is None:
             log.info("Running leg %s.", leg)
             attempt = self._begin_attempt(leg, start)
-            states = run_attempt(self.program, leg, attempt, self._reader, is_kept=False)
+            stored = run_attempt(leg, attempt, self._reader, is_kept=False)
         else:
-            states = self._reuse_or_run(self._kept, leg, start)
-        return [FileState(Stored(state), state) for state in states]
+            stored = self._reuse_or_run(self._kept, leg, start)
+        by_domain = map(self._at_outermost_steps, self.domains, stored)
+        return list(zip(*by_domain, strict=True))
 
-    def keep(self, state: FileState) -> FileState:
+    def keep(self, state: DomainStates) -> DomainStates:
         """Return the state itself, because its files stay for as long as the work folder does."""
         return state
 
     def begin_sum(self, weights: Weights) -> _FileSum:
-        """Return an empty sum for a window with these weights."""
-        return _FileSum(weights)
+        """Return an empty sum for a window with these weights. A nest gets those of its steps."""
+        sampling = Sampling(weights.dt, len(weights.values) // 2)
+        nests = self.domains[1:]
+        finer = [weights_for(nest.settings, sampling.refined(nest.ratio)) for nest in nests]
+        return _FileSum([weights, *finer])
 
-    def _reuse_or_run(self, kept: KeptLegs, leg: Leg, start: FileState) -> list[State]:
+    def _at_outermost_steps(self, domain: Domain, stored: Sequence[State]) -> list[FileState]:
+        """Group the states that a domain stored in a leg by the steps of the outermost domain."""
+        is_driven = isinstance(self.program, DrivenModel)
+        return [
+            FileState(
+                fields=Stored(stored[index]),
+                rest=domain.initial if is_driven else stored[index],
+                latest=stored[max(0, index - domain.ratio + 1) : index + 1],
+            )
+            for index in range(0, len(stored), domain.ratio)
+        ]
+
+    def _reuse_or_run(self, kept: KeptLegs, leg: Leg, start: DomainStates) -> list[list[State]]:
         """Read the leg if the work folder has it up to date, and otherwise run it and keep it."""
         recipe = kept.recipe_for(leg)
-        verdict = kept.judge(recipe, start.fields.states())
+        verdict = kept.judge(recipe, start[0].fields.states())
         if verdict.reusable is not None:
-            log.info("Leg %s is complete in the work folder, and is not run again.", leg)
+            log.info(
+                "Leg %s is complete in the work folder, and is not run again. Files checked: %s. "
+                "--depends names others that it must be run again for.",
+                leg,
+                verdict.checked,
+            )
             kept.note_reused(verdict.reusable)
-            return self._reader.states(leg, verdict.reusable, self._reader.input(verdict.reusable))
+            return self._reader.states(leg, verdict.reusable)
         if verdict.objection is None:
             log.info("Running leg %s.", leg)
         else:
             log.info("Running leg %s again: %s.", leg, verdict.objection)
         attempt = self._begin_attempt(leg, start)
         with kept.keeping(recipe, attempt):
-            return run_attempt(self.program, leg, attempt, self._reader, is_kept=True)
+            return run_attempt(leg, attempt, self._reader, is_kept=True)
 
-    def _begin_attempt(self, leg: Leg, start: FileState) -> Attempt:
+    def _begin_attempt(self, leg: Leg, start: DomainStates) -> Attempt:
         """Make a new folder for the leg, with `start` in it as the model's input."""
         attempt = self.workdir.begin(leg.name)
-        instant = self.initial.instant + leg.start_offset if leg.start_offset else None
-        self._write_input(attempt, start, instant)
+        for domain, state in zip(self.domains, start, strict=True):
+            self._write_input(domain_file(attempt.input, domain.number), domain, state, leg)
         return attempt
 
-    def _write_input(self, attempt: Attempt, start: FileState, instant: float | None) -> None:
-        """Write `start` in the initial state's form, so that it has what the model never writes.
-
-        `instant` is its time, or None for that of the initial state.
-        """
+    def _write_input(self, target: Path, domain: Domain, start: FileState, leg: Leg) -> None:
+        """Write `start` in the initial state's form, so that it has what the model never writes."""
+        initial = domain.initial
+        instant = initial.instant + leg.start_offset if leg.start_offset else None
         options = replace(self.options, non_negative=(), format=None, deflate=None, overwrite=False)
-        times = [OutputTime(self.initial, instant)]
+        request = request_for(target, [OutputTime(initial, instant)], domain.fields, options)
         request = replace(
-            request_for(attempt.input, times, self.fields, options),
+            request,
             donors=Donors(start.rest, centre=start.rest, adds_variables=False),
-            storage=Storage(format=self.initial.header.format),
+            storage=request.storage._replace(format=initial.header.format),
         )
         write_sums(
             {request: [start.fields]},
-            self.settings,
+            domain.settings,
             options,
-            selective=self.selective,
+            selective=domain.selective,
             is_final=False,
         )

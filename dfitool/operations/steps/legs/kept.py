@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from dfitool.common.arrays import Array
 from dfitool.compat.old_leg_fields import fields_in_key
-from dfitool.config.settings import Settings
-from dfitool.models.protocol import Leg, Program
+from dfitool.models.protocol import Leg
 from dfitool.models.workdir.folder import Attempt, Workdir
 from dfitool.models.workdir.recipe import Recipe
 from dfitool.models.workdir.resuming import Resumer, Verdict
@@ -23,21 +24,22 @@ class KeptLegs:
 
     def __init__(
         self,
-        program: Program,
         workdir: Workdir,
         reader: LegReader,
-        settings: Settings,
-        initial: State,
         masks: Mapping[str, Array],
         selective_on_grids: bool,
+        depends: Sequence[Path],
     ) -> None:
-        self._program = program
+        self._program = reader.program
         self._workdir = workdir
         self._reader = reader
         self._selective_on_grids = selective_on_grids
-        self._initial_text = _fingerprint(initial, masks)
-        self._settings_text = settings_text(settings)
-        self._identity = program.identity()
+        self._depends = depends
+        domains = reader.domains
+        self._fields = [name for domain in domains for name in domain.fields]
+        self._initial_text = " ".join(_fingerprint(domain.initial, masks) for domain in domains)
+        self._settings_text = settings_text(domains[0].settings)
+        self._identity = self._program.identity()
         self._resumer = Resumer(workdir)
         # A leg that is run again gets a new attempt, and so outdates all later ones.
         self._attempts: list[str] = []
@@ -45,15 +47,16 @@ class KeptLegs:
 
     def recipe_for(self, leg: Leg) -> Recipe:
         """Return all that `leg` is made from, as the next leg of this walk."""
+        named = self._program.dependencies(leg)
         return Recipe(
             leg=leg,
             settings=self._settings_text,
-            fields=self._reader.fields,
+            fields=self._fields,
             selective_on_grids=self._selective_on_grids,
             initial_state=self._initial_text,
             identity=self._identity,
             invocation=self._program.invocation(),
-            dependencies=self._program.dependencies(leg),
+            dependencies=replace(named, read=named.read.union(self._depends)),
             earlier_attempts=tuple(self._attempts),
             follows_new_leg=self._has_run_a_leg,
         )
