@@ -41,7 +41,8 @@ def command(session: Session, initial: str, output: str, **details: Any) -> None
         --model './model.sh {input} {output} {dt} {steps} {physics} {diffusion}'
     """
     from dfitool.operations.run import run
+    from dfitool.operations.steps.legs.model_choice import ModelChoice
 
-    session.summarise(
-        run(initial, output, session.configuration, options=session.options, **details)
-    )
+    folder = ModelChoice(details["model"]).run_folder
+    configuration = session.configuration_awaiting(folder.family if folder else None)
+    session.summarise(run(initial, output, configuration, options=session.options, **details))

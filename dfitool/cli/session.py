@@ -20,6 +20,7 @@ from dfitool.runtime import progress
 
 if TYPE_CHECKING:
     from dfitool.config.configuration import Configuration
+    from dfitool.families.family import Family
     from dfitool.operations.steps.inputs import Inputs
     from dfitool.operations.steps.options import Options, Result
 
@@ -65,14 +66,21 @@ class Session:
     @functools.cached_property
     def configuration(self) -> "Configuration":
         """Return the namelists and overrides that the user gave, which are read on first use."""
-        from dfitool.operations.configure import configure
+        return self.configuration_awaiting(None)
+
+    def configuration_awaiting(self, family: "Family | None") -> "Configuration":
+        """Read the namelists and overrides, to which the namelist of `family` may yet be added."""
+        from dfitool.config.configuration import read_configuration
+        from dfitool.families.table import FAMILIES
 
         overrides = {key.strip().upper(): value for key, value in self.given["overrides"]}
-        return configure(
-            *self.given["namelist"],
-            overrides=overrides,
-            filter_name=self.given["filter_name"],
-            domain=self.given["domain"],
+        return read_configuration(
+            self.given["namelist"],
+            overrides,
+            self.given["filter_name"],
+            self.given["domain"],
+            FAMILIES,
+            awaited=family,
         )
 
     @property
@@ -156,7 +164,9 @@ class Session:
 def _as_json(result: "Result") -> dict[str, Any]:
     """Return a result's attributes, with the key for nests only if there are any."""
     report = {key: value for key, value in vars(result).items() if key != "nests"}
-    return report | {"nests": list(map(_as_json, result.nests))} if result.nests else report
+    if result.nests:
+        report["nests"] = [_as_json(nest) for nest in result.nests]
+    return report
 
 
 def emit(text: str) -> None:

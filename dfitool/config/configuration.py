@@ -62,10 +62,12 @@ def read_configuration(
     filter_name: str | None,
     domain: int | None,
     dialects: Sequence[Dialect],
+    awaited: Dialect | None = None,
 ) -> Configuration:
     """Read namelist files in order, and then the overrides, each outranking those before it.
 
     The arguments are those of `dfitool.configure`, with the `dialects` that a file may be in.
+    The namelist of the dialect `awaited` may be added later, so its keys are not refused.
     """
     keys = dict(KEYS)
     for dialect in dialects:
@@ -81,7 +83,8 @@ def read_configuration(
         if is_claimed or dialect.switch_key in entries:
             translation = dialect.translate(entries, 1 if domain is None else domain, chosen_filter)
             return request.configured(dialect, translation)
-    _refuse_foreign_options(overriding, domain, dialects)
+    absent = [dialect for dialect in dialects if dialect is not awaited]
+    _refuse_foreign_options(overriding, domain, absent)
     return Configuration(entries, chosen_filter, None, request)
 
 

@@ -97,14 +97,12 @@ class Settings:
 
     def for_nest(self, ratio: int) -> "Settings":
         """Return the settings of a domain that makes `ratio` steps for each of these settings'."""
-        backward_half_steps = self.backward_half_steps
+        half_steps = self.backward_half_steps
         return replace(
             self,
             forward=self.forward.refined(ratio),
             backward_step=self.backward_step / ratio,
-            backward_half_steps=None
-            if backward_half_steps is None
-            else backward_half_steps * ratio,
+            backward_half_steps=None if half_steps is None else half_steps * ratio,
         )
 
     def as_keys(self) -> dict[str, Value | None]:

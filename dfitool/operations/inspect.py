@@ -19,10 +19,8 @@ from dfitool.operations.steps.selection import (
     check_none_lacking,
     selective_fields,
 )
-from dfitool.operations.steps.window import (
-    checked_states,
-    headers_in,
-    in_direction_of,
+from dfitool.operations.steps.window import checked_states, headers_in
+from dfitool.operations.steps.window_search import (
     refuse_first_window,
     starts_in_one_run,
     valid_instant,
@@ -145,7 +143,7 @@ def _times(series: Series | None) -> dict[str, Any]:
 def _window(series: Series, settings: Settings, problems: _Problems) -> dict[str, Any]:
     """Describe the last stage's window and the times at which it fits. Note if it fits nowhere."""
     stage = scheme_for(settings).stage()
-    finder = window_finder(in_direction_of(stage, series), settings, stage)
+    finder = window_finder(series, settings, stage)
     weights = weights_for(settings, stage.sampling)
     series = finder.series
     starts = starts_in_one_run(finder, stage)

@@ -18,18 +18,15 @@ from dfitool.operations.steps.inputs import Inputs, settings_for
 from dfitool.operations.steps.output_plan import plan_output, request_for
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.trajectory import DIAGNOSED_KINDS, group_levels, warn_if_stretched
-from dfitool.operations.steps.window import (
-    checked_states,
-    headers_in,
-    warn_of_unused,
-    window_finder,
-)
+from dfitool.operations.steps.window import checked_states, headers_in
+from dfitool.operations.steps.window_search import warn_of_unused, window_finder
 from dfitool.operations.steps.writing import writers_for
 from dfitool.runtime import progress
 from dfitool.schemes.catalogue import Stage
 from dfitool.states.format import Writer
 from dfitool.states.output import OutputTime
 from dfitool.states.roles import Use
+from dfitool.states.runs import of_one_run
 
 
 def jc(
@@ -55,10 +52,10 @@ def jc(
     # Steps are counted from the first state, so a gap matters anywhere up to the last one used.
     used_count = windows.starts[-1] + len(windows.weights)
     replace(finder, size=used_count).starting_at(series.first.instant)
-    moments = series.moments if gradient else series.moments[:used_count]
+    moments = of_one_run(series.moments if gradient else series.moments[:used_count])
     fields = select_fields(headers_in(moments, 0), options, fate="left out")
     warn_of_unused(series, used_count)
-    states = checked_states(moments, series.first, fields)
+    states = checked_states(moments, moments[0][0], fields)
     warn_if_stretched(series.first.header)
     levels = group_levels(series.first.header, fields, options.variables)
     # A warning has said that these fields are left out, so a factor for one is no error.

@@ -100,9 +100,8 @@ def run(
     choice = ModelChoice(
         model, boundaries, guess_boundaries, dfi_boundaries, workdir, timeout, launcher, depends
     )
-    if choice.run_folder is not None:
-        runner, folder = choice.run_folder
-        configuration = runner.configuration_for(configuration, folder)
+    if (folder := choice.run_folder) is not None:
+        configuration = folder.runner.configuration_for(configuration, folder.path)
     say_if_switched_off(configuration)
     inputs = Inputs(configuration, options)
     settings = resolve(configuration)

@@ -43,6 +43,11 @@ class Stage(NamedTuple):
     sampling: Sampling
     adiabatic: bool  # whether RTDFIA and NSTDFIA govern the window, or RTDFI and NSTDFI
 
+    @property
+    def is_one_run(self) -> bool:
+        """Return whether a single leg makes all the states of the window."""
+        return len(self.window) == 1
+
     def position(self, leg: PlannedLeg, step: int) -> int:
         """Return where a step of one of the window's legs stands, counted from the earliest."""
         if len(self.window) == 2:  # the two legs run away from the centre

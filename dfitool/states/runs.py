@@ -54,6 +54,11 @@ def runs_among(states: Iterable[State]) -> list[Run]:
     return list(dict.fromkeys(filter(None, map(run_of, states))))
 
 
+def has_several(moments: Moments) -> bool:
+    """Return whether some moments are known to hold the states of more than one run."""
+    return len(runs_among(state for moment in moments for state in moment)) > 1
+
+
 def in_direction(series: Series, is_backward: bool) -> Series:
     """Return a series without the states of runs that went the other way, if any are left then."""
     states = [part for moment in series.moments for state in moment for part in state.parts]
@@ -103,9 +108,7 @@ def of_one_run(moments: Moments) -> Moments:
 
 def _mixture(moments: Moments) -> DfiError:
     first, *_ = runs_among(state for moment in moments for state in moment)
-    stranger = next(
-        moment[0] for moment in moments if all(run_of(s) not in (first, None) for s in moment)
-    )
+    stranger = next(moment[0] for moment in moments if not _only([moment], first))
     second, *_ = runs_among([stranger])
 
     def described(run: Run) -> str:

@@ -62,24 +62,17 @@ class UserNamelist:
         self._groups = f90nml.Namelist()
         for file in files:
             for name, group in _first_groups(file).items():
-                if name not in self._groups:
+                if name in self._groups:
+                    _override(self._groups[name], group)
+                else:
                     self._groups[name] = group
-                    continue
-                for key, value in group.items():
-                    _assign(self._groups, name, {key: value})
-                self._groups[name].start_index.update(group.start_index)
 
     def __str__(self) -> str:
         return str(self._groups)
 
     def value(self, group: str, key: str, default: Any = None, domain: int = 1) -> Any:
         """Return a key's value for one domain, or `default` if the namelist gives it none."""
-        keys = self._groups.get(group, f90nml.Namelist())
-        given = keys.get(key)
-        values = given if isinstance(given, list) else [given]
-        first_index = keys.start_index.get(key, [None])[0] or 1
-        by_domain = dict(enumerate(values, start=first_index))
-        return default if by_domain.get(domain) is None else by_domain[domain]
+        return _elements(self._groups.get(group, f90nml.Namelist()), key).get(domain, default)
 
     def for_leg(self, timing: LegTiming, *, physics: bool, has_file_per_step: bool) -> str:
         """Return the text of a leg's namelist.
@@ -119,6 +112,22 @@ def _first_groups(file: Namelist) -> dict[str, Any]:
     return groups
 
 
+def _elements(group: Any, key: str) -> dict[int, Any]:
+    """Return the values that a group gives to a key, by their index from 1."""
+    given = group.get(key)
+    values = given if isinstance(given, list) else [given]
+    first_index = group.start_index.get(key, [None])[0] or 1
+    return {index: value for index, value in enumerate(values, first_index) if value is not None}
+
+
+def _override(group: Any, later: Any) -> None:
+    """Put the values of a `later` group into `group`. As in Fortran, other elements stay."""
+    for key in later:
+        if merged := _elements(group, key) | _elements(later, key):
+            group[key] = [merged.get(index) for index in range(1, max(merged) + 1)]
+            group.start_index.pop(key, None)
+
+
 def _assign(groups: Any, group: str, values: Mapping[str, Any]) -> None:
     """Set keys from their first element on, in a group that is added if it is absent."""
     if group not in groups:
@@ -143,6 +152,7 @@ def _set_files(groups: Any, timing: LegTiming, has_file_per_step: bool) -> None:
     keys = {
         **dict.fromkeys(("run_days", "run_hours", "run_minutes", "run_seconds"), 0),
         **_date_keys("start", [timing.start] * len(steps)),
+        "restart": False,
         "reset_simulation_start": True,
         "input_inname": INPUT_NAME,
         "bdy_inname": BOUNDARY_NAME,

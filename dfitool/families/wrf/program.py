@@ -186,12 +186,11 @@ class WrfProgram(DrivenModel):
         editor = self._request.editor
         with editor.opened(start) as given, editor.opened(history, "a") as written:
             names = fields.BASE_STATE if domain == 1 else fields.ADJUSTED_TO_TERRAIN
-            for name in (name for name in names if name in given.variables):
-                if name not in written.variables:
-                    continue
+            for name in sorted(set(names) & set(given.variables) & set(written.variables)):
                 added = written[name][0].astype(np.float64) - given[name][0]
-                for record in range(len(written[name]) if added.any() else 0):
-                    written[name][record] = written[name][record] - added
+                if added.any():
+                    for record in range(len(written[name])):
+                        written[name][record] = written[name][record] - added
 
 
 def _named(pattern: str, domain: int) -> str:

@@ -41,6 +41,11 @@ class WrfRunner(Runner):
                 "A nest runs only with its parents, so leave out --domain, and name the files of "
                 "all domains, as in 'wrfinput_{domain}'."
             )
+        if any(name.startswith("PARENT_") for name in request.overrides):
+            raise DfiError(
+                "--set cannot change parent_id or parent_time_step_ratio for WRF itself. Give -n "
+                "a copy of the namelist with the change."
+            )
         if not any("DOMAINS" in file.groups for file in request.files):
             in_folder = read_namelist_file(folder / NAMELIST_NAME, {**KEYS, **self._dialect.keys})
             request = request._replace(files=(in_folder, *request.files))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from dfitool.errors import printable
+from dfitool.families.family import Family
 from dfitool.families.table import FAMILIES
 from dfitool.files import paths
 from dfitool.files.paths import Files, PathLike
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 class RunFolder(NamedTuple):
     """``--model NAME:FOLDER`` names a folder, and the family that knows how to run in it."""
 
+    family: Family
     runner: "Runner"
     path: Path
 
@@ -48,7 +50,7 @@ class ModelChoice:
         name, colon, folder = self.model.partition(":")
         for family in FAMILIES:
             if colon and name.lower() == family.name.lower() and (runner := family.runner()):
-                return RunFolder(runner, Path(os.path.expanduser(folder)))
+                return RunFolder(family, runner, Path(os.path.expanduser(folder)))
         return None
 
     @property

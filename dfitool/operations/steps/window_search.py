@@ -1,0 +1,177 @@
+"""These functions search a series of states for the places at which a stage's window lies."""
+
+import logging
+from collections.abc import Collection
+from contextlib import suppress
+
+from dfitool.config.settings import Settings
+from dfitool.errors import DfiError, listing, number
+from dfitool.filters.weights import Weights, is_centred, nearest_position
+from dfitool.operations.steps.inputs import SideInput, first_only_state
+from dfitool.operations.steps.start_file import wanted_instant, why_switched_off
+from dfitool.schemes.catalogue import Stage, scheme_for
+from dfitool.states import runs
+from dfitool.states.series import Series, State, check_calendars
+from dfitool.states.window_finder import WindowFinder
+
+log = logging.getLogger(__name__)
+
+_TYPED_TIME_SLACK = 0.99  # A time on the command line may leave out the fraction of a second.
+
+
+def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFinder:
+    """Return a finder of a stage's windows in `series`, whose refusals name the keys to change.
+
+    It passes over what is left in the series of a leg that went the other way.
+    """
+    if stage.is_one_run:
+        series = runs.in_direction(series, is_backward=stage.window[0].dt < 0)
+    step_key, count_key = ("RTDFIA", "NSTDFIA") if stage.adiabatic else ("RTDFI", "NSTDFI")
+    step, half_steps = stage.sampling
+    steps_are_equal = settings.runs_backward and settings.backward_step == settings.forward.step
+
+    def step_advice(data_step: float) -> str:
+        keys = ("RTDFI", "RTDFIA") if steps_are_equal else (step_key,)
+        fix = " ".join(f"--set {key}={number(data_step)}" for key in keys)
+        origin = settings.origins[step_key]
+        return f"{step_key} is {number(step)} s ({origin}). To use the data's step: {fix}"
+
+    is_from_data = settings.is_step_from_data and step == settings.forward.step
+    size_advice = f" {count_key} is {half_steps} ({settings.origins[count_key]})."
+    return WindowFinder(
+        series.spaced(step),
+        step,
+        stage.sampling.size,
+        None if is_from_data else step_advice,
+        size_advice,
+    )
+
+
+def window_start(
+    finder: WindowFinder,
+    settings: Settings,
+    stage: Stage,
+    weights: Weights,
+    at: str | None,
+    side_inputs: Collection[SideInput],
+    initial: SideInput | None,
+) -> int:
+    """Return the index in the finder's series at which the window to filter begins.
+
+    It is valid at the time `at` that the user typed, or else at that of a side input which holds
+    one state. Under NEDFI=6 the one among them that is `initial` may also be its first state.
+    """
+    scheme = scheme_for(settings)
+    is_last_stage = stage == scheme.stage()
+    usual_instant = wanted_instant(settings, finder.series.first) if is_last_stage else None
+    anchor = first_only_state(side_inputs)
+    may_begin_window = (
+        scheme.is_valid_later and initial is not None and anchor == initial.only_state
+    )
+    try:
+        start = _start_asked_for(finder, weights, at, anchor, usual_instant, may_begin_window)
+        if start is None:
+            start = _only_start(finder, weights, take_first=scheme.is_valid_later)
+    except DfiError:
+        # With DFI off the window is one of defaults, so what it lacks would only mislead.
+        if why_switched_off(settings.configuration):
+            raise DfiError("With DFI off, nothing says which of these states to write.") from None
+        raise
+    return start
+
+
+def starts_in_one_run(finder: WindowFinder, stage: Stage) -> list[int]:
+    """Return the first index of each window that fits, but not of one that mixes two runs."""
+    moments = finder.series.moments
+    starts = finder.all_starts()
+    if not (stage.is_one_run and runs.has_several(moments)):
+        return starts
+    return [start for start in starts if runs.covering_runs(moments[start : start + finder.size])]
+
+
+def refuse_first_window(finder: WindowFinder) -> None:
+    """Raise the reason why the first window of a series will not do, if none will."""
+    first = next(iter(finder.all_starts()), None)
+    if first is None:
+        first = finder.starting_at(float(finder.series.instants[0]))
+    runs.of_one_run(finder.series.moments[first : first + finder.size])
+
+
+def warn_of_unused(series: Series, used: int) -> None:
+    """Warn if a series that tells no time has more states than the number that are `used`.
+
+    Such files may well be tiles or members of an ensemble, and no series at all.
+    """
+    if not series.first.is_dated and used < len(series.instants):
+        log.warning(
+            "--in-order: only the first %d of the %d states in %s are used, up to %s.",
+            used,
+            len(series.instants),
+            series.label,
+            series.moments[used - 1][0],
+        )
+
+
+def _start_asked_for(
+    finder: WindowFinder,
+    weights: Weights,
+    at: str | None,
+    anchor: State | None,
+    usual_instant: float | None,
+    may_begin_window: bool,
+) -> int | None:
+    """Return the index at which the window begins, or None if nothing fixes its valid time.
+
+    That time is `at`, or else that of the state `anchor`, or else the model's `usual_instant` if
+    a window fits there. If `may_begin_window`, and no window is valid at the time of `anchor`, it
+    is the window that begins then.
+    """
+    series = finder.series
+    if at is not None:
+        if not series.first.is_dated:
+            raise DfiError("--at needs files that tell time. Give just the files of one window.")
+        return finder.starting_at(series.parse(at) - weights.valid_offset, _TYPED_TIME_SLACK)
+    if anchor is not None and anchor.is_dated and series.first.is_dated:
+        check_calendars(series.first.header, anchor.header)
+        try:
+            return finder.starting_at(
+                anchor.instant - weights.valid_offset, anchor.header.time.quantum
+            )
+        except DfiError as error:
+            if not may_begin_window:
+                raise DfiError(
+                    f"{error}\nThe result must be valid at the time of {anchor}."
+                ) from None
+        try:
+            return finder.starting_at(anchor.instant, anchor.header.time.quantum)
+        except DfiError as error:
+            rule = f"The window must begin, or else be valid, at the time of {anchor}."
+            raise DfiError(f"{error}\n{rule}") from None
+    if usual_instant is not None:
+        with suppress(DfiError):
+            return finder.starting_at(usual_instant - weights.valid_offset, _TYPED_TIME_SLACK)
+    return None
+
+
+def _only_start(finder: WindowFinder, weights: Weights, take_first: bool) -> int:
+    """Return the index at which the series' only window begins, or its first if `take_first`."""
+    series = finder.series
+    if take_first or len(series.instants) <= finder.size or not (starts := finder.all_starts()):
+        return finder.starting_at(float(series.instants[0]))
+    if not series.first.is_dated:
+        raise DfiError(
+            f"The window is {finder.size} states long, but {series.label} hold "
+            f"{len(series.instants)}.{finder.size_advice} Give just the files of one window."
+        )
+    times = [series.format(valid_instant(series, start, weights)) for start in starts]
+    raise DfiError(
+        f"{series.label}: {len(series.instants)} states are more than one window of {finder.size}. "
+        f"Choose the valid time with --at. Possible times: {listing(times)}."
+    )
+
+
+def valid_instant(series: Series, start: int, weights: Weights) -> float:
+    """Return the time at which the window that begins at the index `start` is valid."""
+    if is_centred(weights):
+        return float(series.instants[start + nearest_position(weights)])
+    return float(series.instants[start]) + weights.valid_offset
