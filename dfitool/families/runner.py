@@ -26,6 +26,14 @@ class Runner(ABC):
 
     @abstractmethod
     def write_shifted_boundaries(
-        self, files: Sequence[Path], target: Path, start: datetime, editor: NetcdfEditor
+        self,
+        files: Sequence[Path],
+        target: Path,
+        state: Path,
+        start: datetime,
+        editor: NetcdfEditor,
     ) -> None:
-        """Write to `target` the boundaries in `files`, for a forecast that begins at `start`."""
+        """Write to `target` the boundaries in `files`, for a forecast that begins at `start`.
+
+        They must be of the grid that the file `state` has.
+        """

@@ -13,17 +13,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfitool.common.arrays import Array
 from dfitool.errors import DfiError, printable
-from dfitool.families.wrf.conventions import DATE_FORMAT
+from dfitool.families.wrf.conventions import DATE_FORMAT, WrfConventions
 from dfitool.models.driven import NetcdfEditor
 
 _BEGINS = "md___thisbdytimee_x_t_d_o_m_a_i_n_m_e_t_a_data_"
 _ENDS = "md___nextbdytimee_x_t_d_o_m_a_i_n_m_e_t_a_data_"
+_GRID_DIMENSIONS = ("west_east", "south_north", "bottom_top")
 _TENDENCY = re.compile(r"(?P<field>\w+)_BT(?P<side>[XY][SE])")
 #: A leg's last record is said to last this many seconds longer, so that WRF asks for no other.
 _SPARE_SECONDS = 3600
@@ -59,6 +60,29 @@ class Boundaries:
                     f"{self._date(earlier.end)}, but the next, in {printable(later.path)}, begin "
                     f"at {self._date(later.begin)}. Give the files of one run, without a gap."
                 )
+
+    def check_grid(self, state: Path) -> None:
+        """Refuse boundaries of another grid than that of the file `state`. WRF would take them."""
+        expected = self._grid_of(state)
+        for path in dict.fromkeys(interval.path for interval in self._intervals):
+            for name, value in self._grid_of(path).items():
+                if name in expected and not np.allclose(value, expected[name], rtol=1e-6, atol=0):
+                    raise DfiError(
+                        f"{printable(path)} holds the boundaries of another grid: {name} is "
+                        f"{value}, but in {printable(state)} it is {expected[name]}. Give those "
+                        "that real.exe made with that file."
+                    )
+
+    def _grid_of(self, path: Path) -> dict[str, Any]:
+        with self._editor.opened(path) as file:
+            sizes = {name: len(axis) for name, axis in file.dimensions.items()}
+            stated = {name: file.getncattr(name) for name in file.ncattrs()}
+        sizes = {name: sizes[name] for name in _GRID_DIMENSIONS if name in sizes}
+        return sizes | {
+            name: value
+            for name, value in stated.items()
+            if WrfConventions.domain_attributes.fullmatch(name) and isinstance(value, np.number)
+        }
 
     def check_reach(self, latest: Fraction) -> None:
         """Refuse boundaries that do not cover the start, and the time up to `latest`."""

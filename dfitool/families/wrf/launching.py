@@ -15,6 +15,9 @@ EXECUTABLE = "wrf.exe"
 
 _SUCCESS = "SUCCESS COMPLETE WRF"
 _FATAL_MESSAGE = re.compile(r"-+ FATAL CALLED -+\n(?P<message>.*?)(\n\s*-{20,}|\Z)", re.DOTALL)
+_REASON = re.compile(r"-{3,} ERROR:\s*(.*)")
+_MOST_REASONS = 3
+_PLACE_IN_SOURCE = re.compile(r"FATAL CALLED FROM FILE:.*")
 _TAIL_BYTES = 2**16
 _FIRST_RANKS_LOG = "rsl.error.0000"
 
@@ -50,7 +53,10 @@ def run_wrf(launcher: Sequence[str], folder: Path, log: Path, timeout: float | N
         file.write(_telling_rank(folder))
     text = _tail(log)
     if fatal := _FATAL_MESSAGE.search(text):
-        message = printable(" ".join(fatal["message"].split()))
+        # Many of WRF's checks each print their reason, and only then is the error called.
+        reasons = _REASON.findall(text, 0, fatal.start())[-_MOST_REASONS:]
+        words = " ".join([*reasons, _PLACE_IN_SOURCE.sub("", fatal["message"])])
+        message = printable(" ".join(words.split()))
         raise DfiError(f"WRF stopped with a fatal error: {message[:600]}")
     if failure is not None:
         raise failure

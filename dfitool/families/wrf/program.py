@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
 from fractions import Fraction
 from pathlib import Path
@@ -30,10 +31,11 @@ from dfitool.schemes.catalogue import scheme_for
 NAMELIST_NAME = "namelist.input"
 
 #: A leg gets no link to these. WRF would write through it into the user's file, or the leg has a
-#: file of its own by that name, or, as with tslist, the file would make WRF write more.
+#: file of its own by that name, or, as with tslist, the file would make WRF write more. Hidden
+#: files and the logs of jobs are left out too, so that a new one does not outdate the kept legs.
 _NOT_LINKED = re.compile(
     r"wrf(input|bdy|out|rst).*|namelist\.(input|output)|rsl\..*|fort\.\d+|tslist|core|met_em\..*"
-    r"|\..*"
+    r"|\..*|.*\.(log|out|err|[oe]\d+)"
 )
 
 
@@ -100,11 +102,18 @@ class WrfProgram(DrivenModel):
 
     def dependencies(self, leg: Leg) -> Dependencies:
         """Return the folder's files that a leg can read, and the boundaries."""
-        read = frozenset(path.absolute() for path in self.inputs())
+        read = frozenset(path.absolute() for path in self._named_files())
         return Dependencies(read, within_reach=frozenset(self._linked_files()))
 
     def inputs(self) -> list[Path]:
-        """Return the program, the folder's namelist and the boundaries."""
+        """Return the program, its namelist, the boundaries and the tables.
+
+        A NetCDF file in the folder is not among them, since it may be an earlier output.
+        """
+        tables = [path for path in self._linked_files() if not _is_netcdf(path)]
+        return [*self._named_files(), *tables]
+
+    def _named_files(self) -> list[Path]:
         return [self._folder / EXECUTABLE, self._folder / NAMELIST_NAME, *self.boundary_files]
 
     def may_omit(self, name: str) -> bool:
@@ -143,6 +152,7 @@ class WrfProgram(DrivenModel):
             raise DfiError("constant_bc is on, so --dfi-boundaries can only be fixed.")
         mode = request.boundary_mode or ("fixed" if is_constant else "extrapolate")
         boundaries = Boundaries(self.boundary_files, request.start, mode, request.editor)
+        boundaries.check_grid(request.initial_files[0])
         legs = scheme_for(request.settings).legs
         latest = max(round(leg.start_offset + max(0.0, leg.dt * leg.steps)) for leg in legs)
         boundaries.check_reach(Fraction(latest))
@@ -191,6 +201,12 @@ class WrfProgram(DrivenModel):
                 if added.any():
                     for record in range(len(written[name])):
                         written[name][record] = written[name][record] - added
+
+
+def _is_netcdf(path: Path) -> bool:
+    with suppress(OSError), open(path, "rb") as file:
+        return file.read(4).startswith((b"CDF", b"\x89HDF"))
+    return False
 
 
 def _named(pattern: str, domain: int) -> str:

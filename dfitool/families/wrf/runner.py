@@ -69,15 +69,23 @@ class WrfRunner(Runner):
         configuration = request.settings.configuration or Configuration()
         files = [file for file in request_of(configuration).files if file.groups & self._groups]
         ratios = self.step_ratios(configuration)[: len(request.initial_files)]
+        program = WrfProgram(request, UserNamelist(files), ratios)
         if WrfKeys(Lookup(configuration).entries).get("DFI_OPT", 0):
             log.info("Start the forecast with dfi_opt=0, or WRF will filter the result again.")
-        return WrfProgram(request, UserNamelist(files), ratios)
+        return program
 
     def write_shifted_boundaries(
-        self, files: Sequence[Path], target: Path, start: datetime, editor: NetcdfEditor
+        self,
+        files: Sequence[Path],
+        target: Path,
+        state: Path,
+        start: datetime,
+        editor: NetcdfEditor,
     ) -> None:
         """Write a `wrfbdy_d01` whose first record begins at `start`."""
-        Boundaries(files, start, "extrapolate", editor).write_from_start(target)
+        boundaries = Boundaries(files, start, "extrapolate", editor)
+        boundaries.check_grid(state)
+        boundaries.write_from_start(target)
 
 
 def _with_dfi_off_ignored(request: Request) -> Translation:

@@ -79,7 +79,8 @@ class LaterBoundaries(NamedTuple):
         assert runner is not None
         with atomic.replacing(self.target, overwrite=self.overwrite) as (partial,):
             start = date_of(request.base, instant)
-            runner.write_shifted_boundaries(self.sources, partial, start, editing)
+            state = request.base.header.path
+            runner.write_shifted_boundaries(self.sources, partial, state, start, editing)
             yield
         when = format_time(request.base.header, instant)
         log.info("Wrote the boundaries %s, for a forecast from %s.", printable(self.target), when)

@@ -4,6 +4,8 @@ import signal
 import subprocess
 from pathlib import Path
 
+import netCDF4
+import numpy as np
 import psutil
 import pytest
 from numpy.testing import assert_allclose
@@ -86,3 +88,38 @@ def test_sigterm_ends_wrf_and_leaves_nothing():
     assert not psutil.pid_exists(calls()[0]["pid"])
     assert not Path("out").exists()
     assert leftovers() == []
+
+
+def test_the_reason_that_comes_before_a_fatal_error_is_shown(cli):
+    lines = [
+        "---- ERROR: e_we differs",
+        "--- FATAL CALLED ---",
+        "FATAL CALLED FROM FILE: a",
+        "Stop",
+    ]
+    script = "".join(f"echo '{line}'\n" for line in lines)
+    (run_folder() / "wrf.exe").write_text(f"#!/bin/sh\n{script}")
+    assert "fatal error: e_we differs Stop\n" in cli.error(f"{RUN} -o out")
+
+
+def test_a_table_is_never_overwritten_but_an_earlier_output_is(cli, in_process):
+    folder = run_folder()
+    assert "is an input" in cli.error(f"{RUN} -O -o {folder}/LANDUSE.TBL")
+    for _ in range(2):
+        cli(f"{RUN} -O -o {folder}/out")
+
+
+def test_the_log_of_a_job_does_not_outdate_the_legs(cli, in_process):
+    folder = run_folder()
+    cli(f"{RUN} --workdir legs -o out")
+    (folder / "slurm-4.out").write_text("queued")
+    assert "Running leg" not in cli(f"{RUN} --workdir legs -O -o out").stderr
+
+
+@pytest.mark.parametrize("flags", ["", "--set NEDFI=6 --shifted-boundaries later"])
+def test_boundaries_of_another_grid_are_refused(cli, flags):
+    folder = run_folder()
+    for name, latitude in (("wrfinput_d01", 45), ("wrfbdy_d01", 46)):
+        with netCDF4.Dataset(folder / name, "a") as file:
+            file.CEN_LAT = np.float32(latitude)
+    assert "another grid: CEN_LAT is 46" in cli.error(f"{RUN} {flags} -o out")
