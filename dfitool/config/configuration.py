@@ -150,6 +150,25 @@ def with_half_steps(configuration: Configuration, half_steps: int, origin: str) 
     return replace(configuration, _entries=entries | {"NSTDFI": Entry(half_steps, origin)})
 
 
+def with_overrides(
+    configuration: Configuration | None, changes: Mapping[str, Value]
+) -> Configuration:
+    """Return the configuration that further ``--set`` options for dfitool's keys would give."""
+    configuration = configuration or Configuration()
+    entries = {name: Entry(value, "--set") for name, value in changes.items()}
+    request = configuration._request
+    request = request._replace(overrides={**request.overrides, **entries})
+    given = dict(configuration._entries)
+    if configuration._dialect and not entries.keys().isdisjoint(("RTDFI", "NSTDFI")):
+        # A system's keys may stand for others by way of the step and the window.
+        translation = configuration._dialect.translate(
+            request.entries, request.domain or 1, request.filter_name
+        )
+        given = {name: entry for name, entry in translation.entries.items() if name in given}
+    filter_name = request.filter_name if "NTPDFI" in entries else configuration._filter_name
+    return Configuration(given | entries, filter_name, configuration._dialect, request)
+
+
 def namelist_paths(configuration: Configuration) -> tuple[Path, ...]:
     """Return the files that a configuration was read from."""
     return tuple(file.path for file in configuration._request.files if file.path)

@@ -7,23 +7,23 @@ from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import NamedTuple
 
-from dfitool.config.configuration import Configuration, Lookup
+from dfitool.config.clashes import clashes_in, whole_number
+from dfitool.config.configuration import Configuration, Lookup, with_overrides
 from dfitool.config.filter_names import DOLPH, FILTER_OF_NTPDFI, IDEAL_DOLPH, QUICK_START
 from dfitool.config.keys import (
-    ADIABATIC,
     BACKWARD_THEN_FORWARD,
     FORWARD_ONLY,
-    MAX_HALF_STEPS,
     NORM_KINDS,
     WEIGHTS_ONLY,
     Value,
 )
 from dfitool.config.origin import Basis, Origin
-from dfitool.errors import DfiError, number
+from dfitool.errors import DfiError, number, raise_if_any
 
 log = logging.getLogger(__name__)
 
 _OURS = "dfitool's choice"
+_MOST_ROUNDS_OF_MENDING = 12  # One fix can bring about another clash, but not for long.
 _NO_STEP = (
     "The time step is unknown. Give a namelist with TSTEP in NAMRIP or RTDFI in NAMDFI, "
     "or an option such as --set TSTEP=600."
@@ -142,18 +142,43 @@ def resolve(
     keys.check()
     if provisional:
         return settings
-    keys.problems += _window_problems(settings)
-    keys.problems += period_problems(settings, settings.forward, "RTDFI")
-    has_backward_window = settings.runs_backward and settings.backward_half_steps is not None
-    if has_backward_window and settings.backward_step != settings.forward.step:
-        keys.problems += period_problems(settings, settings.backward, "RTDFIA")
-    keys.check()
+    if clashes := clashes_in(settings):
+        fix = as_options(completed_changes(settings, {}))
+        raise_if_any([*(clash.text for clash in clashes), f"One fix: {fix}"])
     if settings.selective_speed > 0 and not settings.scale_selective:
-        log.warning(
-            "RDFIS has no effect: the %s filter is never scale-selective. Use NTPDFI=5.",
-            "Dolph-Chebyshev (NTPDFI=4)" if settings.filter_name == DOLPH else QUICK_START,
-        )
+        _warn_of_idle_speed(settings, keys.filter_name is not None)
     return settings
+
+
+def _warn_of_idle_speed(settings: Settings, is_filter_named: bool) -> None:
+    name = "Dolph-Chebyshev (NTPDFI=4)" if settings.filter_name == DOLPH else QUICK_START
+    fix = as_options(completed_changes(settings, {"NTPDFI": 5}))
+    if is_filter_named:  # --filter outranks NTPDFI.
+        fix = f"NTPDFI=5, with --filter {IDEAL_DOLPH}"
+    log.warning("RDFIS has no effect: the %s filter is never scale-selective. Use %s", name, fix)
+
+
+def with_changes(settings: Settings, changes: Mapping[str, Value]) -> Settings:
+    """Return the settings that ``--set`` with these `changes` would give, fitting or not."""
+    configuration = with_overrides(settings.configuration, changes)
+    data_step = settings.forward.step if settings.is_step_from_data else None
+    return resolve(configuration, data_step, settings.scheme, provisional=True)
+
+
+def completed_changes(settings: Settings, changes: Mapping[str, Value]) -> dict[str, Value]:
+    """Return `changes` with all others that they need, so that advice works when it is followed."""
+    completed = dict(changes)
+    for _ in range(_MOST_ROUNDS_OF_MENDING):
+        clashes = clashes_in(with_changes(settings, completed) if completed else settings)
+        if not clashes:
+            break
+        completed |= clashes[0].fix
+    return completed
+
+
+def as_options(changes: Mapping[str, Value]) -> str:
+    """Return some changes as the user would type them."""
+    return " ".join(f"--set {key}={number(value)}" for key, value in changes.items())
 
 
 def _with_defaults(
@@ -216,15 +241,6 @@ def has_step(configuration: Configuration | None) -> bool:
     return keys.has("RTDFI") or keys.has("TSTEP")
 
 
-def whole_number(ratio: float) -> int | None:
-    """Return `ratio` as an integer, or None if it is not close to one.
-
-    It allows for steps that are typed with a few decimals, as 514.286 is.
-    """
-    nearest = round(ratio)
-    return nearest if abs(ratio - nearest) <= min(1e-3, 1e-5 * ratio) else None
-
-
 def _steps(keys: Lookup, data_step: float | None) -> tuple[float, float]:
     """Return RTDFI and RTDFIA, for which the model's step or else the data's stands in."""
     if keys.has("TSTEP") and not (keys.has("RTDFI") and keys.has("RTDFIA")):
@@ -264,60 +280,3 @@ def _switches(keys: Lookup) -> tuple[bool, bool, bool]:
 def _note_switched_off(keys: Lookup, name: str, cause: str) -> None:
     log.warning("%s is switched off, as in the model, because %s.", name, cause)
     keys.origins[name] = Origin(Basis.GIVEN, f"switched off: {cause}")
-
-
-def _window_problems(settings: Settings) -> list[str]:
-    """Return a message if the windows are too long, or suit neither the scheme nor each other."""
-    scheme = settings.scheme
-    half_steps = settings.forward.half_steps
-    if settings.filter_name == QUICK_START and scheme != FORWARD_ONLY:
-        return [f"The quick-start filter is for NEDFI=6 only, not {scheme}. Add --set NEDFI=6."]
-    if half_steps > MAX_HALF_STEPS:
-        return [
-            f"NSTDFI would be {half_steps}, from TAUS / (2 RTDFI), and the limit is "
-            f"{MAX_HALF_STEPS}. Set NSTDFI, shorten TAUS or lengthen the step."
-        ]
-    return _backward_problems(settings) if settings.runs_backward else []
-
-
-def _backward_problems(settings: Settings) -> list[str]:
-    """Return a message if the backward window does not span the same time as the forward one."""
-    scheme = settings.scheme
-    step, half_steps = settings.forward
-    back_half_steps = settings.backward_half_steps
-    given = f"NSTDFI={half_steps}, RTDFI={number(step)} and RTDFIA={number(settings.backward_step)}"
-    fix = f"One fix: --set RTDFIA={number(step)} --set NSTDFIA={half_steps}"
-    if back_half_steps is None or back_half_steps > MAX_HALF_STEPS:
-        return [
-            f"NEDFI={scheme} needs NSTDFIA·RTDFIA = NSTDFI·RTDFI, but with {given} no whole "
-            f"NSTDFIA up to {MAX_HALF_STEPS} does that. {fix}"
-        ]
-    fits = whole_number(settings.forward.half_span / settings.backward_step) == back_half_steps
-    if not fits or (scheme == ADIABATIC and back_half_steps != half_steps):
-        rule = "equal steps and counts" if scheme == ADIABATIC else "NSTDFIA·RTDFIA = NSTDFI·RTDFI"
-        return [f"NEDFI={scheme} needs {rule}, but NSTDFIA={back_half_steps}, {given}. {fix}"]
-    return []
-
-
-def period_problems(settings: Settings, sampling: Sampling, step_key: str) -> list[str]:
-    """Return a message for each of TAUS and TAUC that is too short for the step of `sampling`.
-
-    A filter cannot tell apart periods of two steps or less. Messages call the step `step_key`.
-    """
-    name = settings.filter_name
-    shortest = 2 * sampling.step
-    too_short = {}
-    if name in (DOLPH, IDEAL_DOLPH) and settings.stop_band_period <= shortest:
-        too_short["TAUS"] = settings.stop_band_period
-    if name == QUICK_START:
-        is_cutoff_too_short = settings.cutoff_period <= shortest
-    else:
-        is_cutoff_too_short = settings.cutoff_period < shortest * (1 - 1e-12)
-    if is_cutoff_too_short and name != DOLPH:
-        too_short["TAUC"] = settings.cutoff_period
-    return [
-        f"{key}={number(period)} ({settings.origins[key]}) must be more than twice the step, "
-        f"{step_key}={number(sampling.step)} ({settings.origins[step_key]}). "
-        f"Shorten the step, or lengthen the period, as in --set {key}={number(3 * shortest)}"
-        for key, period in too_short.items()
-    ]

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfitool.config.clashes import whole_number
 from dfitool.config.filter_names import FILTER_OF_NTPDFI
 from dfitool.config.keys import MAX_HALF_STEPS, Value
-from dfitool.config.settings import Sampling, Settings, whole_number
+from dfitool.config.settings import Sampling, Settings
 from dfitool.diagnostics.aim import Aim
 from dfitool.diagnostics.separation import Separation
 from dfitool.filters.weights import Weights, is_weak, responses, weights_for

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from dfitool.config.clashes import whole_number
 from dfitool.config.filter_names import DOLPH
 from dfitool.config.keys import MAX_HALF_STEPS
-from dfitool.config.settings import Sampling, Settings, whole_number
+from dfitool.config.settings import Sampling, Settings
 from dfitool.errors import DfiError, number
 from dfitool.filters.dolph import decay_per_half_step
 from dfitool.filters.weights import weights_for
@@ -52,7 +53,7 @@ def shortest_half_steps(settings: Settings, ripple: float) -> int:
         return found
     raise DfiError(
         f"No NSTDFI up to {MAX_HALF_STEPS} gives the {settings.filter_name} filter a ripple of "
-        f"{number(ripple)}. Ask for a larger ripple or a shorter TAUS, or use NTPDFI=4."
+        f"{number(ripple)}. Ask for a larger ripple or a shorter TAUS, or add --filter {DOLPH}."
     )
 
 

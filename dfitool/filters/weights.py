@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from dfitool.common.arrays import Array, Floats
+from dfitool.config.clashes import period_clashes
 from dfitool.config.configuration import Configuration
 from dfitool.config.filter_names import DOLPH, QUICK_START
 from dfitool.config.keys import MAX_HALF_STEPS
-from dfitool.config.settings import Sampling, Settings, period_problems, resolve
+from dfitool.config.settings import Sampling, Settings, resolve
 from dfitool.errors import DfiError, number
 from dfitool.filters.dolph import dolph_ripple, dolph_weights
 from dfitool.filters.ideal import LowPass, low_pass
@@ -153,7 +154,7 @@ def backward_weights(settings: Settings) -> Weights | None:
     half_steps = settings.backward_half_steps
     if half_steps is None or not 0 < half_steps <= MAX_HALF_STEPS:
         return None
-    if period_problems(settings, settings.backward, "RTDFIA"):
+    if period_clashes(settings, settings.backward, "RTDFIA"):
         return None
     return weights_for(settings, settings.backward)
 

@@ -13,7 +13,9 @@ import numpy as np
 
 from dfitool.common.arrays import Array
 from dfitool.config.configuration import Lookup
-from dfitool.config.settings import Settings, resolve
+from dfitool.config.filter_names import DOLPH, QUICK_START
+from dfitool.config.keys import BACKWARD_THEN_FORWARD
+from dfitool.config.settings import Settings, as_options, completed_changes, resolve
 from dfitool.engine.expressions import Expression, Padded, Stored, Truncated
 from dfitool.errors import DfiError, listing, raise_if_any
 from dfitool.files.paths import PathLike
@@ -72,9 +74,10 @@ def blend(
     settings = resolve(inputs.configuration)
     scheme = scheme_for(settings)
     if scheme.is_valid_later:
-        raise DfiError(
-            "NEDFI=6 is valid later than the guess. Blend with another, such as NEDFI=7."
-        )
+        fix = as_options(completed_changes(settings, {"NEDFI": BACKWARD_THEN_FORWARD}))
+        if settings.filter_name == QUICK_START:
+            fix = f"--filter {DOLPH} --set NEDFI=7"
+        raise DfiError(f"NEDFI=6 is valid later than the guess. Blend with another: {fix}")
     warn_if_weak(settings, weights_for(settings, scheme.stage().sampling))
     selective = selective_fields(guess_state, fields, settings, inputs.options)
     domain = Domain(host_state, settings, fields, selective)

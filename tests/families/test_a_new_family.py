@@ -31,8 +31,8 @@ class Toy(Family):
 
 @pytest.fixture(autouse=True)
 def with_toy(monkeypatch):
-    for module in ("configure", "steps.inputs"):
-        monkeypatch.setattr(f"dfitool.operations.{module}.FAMILIES", (*FAMILIES, Toy()))
+    for module in ("operations.steps.inputs", "families.table"):
+        monkeypatch.setattr(f"dfitool.{module}.FAMILIES", (*FAMILIES, Toy()))
     Path("toy.nml").write_text("&toy toy_step=600 /\n&namdfi nstdfi=3, taus=3600 /")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from dfitool.config.filter_names import QUICK_START
-from dfitool.config.settings import Settings
+from dfitool.config.settings import Settings, as_options, completed_changes
 from dfitool.errors import listing, number, raise_if_any
 from dfitool.families.wrf.keys import DATE_PARTS
 from dfitool.families.wrf.leg_namelist import FORCING_KEYS, UserNamelist
@@ -93,9 +93,10 @@ def _scheme_problems(settings: Settings, ratios: Sequence[int]) -> Iterator[str]
     step = exact_step(settings.forward.step)
     if (step * settings.forward.half_steps).denominator > 1:
         fitting = step.denominator * max(1, round(settings.forward.half_steps / step.denominator))
+        fix = as_options(completed_changes(settings, {"NSTDFI": fitting}))
         yield (
             f"NSTDFI={settings.forward.half_steps} steps of {number(float(step))} s make no whole "
-            f"number of seconds, and WRF starts only on those. Add --set NSTDFI={fitting}."
+            f"number of seconds, and WRF starts only on those. Add {fix}"
         )
     shortest = min(abs(leg.dt) for leg in scheme_for(settings).legs) / max(ratios)
     if shortest < 1:

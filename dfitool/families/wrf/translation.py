@@ -21,8 +21,8 @@ _DOLPH_FILTER = 7
 _RECURSIVE_FILTER = 8
 _NO_RECURSIVE_FILTER = (
     "dfi_nfilter=8 is refused: WRF mirrors half of that recursive filter's weights over the other "
-    "half, so they are no sound filter, and it overruns its arrays. Use 7, or --filter quick-start "
-    "with dfi_opt=1."
+    "half, so they are no sound filter, and it overruns its arrays. Use 7, or add "
+    "--filter quick-start --set NEDFI=6."
 )
 _DEFAULT_CUTOFF = 3600.0
 

@@ -4,7 +4,9 @@ import logging
 from collections.abc import Collection
 from contextlib import suppress
 
-from dfitool.config.settings import Settings
+from dfitool.config.configuration import Lookup
+from dfitool.config.keys import Value
+from dfitool.config.settings import Settings, as_options, completed_changes, with_changes
 from dfitool.errors import DfiError, listing, number
 from dfitool.filters.weights import Weights, is_centred, nearest_position
 from dfitool.operations.steps.inputs import SideInput, first_only_state
@@ -16,6 +18,7 @@ from dfitool.states.window_finder import WindowFinder
 
 log = logging.getLogger(__name__)
 
+_SHORTEST_WINDOW = 3
 _TYPED_TIME_SLACK = 0.99  # A time on the command line may leave out the fraction of a second.
 
 
@@ -28,13 +31,13 @@ def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFin
         series = runs.in_direction(series, is_backward=stage.window[0].dt < 0)
     step_key, count_key = ("RTDFIA", "NSTDFIA") if stage.adiabatic else ("RTDFI", "NSTDFI")
     step, half_steps = stage.sampling
-    steps_are_equal = settings.runs_backward and settings.backward_step == settings.forward.step
 
     def step_advice(data_step: float) -> str:
-        keys = ("RTDFI", "RTDFIA") if steps_are_equal else (step_key,)
-        fix = " ".join(f"--set {key}={number(data_step)}" for key in keys)
-        origin = settings.origins[step_key]
-        return f"{step_key} is {number(step)} s ({origin}). To use the data's step: {fix}"
+        stated = f"{step_key} is {number(step)} s ({settings.origins[step_key]})."
+        if len(series.instants) < _SHORTEST_WINDOW:
+            return f"{stated} Store the state at every step."
+        changes = _changes_for_step(settings, stage, data_step, len(series.instants))
+        return f"{stated} To use the data's step: {as_options(changes)}"
 
     is_from_data = settings.is_step_from_data and step == settings.forward.step
     size_advice = f" {count_key} is {half_steps} ({settings.origins[count_key]})."
@@ -45,6 +48,22 @@ def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFin
         None if is_from_data else step_advice,
         size_advice,
     )
+
+
+def _changes_for_step(
+    settings: Settings, stage: Stage, data_step: float, states: int
+) -> dict[str, Value]:
+    """Return changes under which the window has the data's step, and fits into so many `states`."""
+    step_keys = ["RTDFI", "RTDFIA"] if settings.runs_backward else ["RTDFI"]
+    changes: dict[str, Value] = dict.fromkeys(step_keys, data_step)
+    longest = (states - 1) // 2
+    same_span = min(max(1, round(stage.sampling.half_span / data_step)), longest)
+    if Lookup(settings.configuration).dialect:  # Its window may be no whole number of these steps.
+        changes["NSTDFI"] = same_span
+    completed = completed_changes(settings, changes)
+    if with_changes(settings, completed).forward.half_steps <= longest:
+        return completed
+    return completed_changes(settings, changes | {"NSTDFI": longest})
 
 
 def window_start(
