@@ -6,7 +6,7 @@ Their namelist needs no translation, because its keys are dfitool's own.
 import re
 
 from dfitool.families.family import Family
-from dfitool.states.conventions import WindNames
+from dfitool.states.conventions import WindNames, partners
 from dfitool.states.roles import Role, Use
 from dfitool.states.variables import FA_KIND, Variable
 
@@ -17,6 +17,12 @@ class Arpege(Family):
     """These models filter their spectral prognostic fields, and nothing else."""
 
     name = "ARPEGE"
+    needed_together = (
+        partners(r"S\d{3}WIND\.U\.PHYS", r"S\d{3}WIND\.V\.PHYS"),
+        partners(r"S\d{3}FONC\.COURANT", r"S\d{3}POT\.VITESSE"),
+        partners(r"S\d{3}TEMPERATURE", "SURFPRESSION"),
+        partners(r"S\d{3}PRESS\.DEPART", r"S\d{3}VERTIC\.DIVER"),
+    )
 
     def role_of_field(self, variable: Variable) -> Role | None:
         """Return the role of a field of FA, by its name and by whether it is spectral."""

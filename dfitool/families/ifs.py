@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from dfitool.families.family import Family
+from dfitool.states.conventions import partners
 from dfitool.states.quantities import is_direction
 from dfitool.states.roles import FIELD_ROLE, Role, Use
 from dfitool.states.variables import ALIAS, KIND_OF_FIELD, Variable
@@ -38,6 +39,7 @@ class Ifs(Family):
     """All instantaneous fields are filtered, but for those that no average makes sense of."""
 
     name = "IFS"
+    needed_together = (partners(r"(\d+)u", r"(\d+)v"),)  # These are the winds at 10 m and the like.
 
     def role_of_field(self, variable: Variable) -> Role | None:
         """Return the role of a field of GRIB, by its parameter and its kind of step."""

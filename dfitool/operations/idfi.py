@@ -10,6 +10,7 @@ from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Expression, Stored
 from dfitool.errors import DfiError, raise_if_any
 from dfitool.files.paths import Files, PathLike
+from dfitool.operations.steps.completeness import warn_of_stored_halves
 from dfitool.operations.steps.inputs import (
     TIME_SLACK,
     Inputs,
@@ -20,7 +21,11 @@ from dfitool.operations.steps.inputs import (
 from dfitool.operations.steps.later_boundaries import warn_if_redated
 from dfitool.operations.steps.options import Options, Result
 from dfitool.operations.steps.output_plan import Donors, request_for
-from dfitool.operations.steps.provenance import check_filtered_pair, options_matching
+from dfitool.operations.steps.provenance import (
+    check_filtered_pair,
+    filtered_among,
+    options_matching,
+)
 from dfitool.operations.steps.selection import select_fields
 from dfitool.operations.steps.start_file import say_if_switched_off
 from dfitool.operations.steps.window import Window, find_window, stage_weights
@@ -29,6 +34,7 @@ from dfitool.schemes import formulas
 from dfitool.schemes.catalogue import INITIAL, Scheme, scheme_for
 from dfitool.states.likeness import check_alike, check_donor
 from dfitool.states.output import OutputTime
+from dfitool.states.repeats import are_equal
 from dfitool.states.series import State
 
 log = logging.getLogger(__name__)
@@ -128,9 +134,13 @@ def idfi_from_runs(
             Stored(unfiltered_guess), Stored(unfiltered_analysis), Stored(unfiltered_guess)
         )
     time = analysis_window.output_time
-    return _write(
+    result = _write(
         inputs, settings, terms, time, fields, origin or analysis_state, output, increment
     )
+    if settings.enabled:
+        runs = analysis_window.filtered.window, guess_window.filtered.window
+        _warn_if_same(*runs, result.filtered, "--analysis-run and --guess-run")
+    return result
 
 
 def idfi_from_filtered(
@@ -194,7 +204,25 @@ def idfi_from_filtered(
     check_filtered_pair(f_a.header, f_g.header, fields)
     check_donor(f_a, a, fields)
     terms = _Terms(Stored(g), Stored(f_a), Stored(f_g))
-    return _write(inputs, None, terms, OutputTime(f_a), fields, a, output, increment)
+    warn_of_stored_halves(f_a.header, fields, filtered_among(fields, f_a.header))
+    result = _write(inputs, None, terms, OutputTime(f_a), fields, a, output, increment)
+    _warn_if_same([f_a], [f_g], result.filtered, "--filtered-analysis and --filtered-guess")
+    return result
+
+
+def _warn_if_same(
+    of_analysis: Sequence[State], of_guess: Sequence[State], fields: Sequence[str], flags: str
+) -> None:
+    """Warn if two inputs, whose states are known to be alike, have the same values of `fields`.
+
+    Values show a copy as well as a link, and the first difference ends the comparison.
+    """
+    if all(are_equal(pair, fields) for pair in zip(of_analysis, of_guess, strict=True)):
+        log.warning(
+            "%s hold the same values, so they cancel, and the analysis's filtered fields are lost. "
+            "Was the same run or file given twice?",
+            flags,
+        )
 
 
 def _optional_input(inputs: Inputs, file: PathLike | None, flag: str) -> SideInput | None:

@@ -21,6 +21,18 @@ def in_any_case(pattern: str) -> re.Pattern[str]:
     return re.compile(pattern, re.IGNORECASE)
 
 
+#: These patterns match the names of quantities that belong together, with one for each quantity.
+Partners: TypeAlias = tuple[re.Pattern[str], ...]
+
+
+def partners(*patterns: str) -> Partners:
+    """Compile the patterns of names of quantities that a model needs filtered all or not at all.
+
+    If the patterns capture text, only names in which they capture the same text belong together.
+    """
+    return tuple(map(re.compile, patterns))
+
+
 class WindNames(NamedTuple):
     """These variables hold the wind, with one for each level, and the pressure beneath it."""
 
@@ -57,6 +69,8 @@ class Conventions:
     truncation_attributes: tuple[str, ...] = ()
     #: A start file must take these global attributes from the initial state.
     start_attributes: tuple[str, ...] = ()
+    #: Its model needs these fields together, besides those that have CF's or other usual names.
+    needed_together: tuple[Partners, ...] = ()
 
     def describes_grid(self, variable: Variable) -> bool:
         """Return whether a variable is a part of the grid, although CF's marks do not say so."""

@@ -11,6 +11,19 @@ from dfitool.common.arrays import Array, Box, Floats
 from dfitool.common.plain_class import plain_class
 
 _BEYOND_ANY_RESULT = 1e19
+#: Packing may move a whole number by this much.
+_WHOLE_SLACK = 1e-4
+_GLIMPSE_VALUES = 64
+
+
+def has_fractions(values: Array) -> bool:
+    """Return whether any finite value is no whole number. The first few mostly settle that."""
+    flat = values.reshape(-1)
+    with np.errstate(invalid="ignore"):
+        return any(
+            np.any(np.abs(part - np.rint(part)) > _WHOLE_SLACK)
+            for part in (flat[:_GLIMPSE_VALUES], flat[::_GLIMPSE_VALUES], flat)
+        )
 
 
 @dataclass
@@ -21,6 +34,7 @@ class Tally:
     clipped: int = 0
     inputs_out_of_range: int = 0
     outputs_out_of_range: int = 0
+    pieces_with_fractions: int = 0
 
     def add(self, other: "Tally") -> None:
         """Add the counts of another tally to this one."""
@@ -65,6 +79,7 @@ class Encoder:
             stored = values.astype(self.dtype)
         present = np.isfinite(stored)
         tally.missing = stored.size - int(np.count_nonzero(present))
+        tally.pieces_with_fractions = int(has_fractions(stored))
         if self.non_negative:
             negative = stored < 0
             tally.clipped = int(np.count_nonzero(negative & present))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dfitool.common.arrays import Array, Floats
-from dfitool.states.conventions import Conventions, Run, in_any_case
+from dfitool.states.conventions import Conventions, Run, in_any_case, partners
 from dfitool.states.variables import Variable, find
 
 DATE_FORMAT = "%Y-%m-%d_%H:%M:%S"
@@ -47,6 +47,13 @@ class WrfConventions(Conventions):
         r"|USE_THETA_M|HYBRID_OPT"  # These change what the fields and the levels mean.
     )
     start_attributes = ("SIMULATION_START_DATE", "START_DATE")  # WRF counts its time from these.
+    needed_together = (
+        partners("T(?:_[12])?", "THM(?:_[12])?"),
+        partners("MU(?:_[12])?", "PH(?:_[12])?"),
+        partners("T(?:HM)?(?:_[12])?", "MU(?:_[12])?"),
+        # A restart file has the prognostic fields at two time levels.
+        partners("(U|V|W|T|THM|MU|PH|TKE)_1", "(U|V|W|T|THM|MU|PH|TKE)_2"),
+    )
 
     def describes_grid(self, variable: Variable) -> bool:
         """Return whether a variable is a map factor, a table of levels or the like."""

@@ -8,6 +8,7 @@ from dfitool.compat.unfiltered_fields import exclusions_to_match
 from dfitool.config.formatting import assignments
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, listing
+from dfitool.operations.steps.naming import flag_value
 from dfitool.operations.steps.options import Options
 from dfitool.states.header import Header
 
@@ -32,7 +33,7 @@ def check_same_filter(header: Header, settings: str, fields: Sequence[str]) -> N
     warning. A file that was made without filtering one of `fields` is refused.
     """
     _warn_of_other_settings(header, settings)
-    _check_has_filtered(header, fields)
+    _check_has_filtered([header], fields)
 
 
 def options_matching(options: Options, stored: Iterable[Header]) -> Options:
@@ -44,19 +45,21 @@ def options_matching(options: Options, stored: Iterable[Header]) -> Options:
 def check_filtered_pair(first: Header, second: Header, fields: Sequence[str]) -> None:
     """Check that F(a) and F(g), with these two headers, were made by one filter of `fields`.
 
-    The files of other programs do not say how they were made, and are taken on trust.
+    A file that does not say how it was made is taken to have all its fields filtered.
     """
+    in_either = {*filtered_among(fields, first), *filtered_among(fields, second)}
+    _check_has_filtered([second, first], [name for name in fields if name in in_either])
     is_first_ours = FIELDS_ATTRIBUTE in first.attributes
     is_second_ours = FIELDS_ATTRIBUTE in second.attributes
     if is_first_ours != is_second_ours:
         ours, foreign = (first, second) if is_first_ours else (second, first)
         log.warning(
-            "dfitool filtered %s, but not %s. Is it the right file?", ours.name, foreign.name
+            "dfitool has marked %s as filtered, but not %s. Is it the right file?",
+            ours.name,
+            foreign.name,
         )
     elif is_first_ours:
         _warn_of_other_settings(second, _stated_settings(first))
-        _check_has_filtered(second, _filtered_among(fields, first))
-        _check_has_filtered(first, _filtered_among(fields, second))
         _warn_of_other_stages(first, second)
 
 
@@ -81,21 +84,29 @@ def _warn_of_other_stages(first: Header, second: Header) -> None:
         )
 
 
-def _check_has_filtered(header: Header, fields: Sequence[str]) -> None:
-    filtered = _filtered_among(fields, header)
-    if unfiltered := [name for name in fields if name not in filtered]:
-        raise DfiError(
-            f"{header.name} was made without filtering {listing(unfiltered)}. "
-            "Give every step the same -v and -x."
-        )
+def _check_has_filtered(headers: Sequence[Header], fields: Sequence[str]) -> None:
+    """Refuse files that were made without filtering some of `fields`."""
+    problems = []
+    to_exclude: list[str] = []
+    for header in headers:
+        filtered = set(filtered_among(fields, header))
+        if unfiltered := [name for name in fields if name not in filtered]:
+            problems.append(f"{header.name} was made without filtering {listing(unfiltered)}.")
+            to_exclude += unfiltered
+    if not problems:
+        return
+    advice = "Give every step the same -v and -x"
+    if len(to_exclude) < len(fields):
+        advice += f", or add -x {flag_value(to_exclude, headers[0].variables)} to this one"
+    raise DfiError(f"{' '.join(problems)} {advice}.")
 
 
-def _filtered_among(fields: Sequence[str], header: Header) -> Sequence[str]:
+def filtered_among(fields: Sequence[str], header: Header) -> Sequence[str]:
     """Return those of `fields` that a file lists as filtered, or all of them if it has no list."""
     listed = header.attributes.get(FIELDS_ATTRIBUTE)
     if listed is None:
         return fields
-    filtered = str(listed).split(",")
+    filtered = set(str(listed).split(","))
     return [name for name in fields if name in filtered]
 
 

@@ -1,77 +1,23 @@
 """These functions choose the fields to filter, to clip, and to filter scale by scale."""
 
 import logging
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Iterable, Sequence
 
 from dfitool.config.settings import Settings
-from dfitool.errors import DfiError, did_you_mean, listing, number, printable, raise_if_any
+from dfitool.errors import DfiError, listing, number, raise_if_any
+from dfitool.operations.steps.naming import flag_value, resolve_names
 from dfitool.operations.steps.options import Options
 from dfitool.operations.steps.unfiltered import report_unfiltered
 from dfitool.states.header import Header
 from dfitool.states.layouts import Scaled, SpectralField, is_spectral, spectral_field
 from dfitool.states.roles import Use
 from dfitool.states.series import State
-from dfitool.states.variables import ALIAS, KIND_OF_FIELD, LEVEL_OF, Variable, short
+from dfitool.states.variables import Variable
 
 log = logging.getLogger(__name__)
 
 #: Variables with these uses are fields too, but are copied in place of being filtered.
 _COPIED_USES = (Use.HELD, Use.AT_CENTRE, Use.AT_START)
-
-
-def resolve_names(
-    asked: Iterable[str],
-    known: Mapping[str, Variable],
-    flag: str,
-    source: str,
-    fits: Callable[[str], bool] = lambda name: True,
-) -> list[str]:
-    """Return the full names of the `known` variables that the user `asked` for with `flag`.
-
-    A shell pattern stands only for those of its matches that `fits` accepts, if there are any. A
-    name that stands for nothing is refused, in a message that calls the file `source`.
-    """
-    names, problems = [], []
-    for name in (name.lstrip("/") for name in asked):
-        found = _called(name, known) or _matching(name, known, fits)
-        names += found
-        if not found:
-            problems.append(
-                f"{flag}: {source} has no variable {printable(name)}."
-                + (did_you_mean(name, known) or f" It has: {listing(known)}.")
-            )
-    raise_if_any(problems)
-    return list(dict.fromkeys(names))
-
-
-def _called(name: str, known: Mapping[str, Variable]) -> list[str]:
-    """Return the full names of the variables that `name` stands for, other than as a pattern.
-
-    A bare name that the root lacks stands for that variable in every group. S???TEMPERATURE
-    stands for that field's levels, though as a pattern it would take in SURFTEMPERATURE.
-    """
-    if name in known:
-        found = [name]
-    else:
-        found = [
-            full_name
-            for full_name, variable in known.items()
-            if name in (short(full_name), variable.text(LEVEL_OF))
-        ]
-    return found + [
-        full_name
-        for full_name, variable in known.items()
-        if variable.text(ALIAS) == name and variable.text(KIND_OF_FIELD)
-    ]
-
-
-def _matching(pattern: str, known: Iterable[str], fits: Callable[[str], bool]) -> list[str]:
-    """Return the names that match a shell pattern and fit, or else the first one that matches."""
-    matches = [
-        name for name in known if fnmatchcase(name, pattern) or fnmatchcase(short(name), pattern)
-    ]
-    return [name for name in matches if fits(name)] or matches[:1]
 
 
 def select_fields(
@@ -141,53 +87,35 @@ def check_none_lacking(
 ) -> None:
     """Refuse a field of a later header that the first lacks or holds constant, unless `excluded`.
 
-    It would otherwise go unfiltered without a word. If the first header is a window's centre,
-    `when` is its time, and it or one of the `side_headers` must have the copied fields too.
+    It would otherwise go unfiltered without a word. `when` is the first header's time, if that is
+    a window's centre. The `side_headers` may be able to supply the field unfiltered.
     """
     first, *rest = headers
-    neighbours = _with_distinct_variables(rest)
     settled = {*first.names_for(Use.FIELD, Use.HELD, Use.GRID, Use.TIME), *excluded}
-    for neighbour in neighbours:
-        for name in neighbour.field_names():
-            # Under a scalar time constants pass for fields, so only their absence is telling.
-            if name not in settled and (
-                name not in first.variables or neighbour.time_axis(name) is not None
-            ):
-                complaint = f"has no real field {name} that varies with time"
-                raise _lack_error(first, complaint, neighbour, name, when)
-    if when:
-        _check_copied(first, neighbours, side_headers, excluded, when)
-
-
-def _check_copied(
-    centre: Header,
-    neighbours: Collection[Header],
-    side_headers: Sequence[Header],
-    excluded: Sequence[str],
-    when: str,
-) -> None:
-    """Refuse a copied field that only the window's centre lacks, and warn if more states do."""
-    sources = (centre, *side_headers)
-    lost = {
+    # Under a scalar time constants pass for fields, so only their absence is telling.
+    holders = {
         name: neighbour
-        for neighbour in neighbours
-        for name in neighbour.names_for(*_COPIED_USES)
-        if name not in excluded and not any(name in source.variables for source in sources)
+        for neighbour in reversed(_with_distinct_variables(rest))
+        for name in neighbour.field_names()
+        if name not in settled
+        and (name not in first.variables or neighbour.time_axis(name) is not None)
     }
-    for name, holder in lost.items():
-        if all(name in neighbour.variables for neighbour in neighbours):
-            raise _lack_error(centre, f"has no {name}", holder, name, when)
-    if lost:  # A model may write some fields only on the hour.
-        log.warning("The window's centre lacks %s, and so does the output.", listing(lost))
-
-
-def _lack_error(header: Header, complaint: str, holder: Header, name: str, when: str) -> DfiError:
-    """Return the refusal of a `header` that lacks the field `name`, which `holder` has."""
-    reason = f" In the first it {header.roles[name].reason}." if name in header.roles else ""
+    if not holders:
+        return
+    name, holder = next(iter(holders.items()))
     holding_file, _ = holder.holder(name, 0)
-    return DfiError(
-        f"{header.name} {complaint}, but {holding_file.name} has.{reason} Add it at "
-        f"{when or 'that time'}, or do without it, with -x {name}."
+    message = (
+        f"{first.name} has no real field {name} that varies with time, but {holding_file.name} has."
+    )
+    if name in first.roles:
+        message += f" In the first it {first.roles[name].reason}."
+    if len(holders) > 1:
+        message += f" The same goes for {listing(list(holders)[1:], 4)}."
+    is_supplied = any(name in header.variables for header in (first, *side_headers))
+    raise DfiError(
+        f"{message} Add it at {when or 'that time'}, or "
+        f"{'leave it unfiltered' if is_supplied else 'do without it'}, "
+        f"with -x {flag_value(holders, holder.variables)}."
     )
 
 

@@ -37,7 +37,8 @@ def report_unfiltered(headers: Sequence[Header], excluded: Collection[str], fate
                 varying.append(name)
     if held:
         log.warning(
-            "These must not be averaged, so they are %s: %s. Naming one in -v overrules that.",
+            "These must not be averaged, so they are %s: %s. To overrule that, name one in -v, "
+            "along with every other field that is to be filtered.",
             fate,
             _with_reasons(header, held),
         )

@@ -17,6 +17,8 @@ from dfitool.errors import DfiError, listing
 from dfitool.files import atomic
 from dfitool.files.handles import Handles
 from dfitool.formats.table import writer_for
+from dfitool.operations.steps.categories import warn_of_categories
+from dfitool.operations.steps.completeness import warn_of_halves, warn_of_lost, without_gappy_copies
 from dfitool.operations.steps.options import Options, Result
 from dfitool.operations.steps.output_plan import OutputRequest, Sums, plan_output
 from dfitool.operations.steps.selection import selective_fields
@@ -25,7 +27,7 @@ from dfitool.states.format import Writer
 from dfitool.states.layouts import Scaled
 from dfitool.states.output import Output
 from dfitool.states.pieces import Tally
-from dfitool.states.series import Readers, format_time
+from dfitool.states.series import Readers, State, format_time
 
 log = logging.getLogger(__name__)
 
@@ -95,18 +97,24 @@ class _PlannedJob:
         self._settings = job.settings
         self._options = options
         self._is_final = is_final
-        self._request, self._formula = next(iter(job.formulas.items()))
+        formulas = {without_gappy_copies(request): sums for request, sums in job.formulas.items()}
+        self._request, self._formula = next(iter(formulas.items()))
+        self._summed = _states_in(self._formula)
         selective = job.selective
         if selective is None:
             base, fields = self._request.base, self._request.fields
             selective = selective_fields(base, fields, job.settings, options)
         plans = [
             plan_output(request, job.settings, Sums(formula, job.given))
-            for request, formula in job.formulas.items()
+            for request, formula in formulas.items()
         ]
         self.outputs = [plan.output for plan in plans]
         if is_final and job.settings:
             report_departures(self.outputs[0], self._request.stage, job.settings)
+        if is_final:
+            warn_of_lost(self._request, self.outputs[0], self._summed)
+        if is_final and (job.settings is None or job.settings.enabled):
+            warn_of_halves(self.outputs[0], self._summed, options)
         self.summation = Summation({plan.output: plan.formulas for plan in plans}, selective)
 
     def write(self, writers: Sequence[Writer]) -> Result:
@@ -116,6 +124,7 @@ class _PlannedJob:
         tallies = {name: writers[0].tallies[name] for name in output.fields}
         if self._is_final:
             _report_tallies(tallies, output, self._formula, options.refuse_missing)
+        warn_of_categories(output.base.header, tallies, self._summed)
         instants = [time.valid_instant for time in output.times] if output.base.is_dated else []
         clipped = [name for name in self._request.clipped if output.variables[name].is_clipped]
         return Result(
@@ -127,6 +136,13 @@ class _PlannedJob:
             clipped={name: tallies[name].clipped for name in clipped},
             settings=self._settings.as_keys() if self._settings else {},
         )
+
+
+def _states_in(formula: Formula) -> list[State]:
+    """Return the stored states that a formula reads."""
+    if isinstance(formula, Sliding):
+        return [state for span in formula.spans for state in span]
+    return [state for expression in formula for state in expression.states()]
 
 
 def _report_tallies(

@@ -312,8 +312,9 @@ def test_what_the_initial_state_lacks(cli):
 
 def test_a_copied_field_that_the_centre_lacks_does_not_vanish_unseen(cli):
     state("run/ICMSHTEST+0003", 3, SURFTEMPERATURE=None)
-    assert "+0003 has no SURFTEMPERATURE" in cli.error(f"{FILTER} run")
-    assert "has no SURFTEMPERATURE" in cli.json(f"inspect {WINDOW} run")["problems"][0]
+    assert "centre lacks SURFTEMPERATURE" in cli(f"{FILTER} run -q").stderr
+    assert "SURFTEMPERATURE" not in read_articles("out")
+    assert cli.json(f"inspect {WINDOW} run")["problems"] == []
     cli(f"{FILTER} run --initial initial")
     cli(f"{FILTER} run -x SURFTEMPERATURE")
     state("run/ICMSHTEST+0002", 2, SURFTEMPERATURE=None)
