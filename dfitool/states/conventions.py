@@ -86,6 +86,10 @@ class Conventions:
         """
         return None
 
+    def can_tell_if_category(self, variable: Variable) -> bool:
+        """Return whether `why_not_averaged` is the last word on a variable, whatever its values."""
+        return False
+
     def role_of_field(self, variable: Variable) -> Role | None:
         """Return the role of a field that bears this system's marks, or None for any other."""
         return None

@@ -70,6 +70,10 @@ class WrfConventions(Conventions):
             return "is an accumulation that is emptied like a bucket"
         return None
 
+    def can_tell_if_category(self, variable: Variable) -> bool:
+        """Return whether WRF wrote a variable. Its cloud fraction may well be just 0 or 1."""
+        return _is_wrf_variable(variable)
+
     def trusted_time(self, attributes: Mapping[str, Any]) -> str | None:
         """Return Times, because a nest's XTIME goes stale between the legs of WRF's own DFI."""
         return "Times" if "WRF" in str(attributes.get("TITLE")) else None

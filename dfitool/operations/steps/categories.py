@@ -36,9 +36,7 @@ def warn_of_categories(
     suspects = [
         name
         for name, tally in tallies.items()
-        if tally.pieces_with_fractions
-        and header.roles[name] == FIELD_ROLE
-        and not is_spectral(header, name)
+        if tally.pieces_with_fractions and _may_be_category(header, name)
     ]
     # The last state goes first, since a run may start with a field such as rain at zero.
     states = [state for state in dict.fromkeys(reversed(summed)) if state.header.kind == "state"]
@@ -54,6 +52,13 @@ def warn_of_categories(
                 listing((f"{number:.0f}" for number in numbers), 8),
                 flag_value([name], header.variables),
             )
+
+
+def _may_be_category(header: Header, name: str) -> bool:
+    """Return whether a field is on the grid, and is filtered only for want of a reason not to."""
+    variable = header.variables[name]
+    is_known = any(system.can_tell_if_category(variable) for system in header.conventions)
+    return header.roles[name] == FIELD_ROLE and not is_known and not is_spectral(header, name)
 
 
 def _blocks(
