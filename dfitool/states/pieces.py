@@ -14,6 +14,7 @@ _BEYOND_ANY_RESULT = 1e19
 #: Packing may move a whole number by this much.
 _WHOLE_SLACK = 1e-4
 _GLIMPSE_VALUES = 64
+_SAMPLE_VALUES = 1024
 
 
 def has_fractions(values: Array) -> bool:
@@ -26,6 +27,14 @@ def has_fractions(values: Array) -> bool:
         )
 
 
+def _is_continuous(values: Array) -> bool:
+    """Return whether a large sample has hardly a value twice, unlike an average of categories."""
+    if values.size < _SAMPLE_VALUES:
+        return False
+    sample = np.sort(values.reshape(-1)[:: values.size // _SAMPLE_VALUES])
+    return bool(np.count_nonzero(sample[1:] > sample[:-1]) > 0.99 * sample.size)
+
+
 @dataclass
 class Tally:
     """A tally counts the values of one field that the user should hear about."""
@@ -35,6 +44,7 @@ class Tally:
     inputs_out_of_range: int = 0
     outputs_out_of_range: int = 0
     pieces_with_fractions: int = 0
+    continuous_pieces: int = 0
 
     def add(self, other: "Tally") -> None:
         """Add the counts of another tally to this one."""
@@ -80,6 +90,7 @@ class Encoder:
         present = np.isfinite(stored)
         tally.missing = stored.size - int(np.count_nonzero(present))
         tally.pieces_with_fractions = int(has_fractions(stored))
+        tally.continuous_pieces = int(_is_continuous(stored))
         if self.non_negative:
             negative = stored < 0
             tally.clipped = int(np.count_nonzero(negative & present))

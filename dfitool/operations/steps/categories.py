@@ -36,7 +36,9 @@ def warn_of_categories(
     suspects = [
         name
         for name, tally in tallies.items()
-        if tally.pieces_with_fractions and _may_be_category(header, name)
+        if tally.pieces_with_fractions
+        and not tally.continuous_pieces
+        and _may_be_category(header, name)
     ]
     # The last state goes first, since a run may start with a field such as rain at zero.
     states = [state for state in dict.fromkeys(reversed(summed)) if state.header.kind == "state"]
