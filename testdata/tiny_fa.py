@@ -23,7 +23,8 @@ def frame(truncation: int, spacing: float, levels: int) -> dict[str, np.ndarray]
     ends = np.cumsum(words_per_n)
     first_and_last_words = np.stack([ends - words_per_n + 1, ends], axis=1)
     inner_range = [1, side - 2]  # the points of an axis that are not in the extension zone
-    zones = [1, 1, *inner_range, *inner_range, 1, 1, truncation, truncation]
+    coupling_widths = [min(1, truncation - 1)] * 2  # the smallest area has no room for that zone
+    zones = [1, 1, *inner_range, *inner_range, *coupling_widths, truncation, truncation]
 
     length = side * spacing
     wavenumber = 2 * np.pi / length

@@ -11,10 +11,15 @@ from dfitool.states.roles import Role, Use
 from dfitool.states.variables import FA_KIND, Variable
 
 _UPPER_AIR = re.compile(r"S\d{3}.+")
+#: The model always holds these spectrally, although under LWRSPECA_GP it writes them on the grid.
+_DYNAMICS = re.compile(
+    r"SURFPRESSION|S\d{3}(WIND\.[UV]\.PHYS|FONC\.COURANT|POT\.VITESSE|TEMPERATURE"
+    r"|PRESS\.DEPART|VERTIC\.DIVER)"
+)
 
 
 class Arpege(Family):
-    """These models filter their spectral prognostic fields, and nothing else."""
+    """These models filter the prognostic fields that they hold spectrally, and nothing else."""
 
     name = "ARPEGE"
     needed_together = (
@@ -31,6 +36,8 @@ class Arpege(Family):
         is_upper_air = bool(_UPPER_AIR.fullmatch(variable.name))
         if kind == "spectral" and (is_upper_air or variable.name == "SURFPRESSION"):
             return Role(Use.FIELD, "is a spectral prognostic field", varies=True)
+        if _DYNAMICS.fullmatch(variable.name):
+            return Role(Use.FIELD, "is a prognostic field, written on the grid", varies=True)
         if is_upper_air:
             reason = "is an upper-air field on the grid, taken at the centre"
             return Role(Use.AT_CENTRE, reason, varies=True, on_request=True)

@@ -24,6 +24,7 @@ INTEGER, REAL = ">i8", ">f8"  # the two types of a word
 
 _HEADER_WORDS = 22
 _RESERVED_PAIRS_AT = 19  # the word that counts the index pairs straight after the header
+_CREATION_DATE_AT = 13
 _LARGEST_BLOCK = 2**20  # words
 _LEAST_BLOCKS = 3  # the header and one index pair
 _NAME_BYTES = 16
@@ -96,6 +97,8 @@ def _checked_counts(path: Path, head: bytes, file_size: int) -> _Counts:
         )
     if not _HEADER_WORDS < block_words <= _LARGEST_BLOCK or block_words % 2 or articles < 0:
         raise damaged(path, "its header is impossible")
+    if words[_CREATION_DATE_AT] <= 0:
+        raise damaged(path, "its header lacks the date of its making")
     promised = WORD_BYTES * block_words * max(blocks, _LEAST_BLOCKS)
     if file_size < promised:
         raise truncated(

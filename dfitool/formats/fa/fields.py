@@ -3,6 +3,7 @@
 Its first word is the code of its packing, and its second is 1 if it is spectral or else 0.
 """
 
+import math
 import re
 import struct
 from typing import NamedTuple
@@ -12,13 +13,15 @@ import numpy as np
 from dfitool.common.arrays import Array, Floats
 from dfitool.errors import printable
 from dfitool.files.handles import Handles
+from dfitool.formats.fa import grib0
 from dfitool.formats.fa.container import INTEGER, REAL, WORD_BYTES, ceiling_ratio
 from dfitool.formats.fa.frame import Frame
 from dfitool.formats.levels import eccodes_library, grib2
 from dfitool.formats.levels.arrangement import Subset, Truncation, arrangement_of
 from dfitool.formats.levels.header import FILL
 from dfitool.formats.levels.packing import BadLevelError, Decoded, Numbers, Packing, Span, Spectral
-from dfitool.kernel.stretch import Encoding
+from dfitool.kernel.stretch import Encoding, Stretch, plain_stretch
+from dfitool.kernel.weighted_sum import decode
 
 # These are the codes of the packings, which the model's namelist sets with NVGRIB.
 UNPACKED = 0  # doubles, with n outer
@@ -26,6 +29,8 @@ UNPACKED_M_OUTER = -1  # doubles, in the model's order
 _UNPACKED_SINGLE = -2  # floats, with n outer
 _GRIB0 = 2  # integers between two extremes, in a message of GRIB edition 0
 FIRST_GRIB2 = 100  # this code and all above it stand for a whole GRIB message
+# Of those the library knows seven ways to pack a grid, each with up to four to pack coefficients.
+_MESSAGE_CODES = {grid + way for grid in range(100, 240, 20) for way in range(5)} - {FIRST_GRIB2}
 _GRIB2_SCALING_EXACT = 101  # here the decimal scale applies to the exact coefficients too
 _UNPACKED_CODES = (UNPACKED, UNPACKED_M_OUTER, _UNPACKED_SINGLE)
 _UNREAD_PACKINGS = {1: "GRIB 0 without extremes", 3: "GRIBEX", 4: "GRIBEX of second order"}
@@ -43,10 +48,13 @@ _REVERSED_MARK = slice(_MESSAGE_AT + 4, _MESSAGE_AT + 8)  # "GRIB", once its wor
 # With packing 2, these lie between the prefix and the message.
 _GRIB0_GRID_HEAD = struct.Struct(">q2d")  # the bits, the least value and the greatest
 _GRIB0_SPECTRAL_HEAD = struct.Struct(">3q2d")  # the subtruncation and the power follow the bits
-_GRIB0_BITS_AT, _GRIB0_NUMBERS_AT = 38, 39  # offsets in the message
 _GRIB0_PADDING = 16  # bytes after the numbers, with the message's end mark
 
-_ALWAYS_A_FIELD = re.compile(r"S\d{3}.+|SURFPRESSION")
+_TOTAL_LENGTH = slice(8, 16)  # in the first section of GRIB 2
+
+_ALWAYS_A_FIELD = re.compile(r"S\d{3}.+|SURFPRESSION|SPECSURFGEOPOTEN")
+#: An article with such a name is a field unless it is tiny, as the freely named identifier is.
+_NAMED_AS_A_FIELD = re.compile(r"(SURF|PROF|CLS).+")
 
 
 def field_kind(name: str, size: int, head: bytes, frame: Frame) -> str | None:
@@ -57,7 +65,7 @@ def field_kind(name: str, size: int, head: bytes, frame: Frame) -> str | None:
     """
     code, spectral_flag = struct.unpack_from(">2q", head.ljust(_PREFIX_BYTES, b"\xff"))
     kind = SPECTRAL if spectral_flag else GRID_POINT
-    if _ALWAYS_A_FIELD.fullmatch(name):
+    if _ALWAYS_A_FIELD.fullmatch(name) or (size > HEAD_BYTES and _NAMED_AS_A_FIELD.fullmatch(name)):
         return kind  # if it does not look like a field it is damaged, which must not pass unseen
     if spectral_flag not in (0, 1) or size < _PREFIX_BYTES + WORD_BYTES:
         return None
@@ -72,6 +80,23 @@ def field_kind(name: str, size: int, head: bytes, frame: Frame) -> str | None:
     return kind if is_field else None
 
 
+class _NorthFirst(NamedTuple):
+    """This packing stores its rows from north to south, and gives them from south to north."""
+
+    stored: Packing
+    rows: int
+    columns: int
+
+    def stretch(self, first: int, size: int) -> Stretch:
+        """Return `size` values from the index `first` on, which counts from the south-west."""
+        first_row, skipped = divmod(first, self.columns)
+        end_row = ceiling_ratio(first + size, self.columns)
+        values = np.empty((end_row - first_row) * self.columns)
+        decode([self.stored.stretch((self.rows - end_row) * self.columns, values.size)], values)
+        turned = values.reshape(-1, self.columns)[::-1].ravel()
+        return plain_stretch(turned[skipped : skipped + size])
+
+
 class FieldArticle(NamedTuple):
     """This is the packed level of an FA file: an article, and what the frame expects of it."""
 
@@ -81,30 +106,46 @@ class FieldArticle(NamedTuple):
     name: str
     truncation: Truncation | None  # None for a grid-point field
     points: int  # the count of values in dfitool's layout
+    north_first_rows: int = 0  # how many rows a GRIB 2 message has, if it has them north first
 
     def __str__(self) -> str:
         return f"{printable(self.path)}: the article {printable(self.name)}"
 
     def packing(self, handles: Handles) -> Packing:
         """Read how the article's values are stored, or raise `BadLevelError`."""
+        span, code = self._opened(handles)
+        if about := _why_unread(span, code):
+            raise BadLevelError(
+                f"has the packing {code} ({about}), which dfitool does not read. Have the model "
+                "write NVGRIB=0, 2 or 123"
+            )
+        if code < FIRST_GRIB2:
+            return self._grib0(span) if code == _GRIB0 else self._unpacked(span, code)
+        packing = self._grib2(span.reversed_from(_MESSAGE_AT), code)
+        if rows := self.north_first_rows:
+            return _NorthFirst(packing, rows, self.points // rows)
+        return packing
+
+    def check_for_copying(self, handles: Handles) -> None:
+        """Raise `BadLevelError` if the article is visibly damaged. No value is decoded."""
+        span, code = self._opened(handles)
+        if _why_unread(span, code):
+            return
+        if code < FIRST_GRIB2:
+            self.packing(handles)
+        else:
+            message = span.reversed_from(_MESSAGE_AT)
+            grib2.packing_of(message, _sections_of(message), self.points, self.truncation)
+
+    def _opened(self, handles: Handles) -> tuple[Span, int]:
+        """Return the article's bytes and the code of its packing, if its prefix is possible."""
         span = Span(self.path, self.offset, self.size, handles)
         code, spectral_flag = struct.unpack(">2q", span.bytes_at(0, _PREFIX_BYTES))
         if spectral_flag != bool(self.truncation):
             raise BadLevelError("is damaged: it is neither spectral nor on the grid")
-        if code in _UNPACKED_CODES:
-            return self._unpacked(span, code)
-        if code == _GRIB0:
-            return self._grib0(span)
-        if code < FIRST_GRIB2:
-            about = _UNREAD_PACKINGS.get(code, "unknown")
-        elif _holds_grib2(span):
-            return self._grib2(span.reversed_from(_MESSAGE_AT), code)
-        else:
-            about = "GRIB 1 or an external message"
-        raise BadLevelError(
-            f"has the packing {code} ({about}), which dfitool does not read. Have the model "
-            "write NVGRIB=0, 2 or 123"
-        )
+        if code not in _MESSAGE_CODES and code not in (*_UNPACKED_CODES, _GRIB0, *_UNREAD_PACKINGS):
+            raise BadLevelError(f"is damaged: it has the packing {code}, which FA does not know")
+        return span, code
 
     def _unpacked(self, span: Span, code: int) -> Packing:
         """Return the packing of an article of plain doubles or floats."""
@@ -128,25 +169,23 @@ class FieldArticle(NamedTuple):
         """Return the packing of integers that run from the least value to the greatest."""
         head = _GRIB0_SPECTRAL_HEAD if self.truncation else _GRIB0_GRID_HEAD
         message_at = _PREFIX_BYTES + head.size
-        head_and_mark = span.bytes_at(_PREFIX_BYTES, head.size + len(grib2.START_MARK))
-        bits, *spectral_words, least, greatest = head.unpack_from(head_and_mark)
-        if (
-            not head_and_mark.endswith(grib2.START_MARK)
-            or not 0 < bits <= 64
-            or span.bytes_at(message_at + _GRIB0_BITS_AT, 1)[0] != bits
-            or greatest < least
-        ):
+        bits, *spectral_words, least, greatest = head.unpack(
+            span.bytes_at(_PREFIX_BYTES, head.size)
+        )
+        if not (0 < bits <= 64 and 0 <= greatest - least < math.inf):
             raise BadLevelError("is damaged: its packing is impossible")
         encoding = Encoding(scale=(greatest - least) / (2**bits - 1), offset=least)
-        numbers = Numbers(span, message_at + _GRIB0_NUMBERS_AT, self.points, "u", bits, encoding)
-        if self.truncation:
-            return _spectral_grib0(numbers, self.truncation, *spectral_words)
-        numbers.check_end(span.size, _GRIB0_PADDING)
-        return numbers
+        numbers = Numbers(span, message_at + grib0.NUMBERS_AT, self.points, "u", bits, encoding)
+        if not self.truncation:
+            grib0.check_message(span, message_at, numbers, is_spherical=False)
+            return numbers
+        spectral = _spectral_grib0(numbers, self.truncation, *spectral_words)
+        grib0.check_message(span, message_at, spectral.packed, self.truncation.is_spherical)
+        return spectral
 
     def _grib2(self, message: Span, code: int) -> Packing:
         """Return the packing of an article's GRIB 2 message."""
-        sections = grib2.sections_of(message.bytes_at)
+        sections = _sections_of(message)
         factor = 1.0
         if grib2.LOCAL_USE in sections:
             # The section ends in two words a and b, and the values were multiplied by a·10^b.
@@ -164,6 +203,25 @@ class FieldArticle(NamedTuple):
         without_padding = message.bytes_at(0, data_end + len(grib2.END_MARK))
         purpose = f"{self}, with the packing {code},"
         return Decoded(factor * eccodes_library.decoded(without_padding, self.points, purpose))
+
+
+def _why_unread(article: Span, code: int) -> str | None:
+    """Return the name of the article's packing if dfitool cannot decode it, and otherwise None."""
+    if code >= FIRST_GRIB2 and not _holds_grib2(article):
+        return "GRIB 1 or an external message"
+    return _UNREAD_PACKINGS.get(code)
+
+
+def _sections_of(message: Span) -> grib2.Sections:
+    """Return the sections of a GRIB 2 message, which must have its start mark and its length."""
+    sections = grib2.sections_of(message.bytes_at)
+    indicator = message.bytes_at(0, grib2.INDICATOR_BYTES)
+    length = max(end for _, end in sections.values()) + len(grib2.END_MARK)
+    if not indicator.startswith(grib2.START_MARK):
+        raise BadLevelError("is damaged: it lacks its start mark, GRIB")
+    if int.from_bytes(indicator[_TOTAL_LENGTH]) != length:
+        raise BadLevelError("is damaged: its GRIB sections do not add up to its length")
+    return sections
 
 
 def _holds_grib2(article: Span) -> bool:

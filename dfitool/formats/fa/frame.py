@@ -1,4 +1,10 @@
-"""The frame of an FA file is five articles that give its truncation, its grid and its levels."""
+"""The frame of an FA file is five articles that give its truncation, its grid and its levels.
+
+Two files are alike only if every word of their frames is, except for these:
+
+- a limited area's subtruncation, which belongs to the packing;
+- the reference pressure, so long as A is the same in pascals.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,7 +16,7 @@ import numpy as np
 
 from dfitool.common.arrays import Array, Floats
 from dfitool.common.plain_class import plain_class
-from dfitool.formats.fa.container import INTEGER, REAL
+from dfitool.formats.fa.frame_words import FrameWords, checked_words
 from dfitool.formats.levels.arrangement import Truncation
 from dfitool.formats.levels.header import Coordinate, make_coordinate
 from dfitool.states.header import AREA_CENTRE, HYBRID_LEVELS, STRETCHING
@@ -24,19 +30,22 @@ ARTICLES = (
     "CADRE-FOCOHYBRID",
 )
 
-_LARGEST_SIDE = 2**15  # points
-
-# These are the words of a limited area's REDPOINPOL that bound it without its extension zone.
-_PHYSICAL_AREA = slice(2, 6)
-_LAST_COLUMN, _LAST_ROW = 3, 5
-
 # These are words of a limited area's SINLATITUD. Older frames have some of them elsewhere.
-_PROJECTION = slice(0, 16)
-_PROJECTION_CODE = 1
+_PROJECTION, _AFTER_PROJECTION = slice(0, 16), slice(16, None)
+_PROJECTION_CODE = 1  # negative on a latitude-longitude grid, whose spacing is in radians
 _CENTRE = slice(1, 6)
 _SPACING, _LENGTHS = slice(6, 8), slice(8, 10)
 _OLD_SPACING, _OLD_LENGTHS = slice(14, 16), slice(12, 14)
-_LATITUDE_LONGITUDE = -9  # the code of a grid without a projection, whose spacing is in radians
+_SOUTH_WEST_CORNER = slice(12, 14)  # the longitude and latitude of the area's first point
+#: These parts of the projection have names of their own, so that a refusal can be precise.
+_PROJECTION_PARTS = {
+    "the projection's cone constant": slice(1, 2),
+    "the projection's reference point": slice(2, 4),
+    "the projection's central point": slice(4, 6),
+    "the projection's grid spacing": _SPACING,
+    "the projection's domain size": _LENGTHS,
+    "the projection's corners": slice(12, 16),
+}
 
 
 class Layout(NamedTuple):
@@ -55,7 +64,10 @@ class Frame:
     spectral: Layout
     coordinates: Sequence[Coordinate]
     attributes: Mapping[str, Any]  # of the whole file
-    declared: Mapping[str, Any]  # what the model demands that two files share, by a name for errors
+    #: Two files must share all this. Converted files store the keys, so none may be reworded.
+    declared: Mapping[str, Any]
+    #: If so, a field in GRIB 2 has its northern row first, unlike any other of the file.
+    is_latitude_longitude: bool = False
 
     @cached_property
     def points(self) -> int:
@@ -64,66 +76,39 @@ class Frame:
 
 
 @lru_cache(maxsize=8)
-def read_frame(
-    dimensions: bytes, pole: bytes, row_lengths: bytes, geometry: bytes, levels: bytes
-) -> Frame:
-    """Return the frame that the five `ARTICLES` describe, or raise ValueError or IndexError.
+def read_frame(*articles: bytes) -> Frame:
+    """Return the frame that the five `ARTICLES` describe, or raise `BadFrameError`."""
+    words = checked_words(*articles)
+    frame = _global_frame(words) if words.is_global else _limited_area_frame(words)
+    reference_pressure, coefficients = words.hybrid[0], words.hybrid[1:]
+    relative_a, hybrid_b = coefficients.reshape(2, -1)
+    hybrid_a = reference_pressure * relative_a
 
-    On the sphere, `row_lengths` and `geometry` hold the points and the sine of latitude of each
-    northern row. On a limited area they hold the bounds of its zones, and its projection.
-    """
-    n, rows, columns, level_count, kind = np.frombuffer(dimensions, INTEGER)[:5].tolist()
-    is_global = kind > 0
-    m = 0 if is_global else -kind
-    is_grid_possible = 1 <= rows <= _LARGEST_SIDE and 1 <= columns <= _LARGEST_SIDE
-    if not (is_grid_possible and 0 <= n <= 2 * rows and m <= columns):
-        raise ValueError("the grid does not fit the truncation")
-    hybrid_a, hybrid_b = _hybrid_coefficients(np.frombuffer(levels, REAL), level_count)
-
-    row_words, geometry_words = np.frombuffer(row_lengths, INTEGER), np.frombuffer(geometry, REAL)
-    if is_global:
-        pole_words = np.frombuffer(pole, REAL)
-        frame = _global_frame(n, rows, columns, pole_words, row_words, geometry_words)
-    else:
-        frame = _limited_area_frame(Truncation(n, m), rows, columns, row_words, geometry_words)
-
-    half_levels = {"nhyi": level_count + 1}
+    half_levels = {"nhyi": words.levels + 1}
     coordinates = [
         *frame.coordinates,
         make_coordinate("hyai", half_levels, partial(np.array, hybrid_a), units="Pa"),
         make_coordinate("hybi", half_levels, partial(np.array, hybrid_b), units="1"),
     ]
     declared = {
-        "the truncation": [n, m],
-        "the grid": [rows, columns],
+        "the frame": "a sphere" if words.is_global else "a limited area",
+        "the truncation": [words.n, frame.truncation.m or 0],
+        "the grid": [words.rows, words.columns],
         **frame.declared,
-        "the number of levels": level_count,
+        "the number of levels": words.levels,
         HYBRID_LEVELS: np.concatenate([hybrid_a, hybrid_b]),
     }
     return replace(frame, coordinates=coordinates, declared=declared)
 
 
-def _hybrid_coefficients(words: Floats, level_count: int) -> tuple[Floats, Floats]:
-    """Return A in pascals and B on the half levels. The file divides A by a reference pressure."""
-    half_levels = level_count + 1
-    if len(words) != 1 + 2 * half_levels:
-        raise ValueError("the coefficients do not fit the levels")
-    reference_pressure, coefficients = words[0], words[1:]
-    return reference_pressure * coefficients[:half_levels], coefficients[half_levels:]
-
-
-def _global_frame(
-    n: int, rows: int, columns: int, pole: Floats, row_lengths: Array, sines: Floats
-) -> Frame:
+def _global_frame(words: FrameWords) -> Frame:
     """Return the frame of a reduced Gaussian grid, whose south mirrors the rows that are given."""
-    northern, southern = (rows + 1) // 2, rows // 2
-    row_lengths, sines = row_lengths[:northern], sines[:northern]
-    are_rows_possible = np.all((row_lengths > 0) & (row_lengths <= columns))
-    if len(row_lengths) < northern or len(sines) < northern or not are_rows_possible:
-        raise ValueError("the rows do not fit the grid")
+    n, pole, sines = words.n, words.pole, words.geometry
+    row_lengths, row_wavenumbers = words.counts.reshape(2, -1)
+    southern = words.rows // 2
     all_lengths = np.concatenate([row_lengths, row_lengths[:southern][::-1]]).astype(np.int64)
     all_sines = np.concatenate([sines, -sines[:southern][::-1]])
-    row_latitudes = np.degrees(np.arcsin(all_sines.clip(-1, 1)))
+    row_latitudes = np.degrees(np.arcsin(all_sines))
 
     stretching = _stretching_attributes(pole)
     remark = {"comment": "on the model's stretched and tilted sphere"} if stretching else {}
@@ -142,18 +127,24 @@ def _global_frame(
             make_coordinate("lon", points, longitudes, units="degrees_east", **remark),
         ],
         attributes=stretching,
-        declared={STRETCHING: pole[:4], "the points in each row": all_lengths},
+        declared={
+            STRETCHING: pole,
+            "the kind of sphere": words.kind,
+            "the points in each row": all_lengths,
+            "the largest zonal wavenumber of each row": row_wavenumbers,
+            "the sine of each row's latitude": sines,
+        },
     )
 
 
 def _stretching_attributes(pole: Floats) -> dict[str, float]:
     """Return the attributes of a stretched or tilted sphere, and none for a plain one."""
-    latitude_sine, longitude_cosine, longitude_sine, stretching = pole[:4].tolist()
+    latitude_sine, longitude_cosine, longitude_sine, stretching = pole.tolist()
     if abs(stretching - 1) < 1e-9 and abs(latitude_sine - 1) < 1e-9:
         return {}
     return {
         "stretching_factor": stretching,
-        "stretching_pole_latitude": math.degrees(math.asin(np.clip(latitude_sine, -1, 1))),
+        "stretching_pole_latitude": math.degrees(math.asin(latitude_sine)),
         "stretching_pole_longitude": math.degrees(math.atan2(longitude_sine, longitude_cosine)),
     }
 
@@ -163,16 +154,16 @@ def _longitudes_along_rows(row_lengths: Array) -> Floats:
     return np.concatenate([360 * np.arange(length) / length for length in row_lengths])
 
 
-def _limited_area_frame(
-    truncation: Truncation, rows: int, columns: int, zones: Array, geometry: Floats
-) -> Frame:
+def _limited_area_frame(words: FrameWords) -> Frame:
     """Return the frame of a limited area, whose rows and columns include its extension zone."""
+    rows, columns, zones, geometry = words.rows, words.columns, words.zones, words.geometry
+    truncation = Truncation(words.n, -words.kind)
     is_old = geometry[0] >= 0  # newer frames open with a negative word
     length_x, length_y = geometry[_OLD_LENGTHS if is_old else _LENGTHS]
     dx, dy = geometry[_OLD_SPACING if is_old else _SPACING]
-    is_projected = is_old or geometry[_PROJECTION_CODE] != _LATITUDE_LONGITUDE
+    is_projected = is_old or geometry[_PROJECTION_CODE] >= 0
 
-    extension = [columns - int(zones[_LAST_COLUMN]), rows - int(zones[_LAST_ROW])]
+    extension = [columns - zones.last_column, rows - zones.last_row]
     spectral_attributes = {
         "grid_type": "bifourier",
         "grid_points_x": np.int32(columns),
@@ -182,28 +173,58 @@ def _limited_area_frame(
     if is_projected:
         spectral_attributes |= {"domain_length_x": length_x, "domain_length_y": length_y}
 
-    declared = {
-        "the area without the extension zone": zones[_PHYSICAL_AREA],
-        "the projection": geometry[_PROJECTION],
-    }
-    if not is_old:
-        declared[AREA_CENTRE] = geometry[_CENTRE]
-
     m, n = truncation.wavenumbers()
     units = "m" if is_projected else "radian"
+    coordinates = [
+        _wavenumber_coordinate("m", m, "x"),
+        _wavenumber_coordinate("n", n, "y"),
+        _distance_coordinate("x", columns, dx, units),
+        _distance_coordinate("y", rows, dy, units),
+    ]
+    grid_attributes = {}
+    if not is_projected:
+        coordinates += _latitudes_and_longitudes(words)
+        grid_attributes["coordinates"] = "lat lon"
     return Frame(
         truncation=truncation,
-        grid=Layout({"y": rows, "x": columns}, {}),
+        grid=Layout({"y": rows, "x": columns}, grid_attributes),
         spectral=Layout({"ncoef": len(m), "nc4": 4}, spectral_attributes),
-        coordinates=[
-            _wavenumber_coordinate("m", m, "x"),
-            _wavenumber_coordinate("n", n, "y"),
-            _distance_coordinate("x", columns, dx, units),
-            _distance_coordinate("y", rows, dy, units),
-        ],
+        coordinates=coordinates,
         attributes={},
-        declared=declared,
+        declared=_declared_of_area(words, is_old),
+        # The library asks this of older frames too, in which the word means something else.
+        is_latitude_longitude=bool(geometry[_PROJECTION_CODE] < 0),
     )
+
+
+def _declared_of_area(words: FrameWords, is_old: bool) -> dict[str, Any]:
+    """Return what the frames of two limited areas must share, besides their sizes and levels."""
+    zones, geometry = words.zones, words.geometry
+    bounds = [zones.first_column, zones.last_column, zones.first_row, zones.last_row]
+    declared: dict[str, Any] = {"the area without the extension zone": bounds}
+    if not is_old:
+        declared |= {name: geometry[part] for name, part in _PROJECTION_PARTS.items()}
+        declared[AREA_CENTRE] = geometry[_CENTRE]
+    return declared | {
+        "the projection": geometry[_PROJECTION],
+        "the end of CADRE-SINLATITUD": geometry[_AFTER_PROJECTION],
+        "the width of the coupling zone": [zones.coupling_columns, zones.coupling_rows],
+        "the kind of area (word 2 of CADRE-REDPOINPOL)": zones.representation,
+        "the index of the coefficients in CADRE-REDPOINPOL": words.coefficient_index,
+        "the article CADRE-FRANKSCHMI": words.pole,
+    }
+
+
+def _latitudes_and_longitudes(words: FrameWords) -> list[Coordinate]:
+    """Return the coordinates in degrees of a limited area that has no projection."""
+    west, south = np.degrees(words.geometry[_SOUTH_WEST_CORNER])
+    dx, dy = np.degrees(words.geometry[_SPACING])
+    latitudes = south + dy * (np.arange(1, words.rows + 1) - words.zones.first_row)
+    longitudes = west + dx * (np.arange(1, words.columns + 1) - words.zones.first_column)
+    return [
+        make_coordinate("lat", {"y": words.rows}, latitudes.copy, units="degrees_north"),
+        make_coordinate("lon", {"x": words.columns}, longitudes.copy, units="degrees_east"),
+    ]
 
 
 def _wavenumber_coordinate(name: str, wavenumbers: Array, axis: str) -> Coordinate:

@@ -1,11 +1,11 @@
 """The header of an FA file shows each field as a variable, under the name of its article."""
 
 import logging
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from dfitool.formats.fa.container import Article, Container, damaged, parts_of, 
 from dfitool.formats.fa.fields import HEAD_BYTES, SPECTRAL, FieldArticle, field_kind
 from dfitool.formats.fa.frame import ARTICLES as FRAME_ARTICLES
 from dfitool.formats.fa.frame import Frame, read_frame
+from dfitool.formats.fa.frame_words import BadFrameError
+from dfitool.formats.fa.provenance import PROVENANCE, text_within
 from dfitool.formats.levels.header import FILL, TIME, LevelsHeader, PackedLevels, time_axis_at
 from dfitool.formats.levels.output_file import provenance_in
 from dfitool.states.conventions import KnownConventions, role_of_field
@@ -25,9 +27,6 @@ from dfitool.states.roles import GRID_ROLE, TIME_ROLE, Role
 from dfitool.states.variables import FA_KIND, LEVEL_OF, Variable
 
 log = logging.getLogger(__name__)
-
-#: This article says how dfitool made an output. The model, which reads by name, never sees it.
-PROVENANCE = "DFITOOL-RECORD"
 
 _LONGEST_SMALL_ARTICLE = 2**22  # bytes, of a frame, a date or the provenance
 _MODEL_LEVEL = re.compile(r"S\d{3}(?P<quantity>.+)")
@@ -53,9 +52,15 @@ class FaHeader(LevelsHeader):
     def levels_of(self, name: str) -> PackedLevels:
         """Return the one packed level that makes up the field of this name."""
         shape = self.variables[name].shape[1:]
-        truncation = self.frame.truncation if name in self.spectral_names else None
-        article = FieldArticle(*self.container.articles[name], name, truncation, math.prod(shape))
-        return PackedLevels([article], leading=(1,), level=shape)
+        return PackedLevels([self.field_article(name)], leading=(1,), level=shape)
+
+    def field_article(self, name: str) -> FieldArticle:
+        """Return the article of the field of this name, with what the frame expects of it."""
+        frame, article = self.frame, self.container.articles[name]
+        if name in self.spectral_names:
+            return FieldArticle(*article, name, frame.truncation, frame.truncation.size())
+        north_first_rows = frame.grid.dimensions["y"] if frame.is_latitude_longitude else 0
+        return FieldArticle(*article, name, None, frame.points, north_first_rows)
 
 
 def fa_headers(paths: Sequence[Path], conventions: KnownConventions) -> Iterator[list[FaHeader]]:
@@ -100,14 +105,14 @@ def _read_header(
         raise damaged(path, printable(str(problem))) from None
     try:
         frame = read_frame(*(_read_article(articles[name], handles) for name in FRAME_ARTICLES))
-    except (ValueError, IndexError, OverflowError):
-        raise damaged(path, "its frame is impossible") from None
+    except BadFrameError as problem:
+        raise damaged(path, f"its frame is impossible, since {problem}") from None
+    if list(articles)[-1] == FRAME_ARTICLES[-1]:
+        raise damaged(path, "no identifier follows its frame")
 
     fields = _find_fields(articles, frame, handles)
     variables, roles = _variables_and_roles(frame, fields, conventions)
-    provenance = {}
-    if PROVENANCE in articles:
-        provenance = provenance_in(_read_article(articles[PROVENANCE], handles), printable(path))
+    provenance = _read_provenance(path, articles.get(PROVENANCE), frame, handles)
     coordinate_sources = {variable.name: source for variable, source in frame.coordinates}
     return FaHeader(
         path=path,
@@ -130,6 +135,16 @@ def _read_header(
     )
 
 
+def _read_provenance(
+    path: Path, article: Article | None, frame: Frame, handles: Handles
+) -> dict[str, Any]:
+    """Return the attributes that say how dfitool made the file, or none for any other file."""
+    if article is None:
+        return {}
+    text = text_within(article, _read_article(article, handles, HEAD_BYTES), frame)
+    return provenance_in(_read_article(text, handles), printable(path)) if text else {}
+
+
 def _read_article(article: Article, handles: Handles, limit: int = _LONGEST_SMALL_ARTICLE) -> bytes:
     """Return the bytes of an article, or its first `limit` bytes if it has more."""
     data = np.empty(min(article.size, limit), np.uint8)
@@ -144,7 +159,7 @@ def _find_fields(
     """Return the name of each article that is a field, and whether it is spectral or grid-point."""
     fields = []
     for name, article in articles.items():
-        if name.startswith(("CADRE-", "DAT")):  # these are the frame and the dates
+        if name.startswith(("CADRE-", "DAT", PROVENANCE)):  # "DAT" begins both dates
             continue
         head = _read_article(article, handles, HEAD_BYTES)
         if kind := field_kind(name, article.size, head, frame):

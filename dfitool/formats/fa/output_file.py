@@ -15,8 +15,10 @@ from dfitool.files import atomic
 from dfitool.formats.fa import dates
 from dfitool.formats.fa.container import Article, laid_out
 from dfitool.formats.fa.fields import FIRST_GRIB2, UNPACKED_M_OUTER, unpacked_article
-from dfitool.formats.fa.header import PROVENANCE, FaHeader
+from dfitool.formats.fa.header import FaHeader
+from dfitool.formats.fa.provenance import PROVENANCE, provenance_article
 from dfitool.formats.levels.arrangement import Truncation
+from dfitool.formats.levels.header import naming
 from dfitool.formats.levels.output_file import LevelsWriter, Packer, provenance_text
 from dfitool.states.layouts import is_spectral
 from dfitool.states.output import Output, Treatment
@@ -84,9 +86,7 @@ class FaWriter(LevelsWriter):
                 contents[name] = source
         contents |= self._added_from_centre(template, contents)
         contents.pop(PROVENANCE, None)  # The new one goes last.
-        text = provenance_text(output)
-        padding = -len(text) % _WORD_BYTES
-        contents[PROVENANCE] = text.ljust(len(text) + padding)
+        contents[PROVENANCE] = provenance_article(provenance_text(output), template.frame)
         return contents
 
     def _added_from_centre(
@@ -110,6 +110,9 @@ class FaWriter(LevelsWriter):
         planned = self.output.variables[name]
         source = planned.source.holder(name)
         if isinstance(source.header, FaHeader) and planned.treatment is not Treatment.ZEROED:
+            article = source.header.field_article(name)
+            with naming(article):
+                article.check_for_copying(self.handles)
             return source.header.container.articles[name]
         return source
 
