@@ -2,6 +2,7 @@
 
 python fa_oracle.py read FILE...             writes FILE.npz here, with each field and `valid`
 python fa_oracle.py pack FILE OUT:K:BITS...  writes FILE again, with the packing K
+python fa_oracle.py judge FILE...            prints for each whether it opens, lists and reads
 """
 
 import os
@@ -76,6 +77,29 @@ def pack(source, *targets):
         os._exit(0)
 
 
+def judge(*paths):
+    """A file is accepted if each article after the dates is listed and read as a field."""
+    FA.set_fa_limits(JPXTRO=101, JPXLAT=202)
+    for path in paths:
+        if os.fork():
+            print("refused" if os.wait()[1] else "accepted", flush=True)
+            continue
+        os.dup2(2, 1)
+        try:
+            unit, fields, _ = load(path, "FRAME")
+            LFI.wlfipos(unit)
+            names = [LFI.wlficas(unit, True)[0].rstrip() for _ in range(LFI.wlfinaf(unit)[0])]
+            for name in names[6:]:
+                if not name.startswith("DAT"):
+                    assert FA.wfanion(unit, *parts(name))[0]
+            if "DFITOOL-RECORD" in names:
+                points = len(fields["SURFTEMPERATURE"][0])
+                assert not FA.wfacilo(points, unit, *parts("DFITOOL-RECORD"), False)[0].any()
+        except Exception:
+            os._exit(1)
+        os._exit(0)
+
+
 if __name__ == "__main__":
     falfilfa4py.init_env(no_mpi=True, mute_FA4py=True)
-    {"read": read, "pack": pack}[sys.argv[1]](*sys.argv[2:])
+    {"read": read, "pack": pack, "judge": judge}[sys.argv[1]](*sys.argv[2:])

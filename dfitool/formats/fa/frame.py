@@ -3,6 +3,8 @@
 Two files are alike only if every word of their frames is, except for these:
 
 - a limited area's subtruncation, which belongs to the packing;
+- the width of its coupling zone, and its mark for holding spectral fields. Neither moves a point,
+  and the model starts from a file in which they are not those of its own output;
 - the reference pressure, so long as A is the same in pascals.
 """
 
@@ -207,9 +209,9 @@ def _declared_of_area(words: FrameWords, is_old: bool) -> dict[str, Any]:
         declared[AREA_CENTRE] = geometry[_CENTRE]
     return declared | {
         "the projection": geometry[_PROJECTION],
-        "the end of CADRE-SINLATITUD": geometry[_AFTER_PROJECTION],
-        "the width of the coupling zone": [zones.coupling_columns, zones.coupling_rows],
-        "the kind of area (word 2 of CADRE-REDPOINPOL)": zones.representation,
+        "the width of the periodic window (the end of CADRE-SINLATITUD)": geometry[
+            _AFTER_PROJECTION
+        ],
         "the index of the coefficients in CADRE-REDPOINPOL": words.coefficient_index,
         "the article CADRE-FRANKSCHMI": words.pole,
     }

@@ -108,7 +108,7 @@ def _require(condition: bool | np.bool_, complaint: str) -> None:
 def _check_sphere(words: FrameWords) -> None:
     _require(words.kind in _GLOBAL_KINDS, "the kind of its sphere is unknown")
     most_waves = min(words.columns, 4 * (words.rows // 2))
-    _require(words.n > 0 and 2 * words.n < most_waves, "the grid does not fit the truncation")
+    _require(2 * words.n < most_waves, "the grid does not fit the truncation")
     *sines_and_cosine, stretching = words.pole.tolist()
     _, longitude_cosine, longitude_sine = sines_and_cosine
     _require(stretching >= 1, "the stretching is less than 1")
@@ -126,10 +126,11 @@ def _check_rows(words: FrameWords) -> None:
     _require(is_each_described, "the rows do not fit the grid")
     lengths, wavenumbers = words.counts.reshape(2, northern)
     _require(_rises_within(lengths, 1, words.columns), "the points of the rows do not fit the grid")
-    _require(
-        _rises_within(wavenumbers, 0, words.n) and np.all(2 * wavenumbers < lengths),
-        "the wavenumbers of the rows do not fit their points",
-    )
+    if words.n > 0:  # a frame without a truncation has no use for the wavenumbers
+        _require(
+            _rises_within(wavenumbers, 0, words.n) and np.all(2 * wavenumbers < lengths),
+            "the wavenumbers of the rows do not fit their points",
+        )
     _require(
         np.all(np.abs(sines) <= 1) and np.all(np.diff(sines) < 0),
         "the rows do not run from north to south",
