@@ -7,9 +7,14 @@ from typing import Any
 
 from dfitool.families.family import Family
 from dfitool.states.conventions import in_any_case
-from dfitool.states.variables import Variable
+from dfitool.states.variables import Variable, short
 
 _TILE_IN_NAME = re.compile(r"[._]tile(\d+)\b")
+#: These names of the UFS's physics mean a mask or a category in any file.
+_CATEGORIES = in_any_case(r"sli?msk\w*|srflag|scolor|(sotyp|vgtyp|sltyp|[vs]type)sfc|sotyp|vgtyp")
+#: Other models may mean a quantity by these. The last two count layers of snow.
+_CATEGORIES_ON_FMS_AXES = in_any_case(r"[vs]type|slope|sltyp|land|flfr|snowxy|lake_snl2d")
+_FMS_AXES = re.compile(r"[xy]axis_\d+|grid_[xy]t")
 
 
 class Fv3(Family):
@@ -18,7 +23,21 @@ class Fv3(Family):
     name = "FV3"
     x_dimensions = in_any_case(r"grid_x[tu]?")
     y_dimensions = in_any_case(r"grid_y[tv]?")
-    domain_attributes = re.compile(r"grid_tile(_name|_number|_id)?")
+    # A history file gives its hybrid levels and its projection as global attributes.
+    domain_attributes = re.compile(r"grid_tile(_name|_number|_id)?|[ab]k|cen_l(at|on)|stdlat[12]")
+
+    def why_not_averaged(
+        self, variable: Variable, variables: Mapping[str, Variable], attributes: Mapping[str, Any]
+    ) -> str | None:
+        """Return a reason for the surface's masks and categories, which are stored as reals."""
+        name = variable.short_name
+        if _CATEGORIES.fullmatch(name):
+            return "is a category or a mask"
+        if _CATEGORIES_ON_FMS_AXES.fullmatch(name):
+            is_on_fms_axes = any(_FMS_AXES.fullmatch(short(axis)) for axis in variable.dimensions)
+            if is_on_fms_axes or any(map(_CATEGORIES.fullmatch, variables)):
+                return "is a category or a mask"
+        return None
 
     def domain_marks(
         self, path: Path, variables: Mapping[str, Variable], attributes: Mapping[str, Any]

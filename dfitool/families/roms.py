@@ -12,4 +12,5 @@ class Roms(Family):
     name = "ROMS"
     x_dimensions = in_any_case(r"xi_\w+")
     y_dimensions = in_any_case(r"eta_\w+")
-    domain_attributes = re.compile("partition")
+    # Its offshoot CROCO gives the stretching of the levels as global attributes.
+    domain_attributes = re.compile(r"partition|theta_[sb]|Tcline|hc|Cs_[rw]|VertCoordType")

@@ -180,6 +180,10 @@ def _names_pointed_to(variable: Variable) -> Iterator[str]:
     """Yield the names that a variable's attributes give as its coordinates and the like."""
     for attribute in _POINTING_ATTRIBUTES:
         yield from (word for word in variable.text(attribute).split() if not word.endswith(":"))
-    for term, name in re.findall(r"(\w+):\s*(\S+)", variable.text("formula_terms")):
-        if term.lower() not in _PREDICTED_TERMS:
-            yield name
+    yield from constant_terms(variable).values()
+
+
+def constant_terms(variable: Variable) -> dict[str, str]:
+    """Return the variable named for each term of a vertical coordinate that is not predicted."""
+    terms = re.findall(r"(\w+):\s*(\S+)", variable.text("formula_terms"))
+    return {term.lower(): name for term, name in terms if term.lower() not in _PREDICTED_TERMS}

@@ -2,27 +2,26 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from dfitool.common.arrays import Floats, removed
 from dfitool.files.handles import Handles
+from dfitool.states.attributes import (
+    Difference,
+    attribute_differences,
+    is_projection,
+    numbers_differ,
+)
 from dfitool.states.header import Header
 from dfitool.states.quantities import is_position
 from dfitool.states.series import State
 from dfitool.states.source import FieldReader
-from dfitool.states.variables import KIND_OF_FIELD, Variable
+from dfitool.states.variables import Variable
 
 _SYMBOLS = {"kelvin": "K", "pascal": "Pa", "meter": "m", "metre": "m", "millibar": "hPa"}
-#: These attributes say on which area, level or ensemble member a field lies.
-_PLACE_ATTRIBUTES = (
-    "domain_length_x",
-    "domain_length_y",
-    "GRIB_level",
-    "GRIB_bottomLevel",
-    "GRIB_number",
-)
+#: These attributes follow from a spectral field's truncation.
+_OF_THE_RESOLUTION = ("truncation", "grid_points_x", "grid_points_y", "extension_zone_points")
 
 
 def same_units(first: str, second: str) -> bool:
@@ -45,16 +44,6 @@ def _unit_factors(units: str) -> list[str]:
     return [_SYMBOLS.get(word.lower().removesuffix("s"), word) for word in words]
 
 
-def numbers_differ(first: Any, second: Any) -> bool:
-    """Return whether two attributes are both numeric, and differ by more than a millionth."""
-    first, second = np.ravel(first), np.ravel(second)
-    if first.dtype.kind not in "fiu" or second.dtype.kind not in "fiu":
-        return False
-    if first.shape != second.shape:
-        return True
-    return not np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True)
-
-
 def definition_differences(
     first: Header,
     second: Header,
@@ -70,10 +59,10 @@ def definition_differences(
     problems = []
     for name in names:
         if name not in second.variables or not second.variables[name].is_numeric:
-            problems.append(
-                f"{second.name} has no numeric variable {name}, which {first.name} has. "
-                f"Add it, or leave it unfiltered with -x {name}."
-            )
+            lack = f"{second.name} has no numeric variable {name}, which {first.name} has. Add it"
+            # Without its only field, the command would have nothing left to do.
+            way_out = f", or leave it unfiltered with -x {name}" if len(names) > 1 else ""
+            problems.append(f"{lack}{way_out}.")
             continue
         is_shared = first.variables[name] is second.variables[name]
         if is_shared and first.time.dimensions == second.time.dimensions:
@@ -93,22 +82,19 @@ def _compared_texts(
     name: str,
     free_axis: int | None,
     aliases: Mapping[str, str] | None,
-) -> Iterator[tuple[str, str, str]]:
+) -> Iterator[Difference]:
     """Yield each property of a field that may be at fault, with its text in each of two files."""
-    yield (
+    yield Difference(
         "shape",
         _shape_text(first, name, free_axis, aliases),
         _shape_text(second, name, free_axis, aliases),
     )
     expected, found = first.variables[name], second.variables[name]
     if not same_units(expected.text("units"), found.text("units")):
-        yield "units attribute", repr(expected.text("units")), repr(found.text("units"))
-    if expected.text(KIND_OF_FIELD) and found.text(KIND_OF_FIELD):
-        yield "kind", expected.text(KIND_OF_FIELD), found.text(KIND_OF_FIELD)
-    keys = ("truncation", *_PLACE_ATTRIBUTES) if free_axis is None else _PLACE_ATTRIBUTES
-    for key in keys:
-        if numbers_differ(expected.attributes.get(key), found.attributes.get(key)):
-            yield key, str(expected.attributes[key]), str(found.attributes[key])
+        yield Difference("units attribute", repr(expected.text("units")), repr(found.text("units")))
+    for difference in attribute_differences(expected, found):
+        if free_axis is None or difference.what not in _OF_THE_RESOLUTION:
+            yield difference
 
 
 def _shape_text(
@@ -166,21 +152,28 @@ def _coordinate_values(state: State, name: str, handles: Handles) -> Floats:
     return values * 100 if units and same_units(units, "hPa") else values
 
 
-def coordinate_difference(first: State, second: State, name: str, handles: Handles) -> str:
-    """Return how the coordinate `name` of the second state differs, or an empty text if not."""
-    if _is_known_to_be_equal(first, second, name):
+def coordinate_difference(
+    first: State, second: State, name: str, handles: Handles, alias: str | None = None
+) -> str:
+    """Return how the coordinate `name` of the second state differs, or an empty text if not.
+
+    `alias` is the second state's name for it, if that is another.
+    """
+    if alias is None and _is_known_to_be_equal(first, second, name):
         return ""
-    expected, found = first.header.variables[name], second.header.variables[name]
+    alias = alias or name
+    expected, found = first.header.variables[name], second.header.variables[alias]
     if not (expected.is_numeric and found.is_numeric):
-        labels = first.as_stored(name, handles), second.as_stored(name, handles)
+        labels = first.as_stored(name, handles), second.as_stored(alias, handles)
         if expected.is_coordinate and not np.array_equal(*labels):
             return "other labels"
-        return _projection_difference(expected, found)
-    units_matter = not is_position(expected, first.header.conventions)
-    if units_matter and not same_units(expected.text("units"), found.text("units")):
-        return f"units {found.text('units')} against {expected.text('units')}"
-    difference = _value_difference(first.reader(name), second.reader(name), handles)
-    return difference or _projection_difference(expected, found)
+    elif not is_projection(expected):
+        units_matter = not is_position(expected, first.header.conventions)
+        if units_matter and not same_units(expected.text("units"), found.text("units")):
+            return f"units {found.text('units')} against {expected.text('units')}"
+        if difference := _value_difference(first.reader(name), second.reader(alias), handles):
+            return difference
+    return _attribute_difference(expected, found)
 
 
 def _is_known_to_be_equal(first: State, second: State, name: str) -> bool:
@@ -194,12 +187,10 @@ def _is_known_to_be_equal(first: State, second: State, name: str) -> bool:
     )
 
 
-def _projection_difference(expected: Variable, found: Variable) -> str:
-    """Return the first parameter in which two map projections differ, worded for a message."""
-    if "grid_mapping_name" in expected.attributes:
-        for key, value in expected.attributes.items():
-            if numbers_differ(value, found.attributes.get(key)):
-                return f"another {key}"
+def _attribute_difference(expected: Variable, found: Variable) -> str:
+    """Return the first attribute in which two coordinates differ, worded for a message."""
+    for difference in attribute_differences(expected, found):
+        return f"another {difference.what}, {difference.found} against {difference.expected}"
     return ""
 
 

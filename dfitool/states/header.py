@@ -92,6 +92,8 @@ class Header(ABC):
     #: This names a model that starts only from a file of this very shape. Given as the initial
     #: state, the file is then the output but for the filtered fields.
     start_file_of: str | None = field(default=None, kw_only=True)
+    #: A static file tells no time, and adds its constants to every state of a series.
+    is_static: bool = field(default=False, kw_only=True)
 
     @abstractmethod
     def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:

@@ -1,8 +1,9 @@
 """This module checks that states are alike before they are combined.
 
-They must agree in shape, truncation, levels, grid and units.
+Their fields, grids and levels must agree in all that is not listed as free to differ.
 """
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,18 +11,21 @@ from typing import Any
 import numpy as np
 
 from dfitool.common.arrays import removed
-from dfitool.errors import DfiError, raise_if_any
+from dfitool.errors import DfiError, listing, raise_if_any
 from dfitool.files.handles import Handles
+from dfitool.states.attributes import numbers_differ
 from dfitool.states.differences import (
     coordinate_difference,
     definition_differences,
     dimension_aliases,
-    numbers_differ,
 )
 from dfitool.states.header import SAME_AT_ANY_RESOLUTION, Header
+from dfitool.states.placing import pairing
 from dfitool.states.quantities import is_fixed_in_time
 from dfitool.states.series import State, check_calendars
 from dfitool.states.variables import Variable
+
+log = logging.getLogger(__name__)
 
 _ADVICE = "Make the files alike first; for NetCDF, NCO has ncatted, ncrename, ncpdq and ncks."
 #: Of a longer array, a message shows only the first number that differs.
@@ -39,7 +43,11 @@ def check_alike(
 
     By default the `coordinates` that are compared are those that bear on the fields. If
     `squeezed`, axes of length one do not count, nor do the names of axes with equal coordinates.
+    If the reference is among the `others`, they are the states of one series, and none may lack a
+    coordinate that another has. Between separate inputs that only brings a warning.
     """
+    others = list(others)
+    is_one_series = reference in others
     checked = {reference.header}
     with Handles() as handles:
         for state in others:
@@ -47,6 +55,8 @@ def check_alike(
             if is_new_file:
                 checked.add(state.header)
                 _check_headers(reference, state, names, squeezed, handles)
+                if coordinates is None and not squeezed:
+                    _check_placing(reference, state, names, is_one_series, handles)
             usual = _coordinates_to_compare(reference.header, state.header, names, is_new_file)
             for name in usual if coordinates is None else coordinates:
                 _check_coordinate(reference, state, name, handles)
@@ -64,14 +74,63 @@ def _check_headers(
         raise_if_any([*problems, f"That is in the state {state}. {_ADVICE}"])
 
 
-def _check_coordinate(reference: State, state: State, name: str, handles: Handles) -> None:
-    if difference := coordinate_difference(reference, state, name, handles):
+def _check_placing(
+    reference: State, state: State, names: Sequence[str], is_one_series: bool, handles: Handles
+) -> None:
+    """Check the coordinates of the fields `names` that the states do not have under one name."""
+    paired = pairing(reference.header, state.header, names)
+    for name, alias in paired.renamed:
+        _check_coordinate(reference, state, name, handles, alias)
+    for holder, lacking, lone in (
+        (reference, state, paired.only_in_first),
+        (state, reference, paired.only_in_second),
+    ):
+        telling = [name for name in lone if not _only_counts(holder, name, handles)]
+        if not telling:
+            continue
+        lack = (
+            f"{lacking.header.name} lacks {listing(telling)}, by which {holder.header.name} "
+            "describes its grid or levels"
+        )
+        if is_one_series and not _may_have_been_dropped(lacking.header, holder.header):
+            raise DfiError(
+                f"{lack}. All states must be on the same grid and levels. If they are, add what "
+                f"is lacking; for NetCDF, with ncks -A -C -v {','.join(telling)}."
+            )
+        log.warning("%s, so the two are taken to agree in that.", lack)
+
+
+def _may_have_been_dropped(lacking: Header, holder: Header) -> bool:
+    """Return whether only the file that lacks a description went through CDO.
+
+    CDO leaves out hybrid tables without bounds, and a grid mapping that only some fields name.
+    """
+    return "CDI" in lacking.attributes and "CDI" not in holder.attributes
+
+
+def _only_counts(state: State, name: str, handles: Handles) -> bool:
+    """Return whether a coordinate merely numbers its axis, from 0 or from 1."""
+    variable = state.header.variables[name]
+    if not (variable.is_coordinate and variable.is_numeric):
+        return False
+    if variable.text("units").lower() not in ("", "1", "none", "level"):
+        return False
+    values = state.reader(name).read(handles)
+    return any(np.array_equal(values, start + np.arange(values.size)) for start in (0, 1))
+
+
+def _check_coordinate(
+    reference: State, state: State, name: str, handles: Handles, alias: str | None = None
+) -> None:
+    if difference := coordinate_difference(reference, state, name, handles, alias):
+        called = f"{name} ({alias} in the first)" if alias else name
         message = (
-            f"{state} and {reference} differ in the coordinate {name}: {difference}. "
+            f"{state} and {reference} differ in the coordinate {called}: {difference}. "
             "All states must be on the same grid and levels."
         )
-        if reference.header.roles[name].on_request:
-            message += " If it is a field, name it in -v."
+        header = reference.header
+        if not alias and header.roles[name].on_request and header.variables[name].is_real:
+            message += " If it is a field, name it in -v, along with the others to filter."
         raise DfiError(message)
 
 

@@ -61,7 +61,7 @@ def _check_parts(state: State, names: Sequence[str]) -> None:
         coordinates = [
             name
             for name in first.header.descriptions & second.header.descriptions
-            if name in state.header.variables
+            if name in state.header.variables and name not in names
         ]
         check_alike(first, [second], shared, coordinates)
         if shared:

@@ -14,6 +14,7 @@ from dfitool.files.handles import Handles
 from dfitool.states import calendars
 from dfitool.states.header import Header
 from dfitool.states.joined import joined
+from dfitool.states.sorting_files import parallel_sequences
 from dfitool.states.source import FieldReader
 
 log = logging.getLogger(__name__)
@@ -175,20 +176,20 @@ def check_kind(headers: Sequence[Header], kinds: Collection[str]) -> None:
         )
 
 
-def dated_series(headers: Sequence[Header]) -> Series:
+def dated_series(headers: Sequence[Header], advice: str = "") -> Series:
     """Return the series of all written records of files, sorted by the times that they tell.
 
-    It is an error if a file tells no time, or if the calendars differ.
+    It is an error if the calendars differ, or if a file tells no time and is not static. That
+    error ends with the `advice`.
     """
     states: list[State] = []
-    for header in _distinct(headers):
+    changing = [header for header in headers if not header.is_static]
+    for header in _distinct(changing):
         instants = header.time.instants
         if instants is None:
-            advice = "--in-order takes the states in the order given, one step apart."
-            if any(given.time.instants is not None for given in headers):
-                advice = f"If it is no state of the run, leave it out. Otherwise {advice}"
-            raise DfiError(f"{header.name} tells no time: {header.time.why_timeless}.\n{advice}")
-        check_calendars(headers[0], header)
+            reason = f"{header.name} tells no time: {header.time.why_timeless}."
+            raise DfiError(f"{reason}\n{advice}".rstrip())
+        check_calendars(changing[0], header)
         written = np.flatnonzero(np.isfinite(instants))
         if len(written) < len(instants):
             unwritten = np.flatnonzero(~np.isfinite(instants)) + 1
@@ -213,12 +214,15 @@ def _distinct(headers: Sequence[Header]) -> Iterable[Header]:
 def ordered_series(headers: Sequence[Header]) -> Series:
     """Return the series of all records in the order given, whatever times the files tell.
 
+    Files that hold different fields run side by side, and join into states.
     The states are dated a second apart from the start of 1970, until `Series.spaced` is called.
     """
     headers = [header.without_times() for header in headers]
-    places = [(header, record) for header in headers for record in range(header.records)]
-    states = [State(header, record, float(index)) for index, (header, record) in enumerate(places)]
-    return series_of_states(states, headers)
+    states: list[State] = []
+    for files in parallel_sequences([header for header in headers if not header.is_static]):
+        places = [(header, record) for header in files for record in range(header.records)]
+        states += [State(*place, float(index)) for index, place in enumerate(places)]
+    return series_of_states(sorted(states, key=lambda state: state.instant), headers)
 
 
 def check_calendars(first: Header, second: Header) -> None:
@@ -231,13 +235,22 @@ def check_calendars(first: Header, second: Header) -> None:
 
 
 def series_of_states(states: list[State], headers: Sequence[Header]) -> Series:
-    """Return the series of sorted `states` from `headers`, with the files of one time joined."""
+    """Return the series of sorted `states` from `headers`, with the files of one time joined.
+
+    Any static file among the headers or the states is joined to every state.
+    """
+    given = dict.fromkeys([*headers, *(state.header for state in states)])
+    static = [header for header in given if header.is_static]
+    if static:
+        states = [state for state in states if not state.header.is_static]
     first, *more = dict.fromkeys(path for header in headers for path in header.stamps)
     label = printable(first) + (f" and {len(more)} more" if more else "")
     if not states:
         raise DfiError(f"{label}: no state has been written. Is the model still running?")
     quantum = max(state.header.time.quantum for state in states)
     moments = [_joined_if_parts(moment) for moment in _grouped_by_time(states, quantum)]
+    if static:
+        moments = [[_with_static(state, static) for state in moment] for moment in moments]
     return Series(moments, np.array([moment[0].instant for moment in moments]), quantum, label)
 
 
@@ -252,6 +265,13 @@ def _grouped_by_time(states: list[State], quantum: float) -> list[list[State]]:
             moments.append([])
         moments[-1].append(state)
     return moments
+
+
+def _with_static(state: State, static: Sequence[Header]) -> State:
+    """Return a state with the variables of the `static` files added."""
+    parts = [(part.header, part.record) for part in state.parts]
+    whole = joined([*parts, *((header, 0) for header in static)])
+    return State(*whole, state.instant) if whole else state
 
 
 def _joined_if_parts(moment: list[State]) -> list[State]:

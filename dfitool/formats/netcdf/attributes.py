@@ -6,7 +6,6 @@ So copies go through the C library beneath it.
 
 import ctypes
 import logging
-import re
 import sys
 from collections.abc import Mapping
 from functools import cache
@@ -23,15 +22,6 @@ log = logging.getLogger(__name__)
 WIDE_FORMATS = ("NETCDF4", "NETCDF3_64BIT_DATA")
 #: In the other formats, these types stand in for them.
 _WIDER_TYPES = {"u1": "i2", "u2": "i4", "u4": "f8", "i8": "f8", "u8": "f8"}
-
-#: These describe the very numbers of an input. FV3 and MOM stop if a checksum is wrong.
-OF_THE_VALUES = re.compile(
-    r"(\w+_)?(checksum|chksum|md5(sum)?|sha\d+(sum)?|crc32)|(actual|data)_(range|(min|max)(imum)?)"
-    r"|(grib_)?(minimum|maximum)|min|max|statistics_\w+",
-    re.IGNORECASE,
-)
-#: These say how numbers were rounded, which a copy keeps and a sum undoes.
-OF_THE_ROUNDING = re.compile(r"_?quantiz\w+|\w+_significant_(digit|bit)s?", re.IGNORECASE)
 
 _NC_GLOBAL = -1
 _NC_STRING = 12

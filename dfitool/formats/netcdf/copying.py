@@ -47,7 +47,7 @@ def _state_to_copy(output: Output, defined: Definition, record: int) -> State:
             return state
     raise DfiError(
         f"{state.header.name} lacks {name}, or stores it unlike {defined.origin}, so it "
-        "cannot be copied into one series. Remove it from all files, with ncks -x."
+        f"cannot be copied into one series. Remove it from all files, with ncks -C -x -v {name}."
     )
 
 

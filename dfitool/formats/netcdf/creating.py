@@ -12,7 +12,6 @@ from dfitool.errors import DfiError, printable
 from dfitool.files.handles import Handles
 from dfitool.formats.netcdf import FRAME_ATTRIBUTE, VARIANTS, library
 from dfitool.formats.netcdf.attributes import (
-    OF_THE_VALUES,
     WIDE_FORMATS,
     end_definitions,
     is_string,
@@ -25,6 +24,7 @@ from dfitool.formats.netcdf.definition import Definition, dimension_sizes, time_
 from dfitool.formats.netcdf.library import Dataset
 from dfitool.formats.netcdf.locate import NetcdfHeader
 from dfitool.formats.netcdf.variable import NetcdfVariable
+from dfitool.states.attributes import OF_THE_VALUES
 from dfitool.states.header import FORMAT_VERSION, KIND_ATTRIBUTE, Header
 from dfitool.states.output import Output
 from dfitool.states.variables import COMPLEX_PARTS, group_of, short

@@ -9,8 +9,8 @@ import numpy as np
 from dfitool.common.arrays import Shape, inserted, removed
 from dfitool.errors import DfiError
 from dfitool.formats.netcdf import packing
-from dfitool.formats.netcdf.attributes import OF_THE_ROUNDING, OF_THE_VALUES
 from dfitool.formats.netcdf.variable import NetcdfVariable, as_netcdf
+from dfitool.states.attributes import OF_THE_ROUNDING, OF_THE_VALUES
 from dfitool.states.output import Output, Treatment
 from dfitool.states.series import State
 

@@ -192,7 +192,17 @@ class HeaderReader:
             header.variables, header.attributes, read_time, header.name, header.conventions
         )
         unlimited = [name for name in header.dimensions if name in header.unlimited]
-        return finder.axis(self._context.time_variable, unlimited)
+        return finder.axis(self._chosen_time(header), unlimited)
+
+    def _chosen_time(self, header: NetcdfHeader) -> str | None:
+        """Return the user's ``--time-variable``, unless only an earlier input has that variable."""
+        chosen = self._context.time_variable
+        if chosen is None or chosen.lstrip("/") in header.variables:
+            return chosen
+        is_for_another = any(
+            chosen.lstrip("/") in earlier.time.names for earlier in self._context.earlier
+        )
+        return None if is_for_another else chosen
 
     def _roles(self, header: NetcdfHeader, time: TimeAxis) -> Mapping[str, Role]:
         """Return the role of each variable, worked out once for files with equal definitions."""

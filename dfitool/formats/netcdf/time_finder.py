@@ -1,6 +1,9 @@
 """This module finds which variables tell a file's valid times, and reads them."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +25,8 @@ from dfitool.states.header import TimeAxis
 from dfitool.states.variables import Variable, find, group_of, short
 
 _TIME_DIMENSIONS = ("time", "t", "step")
+#: A longer text is not searched for dates that could be offered.
+_MOST_CHARACTERS_TRIED = 2**20
 
 
 class _Clock(NamedTuple):
@@ -31,6 +36,10 @@ class _Clock(NamedTuple):
     instants: Floats
     quantum: float
     dimension: str | None
+
+
+class _ContradictionError(ValueError):
+    """Two variables tell different times, and only the user knows which is right."""
 
 
 class TimeFinder:
@@ -60,35 +69,70 @@ class TimeFinder:
         `chosen` is the user's ``--time-variable``. If the time cannot be read, the axis has no
         instants and says why. That is no error yet, since ``--in-order`` needs no time.
         """
-        if chosen is None:
-            candidates, lead = self._candidates()
+        # A static file has no time, whichever variable tells that of the other files.
+        if chosen is None or not (self._dates or chosen.lstrip("/") in self._variables):
+            candidates, lead = self._candidates(self._dates)
         else:
             candidates, lead = [self._chosen_variable(chosen)], None
         if not candidates:
-            return self._timeless_axis(unlimited)
+            return self._with_offer(self._timeless_axis(unlimited))
         try:
             return self._dated_axis(candidates, lead)
-        except ValueError as problem:
+        except _ContradictionError as problem:
             return self._timeless_axis(unlimited, candidates, str(problem))
+        except ValueError as problem:
+            if chosen is None and (axis := self._axis_without(candidates)):
+                return axis
+            return self._with_offer(self._timeless_axis(unlimited, candidates, str(problem)))
+
+    def _axis_without(self, unusable: list[Variable]) -> TimeAxis | None:
+        """Return the axis that other variables tell, if they are surely the valid time too."""
+        candidates, lead = self._candidates([date for date in self._dates if date not in unusable])
+        are_marked = all(is_marked(date) and not is_reference(date) for date in candidates)
+        if candidates and (lead or (are_marked and not self._leads)):
+            with suppress(ValueError, DfiError):
+                return self._dated_axis(candidates, lead)
+        return None
+
+    def _with_offer(self, timeless: TimeAxis) -> TimeAxis:
+        """Return an axis whose reason also offers the variables that could tell the time."""
+        usable = [date for date in self._usable_times() if not is_reference(date)]
+        if not usable:
+            return timeless
+        offer = f"If another variable tells the valid time, say so with {_flags_for(usable)}"
+        return replace(timeless, why_timeless=f"{timeless.why_timeless}. {offer}")
+
+    def _usable_times(self) -> list[Variable]:
+        """Return the variables with which ``--time-variable`` would give the file its times."""
+        texts = [
+            variable
+            for variable in self._variables.values()
+            if variable.is_text and math.prod(variable.shape) <= _MOST_CHARACTERS_TRIED
+        ]
+        bounds = self._bounds(self._dates)
+        usable = []
+        for variable in dict.fromkeys(self._dates + texts):
+            if variable not in bounds and len(long_dimensions(variable)) <= 1:
+                with suppress(ValueError, DfiError):
+                    self._dated_axis([variable], None)
+                    usable.append(variable)
+        return usable
 
     def _chosen_variable(self, chosen: str) -> Variable:
-        texts = [variable for variable in self._variables.values() if variable.is_text]
-        eligible = {variable.name: variable for variable in self._dates + texts}
-        if variable := eligible.get(chosen.lstrip("/")):
+        variable = self._variables.get(chosen.lstrip("/"))
+        if variable and (variable.is_text or variable in self._dates):
             return variable
-        raise DfiError(
-            f"{self._source} has no time variable {printable(chosen)}. It has: {listing(eligible)}."
-        )
+        usable = _names(self._usable_times())
+        offer = f" It has: {listing(usable)}." if usable else ""
+        raise DfiError(f"{self._source} has no time variable {printable(chosen)}.{offer}")
 
-    def _candidates(self) -> tuple[list[Variable], Variable | None]:
-        """Return the variables that claim the valid time, and a lead time to add to them or None.
+    def _candidates(self, dates: list[Variable]) -> tuple[list[Variable], Variable | None]:
+        """Return those `dates` that claim the valid time, and a lead time to add to them or None.
 
         A lead time goes with a single variable, which tells the forecast's start.
         """
         bounds = self._bounds(self._dates)
-        dates = [
-            date for date in self._dates if date not in bounds and len(long_dimensions(date)) <= 2
-        ]
+        dates = [date for date in dates if date not in bounds and len(long_dimensions(date)) <= 2]
         if named := [date for date in dates if date.short_name == "valid_time"]:
             return named, None
         references = list(filter(is_reference, dates))
@@ -108,7 +152,7 @@ class TimeFinder:
     def _dated_axis(self, candidates: list[Variable], lead: Variable | None) -> TimeAxis:
         """Return the axis that the candidates tell, or raise ValueError with the reason."""
         calendar = self._calendar(candidates)
-        clocks = self._clocks(candidates, lead, calendar)
+        clocks = _running(self._clocks(candidates, lead, calendar))
         trusted = {system.trusted_time(self._global_attributes) for system in self._conventions}
         best = _best_clock([c for c in clocks if c.variable.name in trusted] or clocks)
         dimensions = [clock.dimension for clock in (best, *clocks) if clock.dimension]
@@ -232,14 +276,36 @@ def _names(variables: list[Variable]) -> tuple[str, ...]:
     return tuple(variable.name for variable in variables)
 
 
+def _flags_for(variables: list[Variable]) -> str:
+    return " or ".join(f"--time-variable {name}" for name in _names(variables))
+
+
+def _running(clocks: list[_Clock]) -> list[_Clock]:
+    """Return the clocks without those that are blank or stand still, if any others are left."""
+    if len(clocks) == 1:
+        return clocks
+    written = [clock for clock in clocks if not np.isnan(clock.instants).all()] or clocks
+    moving = [clock for clock in written if (np.abs(np.diff(clock.instants)) > 0).any()]
+    if not moving:
+        return written
+    # A clock that is too coarse to move still agrees, and one record alone cannot move.
+    return [
+        clock
+        for clock in written
+        if len(clock.instants) == 1
+        or _agree(clock, moving[0])
+        or any(clock is mover for mover in moving)
+    ]
+
+
 def _best_clock(clocks: list[_Clock]) -> _Clock:
     """Return the longest and finest clock. Raise ValueError if it is blank or contradicted."""
     best = min(clocks, key=lambda clock: (-len(clock.instants), clock.quantum))
     for clock in clocks:
         if not _agree(best, clock):
-            raise ValueError(
+            raise _ContradictionError(
                 f"{best.variable.name} and {clock.variable.name} tell different times. "
-                "Say which is the valid time with --time-variable NAME"
+                f"Say which is the valid time with {_flags_for([best.variable, clock.variable])}"
             )
     if len(best.instants) and np.isnan(best.instants).all():
         raise ValueError(f"{best.variable.name} was never written; the model may still be running")

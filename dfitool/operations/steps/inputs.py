@@ -29,6 +29,7 @@ from dfitool.states.series import (
     dated_series,
     ordered_series,
 )
+from dfitool.states.sorting_files import check_one_experiment, with_static_marked
 from dfitool.states.window_finder import usual_spacing
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ class Inputs:
         self.options = options
         self.paths: list[Path] = list(namelist_paths(configuration)) if configuration else []
         self._opened: list[Header] = []
+        self._starts_a_model = False
 
     def check_targets(self, *targets: paths.PathLike | None) -> None:
         """Refuse to write to an input, or over any file unless the options allow it."""
@@ -94,11 +96,28 @@ class Inputs:
     def series_of(self, headers: Sequence[Header]) -> Series:
         """Return the states of `headers` in the order of their times.
 
-        Under ``--in-order``, states that tell no time stay in the order given.
+        Under ``--in-order``, states that tell no time stay in the order given. A static file is
+        joined to every state. Files of different experiments are refused.
         """
-        if self.options.in_order and any(header.time.instants is None for header in headers):
+        headers = with_static_marked(headers)
+        check_one_experiment(headers)
+        are_dated = [header.time.instants is not None for header in headers if not header.is_static]
+        if self.options.in_order and not all(are_dated):
             return ordered_series(headers)
-        return dated_series(headers)
+        return dated_series(
+            headers, "" if all(are_dated) else self._timeless_advice(any(are_dated))
+        )
+
+    def _timeless_advice(self, are_some_dated: bool) -> str:
+        """Return what the user can do about a file that tells no time."""
+        if self._starts_a_model:  # Such a command has no --in-order.
+            return "A model run needs the time of every input."
+        advice = "--in-order takes the states in the order given, one step apart."
+        if not has_step(self.configuration):
+            advice += " Give that step too, as with --set TSTEP=600."
+        if are_some_dated:
+            return f"If it is no state of the run, leave it out. Otherwise {advice}"
+        return advice
 
     def side_input(self, file: paths.PathLike, flag: str, kind: str = "state") -> "SideInput":
         """Open a `file` of one `kind`, which the user gave with the option `flag`."""
@@ -106,6 +125,7 @@ class Inputs:
 
     def starting_state(self, file: paths.PathLike, at: str | None) -> State:
         """Return the state that a model is to start from: the file's only one, or that at `at`."""
+        self._starts_a_model = True
         headers = self._headers([file])
         if headers[0].time.instants is None:
             raise DfiError(
