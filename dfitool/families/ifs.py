@@ -21,10 +21,26 @@ _PARAMETERS = {
         *(179, 180, 181, 182, 189, 195, 196, 197, 205, 208, 209, 210, 211, 212, 213, 228, 239, 240),
         *(3062, 3063, 228251, 228021, 228022, 228129, 228130, 228143, 228144),
         *(228080, 228081, 228082, 228205, 228216, 228228),
+        *(19, 46, 48, 149, 150, 153, 154, 228242, 228243, 228252),
+        # The tendencies and fluxes of the model's processes are summed from the run's start.
+        *range(214, 228),
+        *(241, 242, 249, 251, 252, 253, 254, 228134, 228136),
+        *range(162100, 162142),
     },
     "is an extreme": {
         *(49, 51, 52, 55, 56, 121, 122, 123, 201, 202, 3015, 3016, 228026, 228027, 228028),
         *range(228222, 228228),
+    },
+    "is a mean over a time": {
+        228004,
+        228005,
+        228006,
+        228051,
+        228053,
+        228057,
+        228058,
+        228059,
+        228060,
     },
     "is a category or a mask": {26, 29, 30, 43, 172, 260015, *range(260029, 260033)},
     "describes the orography": {74, 160, 161, 162, 163, 3008, 228002},
@@ -32,7 +48,14 @@ _PARAMETERS = {
 _CATEGORY_WORDS = re.compile(
     r"code table|categorical|\bmask\b|\b(soil|vegetation) type|land cover", re.IGNORECASE
 )
+#: ecCodes' name of a parameter says so if it is a total, in whichever table it stands.
+_ACCUMULATION_WORDS = re.compile(r"\baccumulated\b|\btime.integrated\b", re.IGNORECASE)
+_PERIOD_WORDS = re.compile(r"in the last \d* ?hour|since previous post", re.IGNORECASE)
 _HEIGHTS = ("hsurf", "hhl", "orog")
+
+#: OpenIFS reads the time of a start file of this format only to so many seconds.
+START_FORMAT, START_TIME_UNIT = "grib", 60
+START_TIME_LIMIT = "OpenIFS reads a start only in whole minutes"
 
 
 class Ifs(Family):
@@ -57,6 +80,10 @@ def _why_not_averaged(variable: Variable) -> str | None:
             return reason
     if (step_type := variable.text("GRIB_stepType")) != "instant":
         return f"is taken over a time ({step_type})"
+    if _ACCUMULATION_WORDS.search(variable.text("long_name")):
+        return "is an accumulation"
+    if _PERIOD_WORDS.search(variable.text("long_name")):
+        return "is taken over a time"
     if _CATEGORY_WORDS.search(f"{variable.text('units')} {variable.text('long_name')}"):
         return "is a category or a mask"
     is_height = parameter == _GEOPOTENTIAL or variable.text(ALIAS) == "gh"

@@ -1,29 +1,36 @@
 """GRIB files give one header for each time, which holds that time's messages from all the files."""
 
 import os
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dfitool.common.plain_class import plain_class
-from dfitool.errors import listing, printable
+from dfitool.errors import DfiError, listing, printable
 from dfitool.files.handles import Handles
 from dfitool.files.paths import file_stamp, reading
-from dfitool.formats.grib.duplicates import without_duplicates
+from dfitool.formats.grib.duplicates import (
+    conflicts_among,
+    with_periods_matched,
+    without_duplicates,
+)
+from dfitool.formats.grib.experiments import check_one_experiment
 from dfitool.formats.grib.grids import GribGrid
 from dfitool.formats.grib.identity import Entry, Identifier, Kind, Sighting
 from dfitool.formats.grib.messages import Scanner
 from dfitool.formats.grib.names import grid_endings, variable_names
+from dfitool.formats.grib.synonyms import with_editions_united, with_step_types_united
+from dfitool.formats.grib.trailer import Making, attributes_of, making_of
 from dfitool.formats.grib.values import FieldMessage
-from dfitool.formats.grib.variables import Contents, describe_fields
+from dfitool.formats.grib.variables import Contents, describe_fields, is_copied
 from dfitool.formats.levels import eccodes_library
 from dfitool.formats.levels.header import LevelsHeader, PackedLevels, naming, time_axis_at
-from dfitool.formats.levels.output_file import provenance_in
 from dfitool.runtime import crashes
 from dfitool.states import calendars
 from dfitool.states.conventions import KnownConventions
 from dfitool.states.header import Header
+from dfitool.states.source import FieldReader
 
 
 @plain_class
@@ -34,12 +41,25 @@ class GribHeader(LevelsHeader):
     order: Sequence[tuple[str, int]]  # as in the files: a variable, and an index of its messages
     instant: int  # the valid time, in seconds since 1970
     endings: Mapping[GribGrid, str]  # of the dimensions of each grid, here or in earlier inputs
+    #: These variables have messages that contradict each other, for the reason that is given.
+    #: They can be copied, but not summed.
+    conflicts: Mapping[str, str]
 
     @cached_property
     def name(self) -> str:
         """Return the files and the time, as errors name this header."""
         when = calendars.format_instant(self.instant, self.time.calendar)
         return f"{listing(map(printable, self.stamps), 3)} at {when}"
+
+    def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:
+        """Return a function that makes the reader of a variable, unless that has a conflict."""
+
+        def reader(name: str, record: int) -> FieldReader:
+            if name in self.conflicts:
+                raise DfiError(self.conflicts[name])
+            return self._reader(name, record)
+
+        return reader
 
     def levels_of(self, name: str) -> PackedLevels:
         """Return the packed levels of the field of this name, one for each of its messages."""
@@ -54,7 +74,7 @@ class _ScannedFile(NamedTuple):
     path: Path  # as the user gave it
     stamp: tuple[int, ...]
     sightings: list[Sighting]
-    provenance: dict[str, Any]  # what dfitool noted, if it made the file
+    making: Making  # what dfitool noted, if it made the file
 
 
 def grib_headers(
@@ -67,20 +87,26 @@ def grib_headers(
     """
     eccodes_library.load(f"{printable(paths[0])} is GRIB, which")
     earlier_endings: dict[GribGrid, str] = {}
+    earlier_at: dict[int, list[Entry]] = {}
     for header in earlier:
         if isinstance(header, GribHeader):
             earlier_endings |= header.endings
+            entries = (entry for stack in header.messages.values() for entry in stack)
+            earlier_at.setdefault(header.instant, []).extend(entries)
+    earlier_levels = (
+        field.level_definition for entries in earlier_at.values() for field, _ in entries
+    )
 
     files: dict[str, _ScannedFile] = {}  # by absolute path
     with Handles() as handles:
-        identifier = Identifier(handles, earlier_endings)
+        identifier = Identifier(handles, earlier_endings, earlier_levels)
         for number, path in enumerate(paths, start=1):
             absolute = os.path.abspath(path)
             if absolute not in files:
                 files[absolute] = _scan(path, identifier)
             if number < len(paths):
                 yield []
-        entries_by_time = _entries_by_time(files, handles)
+        entries_by_time = _entries_by_time(files, earlier_at, conventions, handles)
 
     fields = [field for entries in entries_by_time.values() for field, _ in entries]
     grid_of_kind = {field.kind: field.grid for field in fields}
@@ -103,17 +129,35 @@ def _scan(path: Path, identifier: Identifier) -> _ScannedFile:
         for message in scanner.messages():
             with naming(message):
                 sightings.append(identifier.sight(scanner, message))
-    provenance = provenance_in(scanner.trailer, printable(path)) if scanner.trailer else {}
-    return _ScannedFile(path, stamp, sightings, provenance)
+    messages = [sighting.message for sighting in sightings]
+    return _ScannedFile(
+        path, stamp, sightings, making_of(scanner.trailers, messages, printable(path))
+    )
 
 
-def _entries_by_time(files: Mapping[str, _ScannedFile], handles: Handles) -> dict[int, list[Entry]]:
-    """Look up the field of every message, and group the distinct ones by their valid time."""
-    by_time: dict[int, list[Entry]] = {}
+def _entries_by_time(
+    files: Mapping[str, _ScannedFile],
+    earlier_at: Mapping[int, Sequence[Entry]],
+    conventions: KnownConventions,
+    handles: Handles,
+) -> Mapping[int, list[Entry]]:
+    """Look up the field of every message, and group the distinct ones by their valid time.
+
+    `earlier_at` has the entries of the command's earlier inputs, whose fields these take after.
+    """
+    found: dict[int, list[Entry]] = {}
     for file in files.values():
         for sighting in file.sightings:
-            by_time.setdefault(sighting.instant, []).append(sighting.entry())
-    return {instant: without_duplicates(entries, handles) for instant, entries in by_time.items()}
+            found.setdefault(sighting.instant, []).append(sighting.entry())
+    earlier = [entry for entries in earlier_at.values() for entry in entries]
+    is_field_copied = partial(is_copied, conventions=conventions)
+    united = with_editions_united(found, earlier, handles)
+    united = with_step_types_united(united, earlier, is_field_copied)
+    check_one_experiment(united, is_field_copied)
+    distinct = {
+        instant: without_duplicates(entries, handles) for instant, entries in united.items()
+    }
+    return with_periods_matched(distinct, earlier_at, handles)
 
 
 class _HeaderMaker:
@@ -146,9 +190,10 @@ class _HeaderMaker:
         contents = self._contents(by_name)
         paths = dict.fromkeys(message.path for _, message in entries)
         files = [self._files[path] for path in paths]
-        attributes = {"Conventions": "CF-1.8"}
-        for file in files:
-            attributes |= file.provenance
+        makings = {path: self._files[path].making for path in paths}
+        attributes = {"Conventions": "CF-1.8"} | attributes_of(makings, by_name)
+        source = listing((printable(file.path) for file in files), 3)
+        conflicts = {name: f"In {source}, {why}" for name, why in contents.conflicts.items()}
         return GribHeader(
             path=files[0].path,
             stamps={file.path: file.stamp for file in files},
@@ -166,13 +211,14 @@ class _HeaderMaker:
             order=[places[id(entry)] for entry in entries],
             instant=instant,
             endings=self._endings,
+            conflicts=conflicts | conflicts_among(by_name, self._names),
         )
 
     def _contents(self, by_name: Mapping[str, Sequence[Entry]]) -> Contents:
         """Describe the variables of one time, unless an earlier time had the same."""
-        # Fields from one look-up share their coefficients, which would be slow to hash.
+        # Like levels share their definition, which would be slow to hash.
         signature = tuple(
-            (name, field.member, field.level, field.grid, id(field.coefficients))
+            (name, field.member, field.level, field.grid, id(field.level_definition))
             for name, stack in by_name.items()
             for field, _ in stack
         )

@@ -11,6 +11,7 @@ from dfitool.files.handles import Handles
 from dfitool.formats.grib import grib1, times
 from dfitool.formats.grib.grids import GribGrid, grid_of
 from dfitool.formats.grib.messages import Message, Scanner
+from dfitool.formats.grib.vertical import Definition, Definitions, top_and_bottom
 from dfitool.formats.levels import eccodes_library, grib2
 from dfitool.formats.levels.eccodes_library import Keys
 from dfitool.formats.levels.header import naming
@@ -18,6 +19,13 @@ from dfitool.runtime import crashes
 
 #: These are keys of ecCodes with their values, which tell fields of one parameter apart.
 Qualifiers: TypeAlias = tuple[tuple[str, str], ...]
+
+#: These qualifiers are ours. They count the periods of a total, from the longest down, and the
+#: messages with different values that nothing tells apart. The first of either has no qualifier.
+PERIOD, REPEAT = "period", "repeat"
+
+#: These keys name an experiment, wherever a message has them.
+_EXPERIMENT_KEYS = ("expver", "class")
 
 #: These keys make another field of one parameter, wherever a message has them.
 _QUALIFYING_KEYS = (
@@ -71,6 +79,15 @@ class Kind(NamedTuple):
         """Return the words that tell it from others of its name and step type, at any grid size."""
         return " ".join([self.level_type, self.grid_type, *map("=".join, self.qualifiers)])
 
+    def has(self, key: str) -> bool:
+        """Return whether one of its qualifiers has this key."""
+        return any(known == key for known, _ in self.qualifiers)
+
+    def without(self, key: str) -> "Kind":
+        """Return the kind that lacks the qualifier with this key, and is otherwise the same."""
+        kept = tuple((known, value) for known, value in self.qualifiers if known != key)
+        return self._replace(qualifiers=kept)
+
 
 class Field(NamedTuple):
     """A field is what one message holds, whatever its time: one level of one ensemble member."""
@@ -81,7 +98,8 @@ class Field(NamedTuple):
     units: str
     long_name: str
     grid: GribGrid
-    coefficients: tuple[float, ...]  # of hybrid levels: every A, and then every B
+    level_definition: Definition  # fields with like definitions share one instance
+    experiment: Qualifiers
 
 
 class Entry(NamedTuple):
@@ -114,9 +132,16 @@ class Identifier:
     """An identifier tells the fields of a series' messages, and remembers what it has looked up.
 
     A grid that is like one of `earlier_grids`, those of the command's earlier inputs, becomes that.
+    The same goes for the definition of a level, and `earlier_levels`.
     """
 
-    def __init__(self, handles: Handles, earlier_grids: Iterable[GribGrid]) -> None:
+    def __init__(
+        self,
+        handles: Handles,
+        earlier_grids: Iterable[GribGrid],
+        earlier_levels: Iterable[Definition],
+    ) -> None:
+        self._definitions = Definitions(earlier_levels)
         self._handles = handles
         self._earlier_grids = list(earlier_grids)
         self._look_ups: dict[Hashable, Callable[[], Field]] = {}
@@ -160,7 +185,9 @@ class Identifier:
                 grid = grid_of(keys, message, hash(grid_section))
                 known = dict.fromkeys([*self._earlier_grids, *self._grids_by_section.values()])
                 self._grids_by_section[grid_section] = next(filter(grid.is_like, known), grid)
-            return _field_of(keys, message.edition, self._grids_by_section[grid_section])
+            return _field_of(
+                keys, message.edition, self._grids_by_section[grid_section], self._definitions
+            )
 
 
 def _split_off_grib1_level(product: bytes) -> tuple[int | None, bytes]:
@@ -191,44 +218,36 @@ def _split_off(product: bytes, place: slice) -> tuple[int, bytes]:
     return int.from_bytes(level), product[: place.start] + bytes(len(level)) + product[place.stop :]
 
 
-def _field_of(keys: Keys, edition: int, grid: GribGrid) -> Field:
+def kind_of(keys: Keys, edition: int, grid: GribGrid) -> Kind:
+    """Return the kind of field that the keys of a message on this grid describe."""
     short_name = keys.get("shortName", str, "unknown")
     if short_name in ("unknown", "~"):
         short_name = "param" + ".".join(str(keys.get(key, int)) for key in _PARAMETER_KEYS[edition])
     qualifiers = tuple(
         (key, str(value)) for key in _QUALIFYING_KEYS if (value := keys.get(key, int)) is not None
     )
-    kind = Kind(
+    # A step that ecCodes cannot interpret may well be a period, and must not pass for an instant.
+    usual_step_type = "unknown" if keys.is_defined("stepType") else "instant"
+    return Kind(
         short_name=short_name,
         level_type=keys.get("typeOfLevel", str, "unknown").replace("isobaricInPa", "isobaricInhPa"),
-        step_type=keys.get("stepType", str, "instant"),
+        step_type=keys.get("stepType", str, usual_step_type),
         parameter=keys.get("paramId", int, 0),
         grid_type=grid.type,
         points=grid.points,
         qualifiers=qualifiers,
     )
-    level = _top_and_bottom(keys, edition, kind.level_type)
-    has_coefficients = kind.level_type == "hybrid" and keys.get("NV", int, 0) > 2
+
+
+def _field_of(keys: Keys, edition: int, grid: GribGrid, definitions: Definitions) -> Field:
+    kind = kind_of(keys, edition, grid)
     return Field(
         kind=kind,
-        level=level,
-        coefficients=tuple(keys.array("pv").tolist()) if has_coefficients else (),
+        level=top_and_bottom(keys, edition, kind.level_type),
+        level_definition=definitions.read(keys, edition, kind.level_type),
+        experiment=tuple((key, value) for key in _EXPERIMENT_KEYS if (value := keys.get(key))),
         units=keys.get("units", str, ""),
-        long_name=keys.get("name", str, short_name),
+        long_name=keys.get("name", str, kind.short_name),
         member=keys.get("number", int, 0),
         grid=grid,
     )
-
-
-def _top_and_bottom(keys: Keys, edition: int, level_type: str) -> tuple[float, float]:
-    """Return the bounds of a layer, or one level twice. Pressure levels are always in hPa."""
-    level = keys.get("level", float, 0.0)
-    if edition == 2 and level_type == "isobaricInhPa":
-        # The key "level" is rounded, so we work from the stored pascals.
-        exponent = keys.get("scaleFactorOfFirstFixedSurface", int) + 2
-        level = keys.get("scaledValueOfFirstFixedSurface", int) / 10**exponent
-    elif keys.get("typeOfLevel") == "isobaricInPa":
-        level /= 100
-    if "Layer" in level_type:
-        return keys.get("topLevel", float, level), keys.get("bottomLevel", float, level)
-    return level, level

@@ -13,10 +13,11 @@ from dfitool.formats.levels import grib2
 from dfitool.formats.levels.grib2 import END_MARK, START_MARK, Sections
 from dfitool.formats.levels.packing import Span
 
-#: After the last message of a bias or an increment, this opens a line on how dfitool made it.
+#: After the last message of an output, this opens a line on how dfitool made it.
 TRAILER_MARK = b"\ndfitool "
 
 EDITION_AT = 7  # in a message of either edition
+_EDITIONS = (b"\1", b"\2", b"")  # the last is what a file has there that is cut short
 
 _LOOK_AHEAD = 4096  # bytes that are read beyond those asked for
 _FIRST_SEARCH, _LONGEST_SEARCH = 512, 2**20  # bytes that are searched at once for a message
@@ -70,7 +71,8 @@ class Scanner:
         self._file_size = os.fstat(descriptor).st_size
         self._buffer = b""
         self._buffer_offset = 0
-        self.trailer = b""  # the line after `TRAILER_MARK`, once the scan has passed it
+        # Each line after a `TRAILER_MARK` is here under its offset, once the scan has passed it.
+        self.trailers: dict[int, bytes] = {}
 
     def read(self, offset: int, size: int) -> bytes:
         """Return `size` bytes of the file from `offset` on, or fewer if it ends first."""
@@ -92,7 +94,7 @@ class Scanner:
 
     def messages(self) -> Iterator[Message]:
         """Yield each field of the file in turn, and raise an error where the file is not sound."""
-        offset = self._next_message(0)
+        offset = self._first_message()
         while offset < self._file_size:
             head = self.read(offset, grib2.INDICATOR_BYTES)
             if len(head) < grib2.INDICATOR_BYTES:
@@ -109,6 +111,13 @@ class Scanner:
                 raise self._damaged(offset)
             offset = self._next_message(end)
 
+    def _first_message(self) -> int:
+        """Return where the first message starts, after any index, which may hold the word GRIB."""
+        offset = self._next_message(0)
+        while 0 < offset < self._file_size and self.read(offset + EDITION_AT, 1) not in _EDITIONS:
+            offset = self._next_message(offset + len(START_MARK))
+        return offset
+
     def _next_message(self, offset: int) -> int:
         """Return where the next message starts, or the file ends, from `offset` on.
 
@@ -120,8 +129,8 @@ class Scanner:
             search_size = min(4 * search_size, _LONGEST_SEARCH)
             if data.startswith(TRAILER_MARK):
                 offset += len(TRAILER_MARK)
-                self.trailer, _, _ = self.read(offset, _LONGEST_SEARCH).partition(b"\n")
-                offset += len(self.trailer)
+                self.trailers[offset], _, _ = self.read(offset, _LONGEST_SEARCH).partition(b"\n")
+                offset += len(self.trailers[offset])
                 continue
             gap, mark, _ = data.partition(START_MARK)
             # An end mark amid binary data belongs to a message that has lost its start.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from dfitool.errors import DfiError
 from dfitool.formats.grib.grids import GribGrid
-from dfitool.formats.grib.identity import Kind
+from dfitool.formats.grib.identity import PERIOD, REPEAT, Kind
 from dfitool.states.header import Header
 from dfitool.states.variables import ALIAS, KIND_OF_FIELD
 
@@ -34,8 +34,13 @@ class _Identity(NamedTuple):
         """
         if self._replace(traits="") != earlier._replace(traits=""):
             return False
-        traits, earlier_traits = set(self.traits.split()), set(earlier.traits.split())
+        traits, earlier_traits = self._stated_traits(), earlier._stated_traits()
         return traits < earlier_traits or earlier_traits < traits
+
+    def _stated_traits(self) -> set[str]:
+        """Return the traits that the message states, without those that merely count messages."""
+        counters = (f"{PERIOD}=", f"{REPEAT}=")
+        return {trait for trait in self.traits.split() if not trait.startswith(counters)}
 
     def name_parts(self) -> tuple[str, str, str, str]:
         """Return the words that may follow the short name in a variable's name, in their order."""

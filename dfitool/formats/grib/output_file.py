@@ -9,9 +9,10 @@ from typing import Any, cast
 from dfitool.errors import DfiError, listing
 from dfitool.formats.grib import times, values
 from dfitool.formats.grib.header import GribHeader
-from dfitool.formats.grib.messages import TRAILER_MARK, Message
+from dfitool.formats.grib.messages import Message
+from dfitool.formats.grib.trailer import trailer_of
 from dfitool.formats.levels.header import naming
-from dfitool.formats.levels.output_file import LevelsWriter, Packer, provenance_text
+from dfitool.formats.levels.output_file import LevelsWriter, Packer
 
 log = logging.getLogger(__name__)
 
@@ -55,11 +56,12 @@ class GribWriter(LevelsWriter):
         self._spooled[name, index] = start, size
 
     def finish(self) -> None:
-        """Write all messages in order, and then the provenance of an output that is no state."""
+        """Write all messages in order, and then the trailer that tells how they were made."""
         self._spool.flush()
         messages = {name: self._messages(name) for name in self._sources}
         offset = 0
-        for name, index in self._order():
+        order = self._order()
+        for name, index in order:
             if name in self.output.computed:
                 start, size = self._spooled[name, index]
                 data = os.pread(self._spool.fileno(), size, start)
@@ -69,10 +71,7 @@ class GribWriter(LevelsWriter):
                     data = times.redated(message.standalone(self.handles), self._instant)
             self.write_at(offset, data)
             offset += len(data)
-        if self.output.provenance.kind != "state":
-            # Readers pass over what follows the last message, unless it looks like another.
-            text = provenance_text(self.output).replace(b"GRIB", rb"\u0047RIB")
-            self.write_at(offset, TRAILER_MARK + text + b"\n")
+        self.write_at(offset, trailer_of(self.output, (name for name, _ in order)))
 
     def _check_has_messages(self, name: str) -> None:
         """Raise an error if no GRIB file has messages that a variable could take after."""

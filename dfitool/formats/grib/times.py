@@ -29,6 +29,7 @@ _UNIT_SECONDS = {
 _GRIB1_DATE = slice(12, 17)  # the year of the century, the month, day, hour and minute
 _GRIB1_STEP = slice(17, 21)  # the unit, two steps, and the indicator of what those mean
 _GRIB1_CENTURY = 24
+_GRIB1_LEVEL_TYPE, _GRIB1_PRESSURE_LEVEL = 9, 100  # a place, and a code there
 
 # These are values of that indicator.
 _FORECAST, _INITIALISED_ANALYSIS, _TWO_BYTE_STEP = 0, 1, 10
@@ -132,11 +133,38 @@ def grib2_times(identification: bytes, product: bytes, offsets: TimeOffsets) -> 
         raise BadLevelError("is damaged: its product is too short for its template")
     if offsets.step is None:
         return reference, 0
-    unit, step = _GRIB2_STEP.unpack_from(product, offsets.step)
-    seconds = _step_seconds(grib2.signed(step, 32), unit, edition=2)
     if offsets.interval_end is None:
-        return reference, seconds
+        return reference, _grib2_step(product, offsets.step)
     return reference, _instant(*_GRIB2_DATE.unpack_from(product, offsets.interval_end)) - reference
+
+
+def _grib2_step(product: bytes, offset: int) -> int:
+    unit, step = _GRIB2_STEP.unpack_from(product, offset)
+    return _step_seconds(grib2.signed(step, 32), unit, edition=2)
+
+
+def period_of(message: bytes) -> int | None:
+    """Return the seconds over which a message's field is taken, or None if it tells no period."""
+    if message[EDITION_AT] == 1:
+        unit, first_step, second_step, indicator = message[grib1.INDICATOR_BYTES :][_GRIB1_STEP]
+        if indicator not in _INTERVALS:
+            return None
+        return _step_seconds(second_step - first_step, unit, edition=1)
+    product_start, offsets = _grib2_product(message)
+    if offsets.step is None or offsets.interval_end is None:
+        return None
+    product = message[product_start:]
+    _, end = grib2_times(message[grib2.INDICATOR_BYTES :], product, offsets)
+    with suppress(BadLevelError):  # the period may begin after some months
+        return end - _grib2_step(product, offsets.step)
+    return None
+
+
+def _grib2_product(message: bytes) -> tuple[int, TimeOffsets]:
+    """Return where the product section of a whole message starts, and where that has its times."""
+    sections = grib2.sections_of(lambda offset, size: message[offset : offset + size])
+    start, end = sections[grib2.PRODUCT]
+    return start, time_offsets(message[start:end], lambda: message)
 
 
 def grib1_without_times(product: bytes) -> bytes:
@@ -183,8 +211,10 @@ def _redated_grib1(message: bytes, instant: int) -> bytes:
     reference, step = grib1_times(bytes(product[: grib1.LEAST_PRODUCT_BYTES]))
     unit, _, _, indicator = product[_GRIB1_STEP]
     odd_seconds = instant % 60
-    # A step that must stay anyway, for its seconds, is left alone if it is already right.
-    keeps_step = odd_seconds != 0 and reference + step == instant
+    # A step that must stay anyway, for its seconds, is left alone on a pressure level. Any other
+    # field may start a model, which reads only the reference time, so that must be the nearest.
+    is_on_pressure_level = product[_GRIB1_LEVEL_TYPE] == _GRIB1_PRESSURE_LEVEL
+    keeps_step = is_on_pressure_level and odd_seconds != 0 and reference + step == instant
     if indicator in _INSTANTANEOUS and not keeps_step:
         step = odd_seconds
         if step:
@@ -210,12 +240,10 @@ def _redated_grib1(message: bytes, instant: int) -> bytes:
 
 
 def _redated_grib2(message: bytes, instant: int) -> bytes:
-    sections = grib2.sections_of(lambda offset, size: message[offset : offset + size])
-    product_start, _ = sections[grib2.PRODUCT]
+    product_start, offsets = _grib2_product(message)
     product = message[product_start:]
     reference_at = grib2.INDICATOR_BYTES + _GRIB2_REFERENCE_AT
     identification = message[grib2.INDICATOR_BYTES : reference_at + _GRIB2_DATE.size]
-    offsets = time_offsets(product, lambda: message)
     _, step = grib2_times(identification, product, offsets)
 
     data = bytearray(message)

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfitool.errors import DfiError
+from dfitool.errors import DfiError, listing
 from dfitool.formats.grib.grids import GribGrid, GridLayout
-from dfitool.formats.grib.identity import Field
+from dfitool.formats.grib.identity import REPEAT, Field
+from dfitool.formats.grib.vertical import Definition, differing_key, is_shared_by_levels
 from dfitool.formats.levels.header import TIME, Coordinate, CoordinateSource, make_coordinate
 from dfitool.states.conventions import KnownConventions, role_of_field
-from dfitool.states.roles import GRID_ROLE, TIME_ROLE, Role
+from dfitool.states.header import HYBRID_LEVELS
+from dfitool.states.roles import GRID_ROLE, TIME_ROLE, Role, Use
 from dfitool.states.variables import ALIAS, KIND_OF_FIELD, Variable
 
 _LEVEL_UNITS = {
@@ -19,6 +21,9 @@ _LEVEL_UNITS = {
     "heightAboveGround": "m",
     "theta": "K",
 }
+_REPEAT_ROLE = Role(
+    Use.OTHER, "stands twice with different values, and nothing tells them apart", varies=True
+)
 
 
 class Contents(NamedTuple):
@@ -29,6 +34,7 @@ class Contents(NamedTuple):
     coordinate_sources: dict[str, CoordinateSource]
     digests: dict[str, int]
     domain: dict[str, Any]
+    conflicts: dict[str, str]  # see `GribHeader`
 
 
 def describe_fields(
@@ -60,7 +66,15 @@ def describe_fields(
             coordinates[axis.variable.name] = axis
             digests[axis.variable.name] = hash(str(axis.source.values()))
         variables[name] = _field_variable(name, stack, axes, layout)
-        roles[name] = role_of_field(variables[name], conventions)
+        is_repeat = stack[0].kind.has(REPEAT)
+        roles[name] = _REPEAT_ROLE if is_repeat else role_of_field(variables[name], conventions)
+
+    filtered = {name: stack for name, stack in fields.items() if roles[name].use is Use.FIELD}
+    # A copied field, such as an orography from elsewhere, may come with other coefficients.
+    for coordinate, digest in _hybrid_coordinates(filtered):
+        coordinates[coordinate.variable.name] = coordinate
+        digests[coordinate.variable.name] = digest
+    levels, conflicts = _declared_levels(filtered)
 
     coordinate_variables = {name: variable for name, (variable, _) in coordinates.items()}
     return Contents(
@@ -68,8 +82,49 @@ def describe_fields(
         roles={TIME.name: TIME_ROLE} | dict.fromkeys(coordinates, GRID_ROLE) | roles,
         coordinate_sources={name: source for name, (_, source) in coordinates.items()},
         digests=digests,
-        domain=domain,
+        domain=domain | levels,
+        conflicts=conflicts,
     )
+
+
+def is_copied(field: Field, conventions: KnownConventions) -> bool:
+    """Return whether a field would be copied and not filtered, if it were a variable by itself."""
+    name = field.kind.short_name
+    variable = _field_variable(name, [field], [], field.grid.layout(""))
+    return role_of_field(variable, conventions).use is not Use.FIELD
+
+
+def _declared_levels(
+    fields: Mapping[str, Sequence[Field]],
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """Return the definitions of these variables' levels, with keys that are worded for messages.
+
+    The second result says why a variable cannot be summed, if it departs from those definitions.
+    """
+    definitions: dict[str, tuple[str, Definition]] = {}  # with the first variable to have each
+    declared: dict[str, Any] = {}
+    conflicts = {}
+    for name, stack in fields.items():
+        for field in stack:
+            definition, level_type = field.level_definition, field.kind.level_type
+            if not definition:
+                continue
+            subject = f"the {level_type} levels"
+            if not is_shared_by_levels(definition, level_type):
+                top, _ = field.level
+                subject = f"{name} on level {top:g}"
+            elif field.grid.truncation and level_type != "hybrid" and "pv" in definition:
+                declared.setdefault(HYBRID_LEVELS, definition["pv"])  # blending compares only this
+            first_name, first = definitions.setdefault(subject, (name, definition))
+            if first is not definition:
+                conflicts[name] = (
+                    f"the messages of {listing(dict.fromkeys([first_name, name]))} lie on "
+                    f"different vertical grids: they differ in {differing_key(first, definition)} "
+                    f"of {subject}. Give the files of one run."
+                )
+    for subject, (_, definition) in definitions.items():
+        declared |= {f"{key} of {subject}": value for key, value in definition.items()}
+    return declared, conflicts
 
 
 def _common_grid(name: str, stack: Sequence[Field]) -> GribGrid:
@@ -84,13 +139,30 @@ def _common_grid(name: str, stack: Sequence[Field]) -> GribGrid:
 def _shared_coordinates(field: Field, layout: GridLayout) -> list[tuple[Coordinate, int]]:
     """Return the coordinates of a field's grid and any hybrid coefficients, each with a digest."""
     shared = [(coordinate, field.grid.digest) for coordinate in layout.coordinates]
-    if field.coefficients:
-        count = len(field.coefficients) // 2
-        hybrid_a, hybrid_b = np.reshape(field.coefficients[: 2 * count], (2, -1))
-        for name, values in (("hyai", hybrid_a), ("hybi", hybrid_b)):
-            coordinate = make_coordinate(name, {"nhyi": count}, partial(np.array, values))
-            shared.append((coordinate, hash(field.coefficients)))
-    return shared
+    return shared + _coefficients_of(field)
+
+
+def _hybrid_coordinates(fields: Mapping[str, Sequence[Field]]) -> list[tuple[Coordinate, int]]:
+    """Return the hybrid coefficients of the first of these variables that has any."""
+    return next(filter(None, (_coefficients_of(stack[0]) for stack in fields.values())), [])
+
+
+def _coefficients_of(field: Field) -> list[tuple[Coordinate, int]]:
+    """Return the A and the B of all hybrid levels, each with a digest, if a field has them."""
+    definition, level_type = field.level_definition, field.kind.level_type
+    coefficients = definition.get("pv")
+    if (
+        level_type != "hybrid"
+        or not coefficients
+        or not is_shared_by_levels(definition, level_type)
+    ):
+        return []
+    count = len(coefficients) // 2
+    halves = {"hyai": coefficients[:count], "hybi": coefficients[count : 2 * count]}
+    return [
+        (make_coordinate(name, {"nhyi": count}, partial(np.array, values)), hash(coefficients))
+        for name, values in halves.items()
+    ]
 
 
 def _field_variable(

@@ -73,10 +73,30 @@ class Keys:
     handle: int
 
     def get(self, key: str, as_type: type = str, default: Any = None) -> Any:
-        """Return the key's value as the given type, or `default` if the message lacks the key."""
-        if not self.codes.codes_is_defined(self.handle, key):
-            return default
-        return self.codes.codes_get(self.handle, key, as_type)
+        """Return the key's value as the given type, or `default` if ecCodes has none for it."""
+        if self.is_defined(key):
+            with suppress(self.codes.CodesInternalError):
+                return self.codes.codes_get(self.handle, key, as_type)
+        return default
+
+    def is_defined(self, key: str) -> bool:
+        """Return whether the message has the key, whether or not ecCodes can work out its value."""
+        return bool(self.codes.codes_is_defined(self.handle, key))
+
+    def is_missing(self, key: str) -> bool:
+        """Return whether the message lacks the key, or has GRIB's mark of no value for it."""
+        return not self.is_defined(key) or bool(self.codes.codes_is_missing(self.handle, key))
+
+    def stored(self) -> list[str]:
+        """Return the keys that stand in the message, without those that ecCodes works out."""
+        codes = self.codes
+        iterator = codes.codes_keys_iterator_new(self.handle)
+        codes.codes_skip_computed(iterator)
+        names = []
+        while codes.codes_keys_iterator_next(iterator):
+            names.append(codes.codes_keys_iterator_get_name(iterator))
+        codes.codes_keys_iterator_delete(iterator)
+        return names
 
     def array(self, key: str) -> Floats:
         """Return the values of a key that holds several."""

@@ -158,14 +158,13 @@ class LevelsHeader(Header):
 
     def readers(self, names: Sequence[str]) -> Callable[[str, int], FieldReader]:
         """Return a function that makes the reader of a variable, given its name and a record."""
+        return self._reader
 
-        def reader(name: str, record: int) -> FieldReader:
-            source = self._source_of(name)
-            blocks = source if isinstance(source, PackedLevels) else None
-            shape, axis = self.state_shape(name), self.time_axis(name)
-            return FieldReader(source, Encoding(), shape, axis, 0, blocks)
-
-        return reader
+    def _reader(self, name: str, record: int) -> FieldReader:
+        source = self._source_of(name)
+        blocks = source if isinstance(source, PackedLevels) else None
+        shape, axis = self.state_shape(name), self.time_axis(name)
+        return FieldReader(source, Encoding(), shape, axis, 0, blocks)
 
     def _source_of(self, name: str) -> CoordinateSource | PackedLevels:
         if name == TIME.name:
@@ -176,7 +175,7 @@ class LevelsHeader(Header):
 
     def as_stored(self, name: str, record: int, handles: Handles, box: Box | None = None) -> Array:
         """Return a variable, or a box of it, in its declared type and with `FILL` where missing."""
-        values = self.readers([name])(name, record).read(handles, box)
+        values = self._reader(name, record).read(handles, box)
         return np.where(np.isnan(values), FILL, values).astype(self.variables[name].dtype)
 
     def grain(self, name: str) -> Grain | None:

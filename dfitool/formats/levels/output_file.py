@@ -4,7 +4,7 @@ import json
 import math
 import time
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -28,16 +28,23 @@ _COPIED_BYTES = 2**22
 Packer: TypeAlias = Callable[[int, Floats], Any]
 
 
-def provenance_text(output: Output) -> bytes:
-    """Return as JSON the account of an output's making, which NetCDF has as global attributes."""
+def provenance_text(
+    output: Output, extras: Mapping[str, str] | None = None, has_history: bool = True
+) -> bytes:
+    """Return as JSON the account of an output's making, which NetCDF has as global attributes.
+
+    `extras` are further attributes, of one format. The history tells the command and its time.
+    """
     provenance = output.provenance
     attributes = {
         KIND_ATTRIBUTE: provenance.kind,
         "dfitool_version": __version__,
         "dfitool_format": FORMAT_VERSION,
         **provenance.attributes,
-        "history": f"{time.ctime()}: {printable(provenance.command)}",
+        **(extras or {}),
     }
+    if has_history:
+        attributes["history"] = f"{time.ctime()}: {printable(provenance.command)}"
     return json.dumps(attributes).encode()
 
 

@@ -3,13 +3,16 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from dfitool.config.configuration import Configuration, Lookup, request_of
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, listing
+from dfitool.families import ifs
 from dfitool.families.table import family_of
 from dfitool.filters.weights import weights_for
+from dfitool.formats.table import OUTPUT_FORMATS
 from dfitool.operations.steps.options import Options
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.states import calendars
@@ -18,6 +21,8 @@ from dfitool.states.output import Output
 from dfitool.states.series import State, format_time
 
 log = logging.getLogger(__name__)
+
+_MOST_STEPS_TRIED = 60  # Steps of whole seconds reach a whole minute within so many.
 
 
 def in_start_file(start: Header, fields: Sequence[str], options: Options) -> list[str]:
@@ -88,20 +93,74 @@ def report_departures(output: Output, stage: str | None, settings: Settings) -> 
     family = family_of(settings.configuration)
     if undone := family.left_undone(Lookup(settings.configuration)):
         log.info("Unlike %s, dfitool does not %s.", family.name, undone)
-    wanted = wanted_instant(settings, output.base)
-    if wanted is None or output.storage.is_series:
+    if output.storage.is_series or stage not in (None, scheme_for(settings).stage().name):
         return
-    is_last_stage = stage in (None, scheme_for(settings).stage().name)
+    _warn_of_unreadable_time(output, settings)
+    wanted = wanted_instant(settings, output.base)
+    if wanted is None:
+        return
     header = output.base.header
     valid = output.times[0].valid_instant
     tolerance = 0.5 + header.time.quantum  # A namelist tells the time to the second.
-    if is_last_stage and abs(valid - wanted) > tolerance:
+    if abs(valid - wanted) > tolerance:
         log.warning(
             "The result is valid at %s, but %s starts at %s.",
             format_time(header, valid),
             family.name,
             format_time(header, wanted),
         )
+
+
+def _warn_of_unreadable_time(output: Output, settings: Settings) -> None:
+    """Warn if a model could not read the time of a state, and say which NSTDFI avoids that."""
+    is_start = output.provenance.kind == "state" and _keeps_format(output, ifs.START_FORMAT)
+    valid = output.times[0].valid_instant
+    if not is_start or _is_readable(valid):
+        return
+    log.warning(
+        "The result is valid at %s, but %s. %s",
+        format_time(output.base.header, valid),
+        ifs.START_TIME_LIMIT,
+        _half_steps_advice(settings, valid),
+    )
+
+
+def _keeps_format(output: Output, format_name: str) -> bool:
+    """Return whether an output takes after a file of the named format, and is not converted."""
+    ending = Path(output.target).suffix.lower()
+    is_named_otherwise = any(ending in format.ENDINGS for format in OUTPUT_FORMATS)
+    is_converted = output.storage.format or output.storage.deflate or is_named_otherwise
+    return output.base.header.format == format_name and not is_converted
+
+
+def _is_readable(instant: float) -> bool:
+    return round(instant) % ifs.START_TIME_UNIT == 0
+
+
+def _half_steps_advice(settings: Settings, valid: float) -> str:
+    """Return the nearest values of NSTDFI that move a result from `valid` to a readable time."""
+    if not scheme_for(settings).is_valid_later:
+        return "No NSTDFI avoids that in this scheme, whose result has the initial state's time."
+    sampling = settings.forward
+    start = valid - weights_for(settings, sampling).valid_offset
+
+    def is_remedy(half_steps: int) -> bool:
+        with suppress(DfiError):
+            weights = weights_for(settings, sampling._replace(half_steps=half_steps))
+            return _is_readable(start + weights.valid_offset)
+        return False
+
+    present = sampling.half_steps
+    fewer = range(present - 1, max(present - _MOST_STEPS_TRIED, 0), -1)
+    more = range(present + 1, present + _MOST_STEPS_TRIED + 1)
+    remedies = []
+    if shorter := next(filter(is_remedy, fewer), None):
+        remedies.append(f"--set NSTDFI={shorter}")
+    if longer := next(filter(is_remedy, more), None):
+        remedies.append(f"--set NSTDFI={longer} on a run of {2 * longer} steps")
+    if not remedies:
+        return "No NSTDFI nearby avoids that with this filter, this step and this first state."
+    return f"For a window that begins at the same time, {' or '.join(remedies)} avoids that."
 
 
 def wanted_instant(settings: Settings, state: State) -> float | None:
