@@ -17,7 +17,7 @@ from dfitool.formats.grib.duplicates import (
 )
 from dfitool.formats.grib.experiments import check_one_experiment
 from dfitool.formats.grib.grids import GribGrid
-from dfitool.formats.grib.identity import Entry, Identifier, Kind, Sighting
+from dfitool.formats.grib.identity import Entry, Identifier, Kind, Sighting, valid_instants
 from dfitool.formats.grib.messages import Scanner
 from dfitool.formats.grib.names import grid_endings, variable_names
 from dfitool.formats.grib.synonyms import with_editions_united, with_step_types_united
@@ -147,8 +147,8 @@ def _entries_by_time(
     """
     found: dict[int, list[Entry]] = {}
     for file in files.values():
-        for sighting in file.sightings:
-            found.setdefault(sighting.instant, []).append(sighting.entry())
+        for sighting, instant in zip(file.sightings, valid_instants(file.sightings), strict=True):
+            found.setdefault(instant, []).append(sighting.entry())
     earlier = [entry for entries in earlier_at.values() for entry in entries]
     is_field_copied = partial(is_copied, conventions=conventions)
     united = with_editions_united(found, earlier, handles)

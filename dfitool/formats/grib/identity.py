@@ -3,7 +3,7 @@
 ecCodes is slow, so it is asked once for all the messages that differ only in time or hybrid level.
 """
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache, partial
 from typing import NamedTuple, TypeAlias
 
@@ -110,13 +110,14 @@ class Entry(NamedTuple):
 
 
 class Sighting(NamedTuple):
-    """A sighting is a message whose time is known, but whose field has not been looked up yet.
+    """A sighting is a message whose time has been read, but whose field has not been looked up yet.
 
     The look-up waits so that ecCodes can load its tables while the scan goes on.
     """
 
     message: Message
-    instant: int  # the valid time, in seconds since 1970
+    reference: int  # the reference time, in seconds since 1970
+    step: int | None  # seconds from then to the valid time; None in a template that is unknown
     look_up: Callable[[], Field]
     hybrid_level: int | None  # its level, if `look_up` is shared by all hybrid levels
 
@@ -126,6 +127,30 @@ class Sighting(NamedTuple):
         if self.hybrid_level is not None:
             field = field._replace(level=(self.hybrid_level, self.hybrid_level))
         return Entry(field, self.message)
+
+
+def valid_instants(sightings: Sequence[Sighting]) -> list[int]:
+    """Return the valid time of each message of a file, in seconds since 1970.
+
+    A message whose step cannot be read takes that of the last one before it with the same reference
+    time, or else of the first after it. If it has no such, it joins a file's only state.
+    """
+    steps: dict[int, int] = {}  # by reference time
+    dated = set()
+    for sighting in sightings:
+        if sighting.step is not None:
+            steps.setdefault(sighting.reference, sighting.step)
+            dated.add(sighting.reference + sighting.step)
+    lone_references = {sighting.reference for sighting in sightings} - steps.keys()
+    if len(dated) == 1 and len(lone_references) == 1:
+        reference = lone_references.pop()
+        steps[reference] = dated.pop() - reference
+    instants = []
+    for sighting in sightings:
+        if sighting.step is not None:
+            steps[sighting.reference] = sighting.step
+        instants.append(sighting.reference + steps.get(sighting.reference, 0))
+    return instants
 
 
 class Identifier:
@@ -149,6 +174,7 @@ class Identifier:
 
     def sight(self, scanner: Scanner, message: Message) -> Sighting:
         """Read the time of a message that the scanner has found, and prepare its look-up."""
+        step: int | None
         if message.edition == 1:
             origin = b""  # the product names the centre and its table
             product = scanner.section(message, grib1.PRODUCT)
@@ -165,13 +191,14 @@ class Identifier:
             product = scanner.section(message, grib2.PRODUCT)
             offsets = times.time_offsets(product, partial(message.standalone, self._handles))
             reference, step = times.grib2_times(identification, product, offsets)
+            step = step if offsets.is_known else None
             hybrid_level, product = _split_off_grib2_level(product)
             product = times.grib2_without_times(product, offsets)
         signature = origin, grid_section, product, hybrid_level is None
         if signature not in self._look_ups:
             eccodes_library.load_tables(message.edition)
             self._look_ups[signature] = cache(partial(self._look_up, message, grid_section))
-        return Sighting(message, reference + step, self._look_ups[signature], hybrid_level)
+        return Sighting(message, reference, step, self._look_ups[signature], hybrid_level)
 
     def _look_up(self, message: Message, grid_section: bytes) -> Field:
         """Ask ecCodes which field a message holds."""

@@ -51,6 +51,7 @@ class TimeOffsets(NamedTuple):
 
     step: int | None  # the unit, and then the step
     interval_end: int | None  # the date on which an interval ends, and then its description
+    is_known: bool = True  # whether ecCodes knows the template; if not, it may hide a step
 
 
 _OFFSETS_BY_TEMPLATE: dict[bytes, TimeOffsets] = {}
@@ -78,8 +79,9 @@ def _ask_for_offsets(message: bytes) -> TimeOffsets:
 
         step = offset_of("forecastTime")
         interval_end = offset_of("yearOfEndOfOverallTimeInterval")
+        is_known = bool(codes.codes_is_defined(handle, "parameterNumber"))
     if step is None or step <= 0:  # the key is absent, or is not stored in this section
-        return TimeOffsets(None, interval_end)
+        return TimeOffsets(None, interval_end, is_known)
     return TimeOffsets(step - 1, interval_end)  # the unit is the byte before the step
 
 
@@ -182,7 +184,7 @@ def grib1_without_times(product: bytes) -> bytes:
 
 def grib2_without_times(product: bytes, offsets: TimeOffsets) -> bytes:
     """Return a product of edition 2 with zeros for its times, so that it only tells its field."""
-    step, end = offsets
+    step, end = offsets.step, offsets.interval_end
     rest = bytearray(product)
     if end is not None:
         rest[end : end + _GRIB2_DATE.size] = bytes(_GRIB2_DATE.size)
@@ -241,6 +243,8 @@ def _redated_grib1(message: bytes, instant: int) -> bytes:
 
 def _redated_grib2(message: bytes, instant: int) -> bytes:
     product_start, offsets = _grib2_product(message)
+    if not offsets.is_known:
+        return message  # its step cannot be changed, so its reference time must not be
     product = message[product_start:]
     reference_at = grib2.INDICATOR_BYTES + _GRIB2_REFERENCE_AT
     identification = message[grib2.INDICATOR_BYTES : reference_at + _GRIB2_DATE.size]

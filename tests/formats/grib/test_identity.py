@@ -11,6 +11,8 @@ from grib_files import message, read_messages, write_messages
 from numpy.testing import assert_allclose
 from support import dolph, filtered, needs, noise
 
+from dfitool.operations.steps.inputs import headers_of
+
 FILTER = "filter --set TSTEP=3600 --set NSTDFI=1 --set TAUS=10800 --set NEDFI=6 -O"
 IDFI = FILTER.replace("filter", "idfi")
 RUN = 280 + noise(3, 496)
@@ -40,7 +42,13 @@ def assert_holds(*expected, path="out"):
 
 
 def on_level(code, pv, **keys):
-    return {"typeOfFirstFixedSurface": code, "level": 1, "PVPresent": 1, "pv": pv, **keys}
+    return {
+        "typeOfFirstFixedSurface": code,
+        "level": 1,
+        "PVPresent": 1,
+        "pv": np.array(pv, float),
+        **keys,
+    }
 
 
 def generalised(uuid):
@@ -80,7 +88,12 @@ def test_coefficients_count_in_every_message_that_is_filtered(cli):
 
 
 def test_coefficients_may_round_as_the_first_edition_does(cli):
-    keys = {"typeOfLevel": "hybrid", "level": 1, "PVPresent": 1, "pv": [0, 256.00022, 0, 0, 0.3, 1]}
+    keys = {
+        "typeOfLevel": "hybrid",
+        "level": 1,
+        "PVPresent": 1,
+        "pv": [0.0, 256.00022, 0, 0, 0.3, 1],
+    }
     write_messages(
         "run", [at(0, sample="regular_ll_pl_grib1", **keys), at(1, **keys), at(2, **keys)]
     )
@@ -184,10 +197,10 @@ def with_bytes(data, key, stored):
 )
 def test_a_message_that_is_partly_unknown_is_copied(cli, key, stored):
     odd = [with_bytes(at(hour, shortName="q"), key, stored) for hour in range(3)]
-    write_run({})
-    write_messages("odd", odd)
-    cli(f"{FILTER} run odd -v t -o out")
+    write_messages("run", [data for hour in range(3) for data in (at(hour), odd[hour])])
+    cli(f"{FILTER} run -v t -o out")
     assert odd[1][-1400:] in Path("out").read_bytes()
+    assert len(headers_of("out")) == 1
 
 
 @pytest.mark.parametrize("preamble", [bytes(70000), b"An index of GRIB messages\n" * 400])
@@ -208,14 +221,15 @@ def test_a_state_that_was_filtered_in_part_is_refused_also_among_several_files(c
     write_run({}, path="upper")
     write_run({"shortName": "q"}, {"shortName": "u"}, path="lower")
     write_messages("guess", [at(1, shortName=name) for name in "tqu"])
-    cli(f"{FILTER} upper lower -o fg")
+    write_run(*({"shortName": name, "values": RUN[1]} for name in "tqu"), path="steady")
+    cli(f"{FILTER} steady -o fg")
     cli(f"{FILTER} upper -o fa1")
     line = "idfi --filtered-analysis 'fa?' --filtered-guess fg --guess guess -O -o out"
     cli(f"{FILTER} lower -v q -o fa2")
     assert "without filtering u." in cli.error(line)
     cli(f"{FILTER} lower -o fa2")
     assert "Warning" not in cli(line).stderr
-    assert_holds(*[RUN[1]] * 3)
+    assert_holds(*[RESULT] * 3)
 
 
 def test_the_files_that_a_run_started_from_give_a_start(cli):
