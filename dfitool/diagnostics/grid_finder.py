@@ -1,29 +1,24 @@
 """These functions work out a field's geometry from its file: its areas and its spacing."""
 
-import logging
-import re
 from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 
 from dfitool.common.arrays import Floats
-from dfitool.diagnostics import areas
 from dfitool.diagnostics.axes import metres_per_unit
+from dfitool.diagnostics.cell_areas import area_shares
 from dfitool.diagnostics.coordinates import Coordinates, Positions
 from dfitool.diagnostics.geometry import Geometry, Grid
 from dfitool.errors import DfiError
 from dfitool.files.handles import Handles
+from dfitool.spectral import areas
 from dfitool.spectral.cosines import CosineField
 from dfitool.spectral.sphere import EARTH_RADIUS
 from dfitool.states.header import Header
 from dfitool.states.layouts import spectral_field
-from dfitool.states.quantities import has_units_of_area, is_longitude
-from dfitool.states.repeats import are_equal
+from dfitool.states.quantities import is_longitude
 from dfitool.states.series import State
-from dfitool.states.variables import Variable, find
-
-log = logging.getLogger(__name__)
 
 _STEP_TOLERANCE = 0.02  # The steps along an even axis differ by at most this share of their mean.
 _MOST_STRETCH = 3  # Even steps in degrees differ this much on the Earth, from 0° to 70° north.
@@ -74,14 +69,12 @@ def _irregularity(grid: Grid) -> str:
 
 def _grid(coordinates: Coordinates) -> Grid:
     shape = coordinates.shape
-    weights = np.nan_to_num(np.broadcast_to(_areas(coordinates), shape))
     ring_points = _ring_points(coordinates)
-    if ring_points:
-        weights[:, ring_points:] = 0  # A last column may repeat the first.
+    shares = area_shares(coordinates, ring_points)
     has_rows_and_columns = len(shape) == 2 and min(shape) > 1
     spacing = _spacing(coordinates) if has_rows_and_columns else None
     is_even = spacing is not None and _is_even(coordinates)
-    return Grid(weights / weights.sum(), coordinates.positions, spacing, ring_points, is_even)
+    return Grid(shares, coordinates.positions, spacing, ring_points, is_even)
 
 
 def _ring_points(coordinates: Coordinates) -> int:
@@ -105,59 +98,6 @@ def _ring_points(coordinates: Coordinates) -> int:
 def _longitude_steps(longitudes: Floats) -> Floats:
     """Return the degrees from each longitude to the next, the short way round."""
     return np.abs((np.diff(longitudes) + 180) % 360 - 180)
-
-
-def _areas(coordinates: Coordinates) -> Floats:
-    """Return numbers in proportion to the cells' areas, which broadcast over the grid."""
-    if stored := _stored_areas(coordinates):
-        return coordinates.spread(stored)
-    header = coordinates.header
-    latitude, positions = coordinates.latitude, coordinates.positions
-    if latitude is None:
-        return np.ones(())
-    latitudes = coordinates.spread(latitude)
-    if len(header.state_shape(latitude.name)) > 1:
-        if positions and latitudes.ndim == 2:
-            return areas.curvilinear_areas(*positions)
-        return np.cos(np.radians(latitudes))
-    if positions is None or len(coordinates.horizontal) > 1:
-        bounds = find(header.variables, latitude.text("bounds"), latitude)
-        edges = coordinates.read(bounds) if bounds else None
-        return areas.ring_areas(latitudes.ravel(), edges).reshape(latitudes.shape)
-    if (reduced := areas.reduced_grid_areas(latitudes)) is not None:
-        return reduced
-    log.info(
-        "%s has no cell areas for %s, so its points weigh the same.",
-        header.name,
-        coordinates.field.name,
-    )
-    return np.ones(())
-
-
-def _stored_areas(coordinates: Coordinates) -> Variable | None:
-    """Return the variable that holds the areas of the field's cells, if the file has one."""
-    header, field = coordinates.header, coordinates.field
-    declared = re.findall(r"area:\s*(\S+)", field.text("cell_measures"))
-    of_models = [name for system in header.conventions for name in system.area_names]
-    for name in (*declared, "cell_area", "areacella", *of_models, "area"):
-        area = find(header.variables, name, field)
-        if area is None or set(header.state_dimensions(area.name)) != set(coordinates.horizontal):
-            continue
-        if _is_area_of_cells(area, coordinates):
-            return area
-    return None
-
-
-def _is_area_of_cells(area: Variable, coordinates: Coordinates) -> bool:
-    """Return whether a variable is the area of the cells, and not that of sea ice, say."""
-    header = coordinates.header
-    if not header.is_data(area.name):
-        return True
-    # Joining files can put the cells' areas on the time axis, where they look like data.
-    ends = [coordinates.state._replace(record=record) for record in (0, header.records - 1)]
-    is_plain = has_units_of_area(area) and area.text("standard_name") in ("", "area")
-    is_steady = header.records > 1 and is_plain and are_equal(ends, [area.name])
-    return is_steady and bool(np.all(coordinates.read(area) > 0))
 
 
 def _spacing(coordinates: Coordinates) -> tuple[float, float] | None:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dfitool.common.arrays import Box, Floats
-from dfitool.diagnostics.areas import unit_vectors
 from dfitool.diagnostics.field_series import FieldSeries
 from dfitool.engine.threads import in_threads
 from dfitool.engine.tiling import thread_count
 from dfitool.errors import DfiError
+from dfitool.spectral.areas import unit_vectors
 
 log = logging.getLogger(__name__)
 

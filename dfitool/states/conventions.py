@@ -63,6 +63,8 @@ class Conventions:
     domain_attributes = NO_NAMES
     #: These variables hold the areas of the cells.
     area_names: tuple[str, ...] = ()
+    #: Each of these pairs of variables holds the map factors along x and along y.
+    map_factor_names: tuple[tuple[str, str], ...] = ()
     #: These global attributes name the calendar.
     calendar_attributes: tuple[str, ...] = ()
     #: These global attributes give the triangular truncation of spectral fields.

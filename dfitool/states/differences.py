@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from dfitool.common.arrays import Floats, removed
+from dfitool.compat.grib_coordinates import is_only_out_of_order
 from dfitool.files.handles import Handles
 from dfitool.states.attributes import (
     Difference,
@@ -84,6 +85,10 @@ def _compared_texts(
     aliases: Mapping[str, str] | None,
 ) -> Iterator[Difference]:
     """Yield each property of a field that may be at fault, with its text in each of two files."""
+    if free_axis is None:
+        (first_home, _), (second_home, _) = first.holder(name, 0), second.holder(name, 0)
+        for key, in_first, in_second in first_home.grid_differences(name, second_home):
+            yield Difference(f"grid key {key}", in_first, in_second)
     yield Difference(
         "shape",
         _shape_text(first, name, free_axis, aliases),
@@ -171,7 +176,10 @@ def coordinate_difference(
         units_matter = not is_position(expected, first.header.conventions)
         if units_matter and not same_units(expected.text("units"), found.text("units")):
             return f"units {found.text('units')} against {expected.text('units')}"
-        if difference := _value_difference(first.reader(name), second.reader(alias), handles):
+        difference = _value_difference(first.reader(name), second.reader(alias), handles)
+        if difference and not (
+            alias == name and is_only_out_of_order(first, second, name, handles)
+        ):
             return difference
     return _attribute_difference(expected, found)
 

@@ -116,6 +116,13 @@ class Header(ABC):
         They do not matter if reading any box costs only as much as the values in it.
         """
 
+    def grid_differences(self, name: str, second: "Header") -> Sequence[tuple[str, str, str]]:
+        """Return how a field's grid differs in another file, if its format describes it per field.
+
+        Each difference is a key, its value here and its value there.
+        """
+        return []
+
     def holder(self, name: str, record: int) -> "tuple[Header, int]":
         """Return the header of the file that holds a variable, and `record` as counted there."""
         return self, record

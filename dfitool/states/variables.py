@@ -16,6 +16,8 @@ LEVEL_OF = "level_of"
 ALIAS = "GRIB_shortName"
 #: This attribute holds all else that two variables of one name must share to be the same field.
 KIND_OF_FIELD = "GRIB_kind"
+#: This attribute of a latitude or longitude gives the order in which GRIB held the points.
+SCANNING_MODE = "GRIB_scanningMode"
 #: This attribute marks a field of FA, and says whether it is spectral.
 FA_KIND = "FA_kind"
 

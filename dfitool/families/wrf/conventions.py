@@ -38,6 +38,10 @@ class WrfConventions(Conventions):
 
     latitude_names = in_any_case("xlat")
     longitude_names = in_any_case("xlong")
+    map_factor_names = (
+        *((f"MAPFAC_{points}X", f"MAPFAC_{points}Y") for points in "MUV"),
+        *((f"MAPFAC_{points}", f"MAPFAC_{points}") for points in "MUV"),
+    )
     x_dimensions = in_any_case(r"west_east\w*")
     y_dimensions = in_any_case(r"south_north\w*")
     level_dimensions = in_any_case(r"bottom_top\w*")

@@ -21,6 +21,8 @@ from dfitool.common.plain_class import plain_class
 from dfitool.formats.fa.frame_words import FrameWords, checked_words
 from dfitool.formats.levels.arrangement import Truncation
 from dfitool.formats.levels.header import Coordinate, make_coordinate
+from dfitool.spectral.areas import conformal_areas
+from dfitool.spectral.sphere import EARTH_RADIUS
 from dfitool.states.header import AREA_CENTRE, HYBRID_LEVELS, STRETCHING
 
 #: These are the frame's articles, in the order in which `read_frame` takes them.
@@ -39,6 +41,8 @@ _CENTRE = slice(1, 6)
 _SPACING, _LENGTHS = slice(6, 8), slice(8, 10)
 _OLD_SPACING, _OLD_LENGTHS = slice(14, 16), slice(12, 14)
 _SOUTH_WEST_CORNER = slice(12, 14)  # the longitude and latitude of the area's first point
+_REFERENCE_AND_CENTRE = slice(2, 6)  # each is a longitude and a latitude
+_ROTATED_MERCATOR = -2  # the first word of a frame whose map has its equator through the centre
 #: These parts of the projection have names of their own, so that a refusal can be precise.
 _PROJECTION_PARTS = {
     "the projection's cone constant": slice(1, 2),
@@ -187,6 +191,10 @@ def _limited_area_frame(words: FrameWords) -> Frame:
     if not is_projected:
         coordinates += _latitudes_and_longitudes(words)
         grid_attributes["coordinates"] = "lat lon"
+    elif not is_old:
+        cells = {"y": rows, "x": columns}
+        areas = partial(_cell_areas, words)
+        coordinates.append(make_coordinate("cell_area", cells, areas, units="m2"))
     return Frame(
         truncation=truncation,
         grid=Layout({"y": rows, "x": columns}, grid_attributes),
@@ -227,6 +235,21 @@ def _latitudes_and_longitudes(words: FrameWords) -> list[Coordinate]:
         make_coordinate("lat", {"y": words.rows}, latitudes.copy, units="degrees_north"),
         make_coordinate("lon", {"x": words.columns}, longitudes.copy, units="degrees_east"),
     ]
+
+
+def _cell_areas(words: FrameWords) -> Floats:
+    """Return the area on the Earth of each cell of a map, which goes on over the extension zone."""
+    zones, geometry = words.zones, words.geometry
+    dx, dy = geometry[_SPACING]
+    columns = np.arange(1, words.columns + 1) - (zones.first_column + zones.last_column) / 2
+    rows = np.arange(1, words.rows + 1) - (zones.first_row + zones.last_row) / 2
+    x, y = np.meshgrid(columns * dx / EARTH_RADIUS, rows * dy / EARTH_RADIUS)
+    if geometry[0] == _ROTATED_MERCATOR:
+        return np.asarray(dx * dy * conformal_areas(x, y, 0.0, 0.0, (0.0, 0.0)))
+    meridian, true_latitude, longitude, latitude = np.degrees(geometry[_REFERENCE_AND_CENTRE])
+    cone = math.copysign(geometry[_PROJECTION_CODE], true_latitude)
+    centre = latitude, longitude - meridian
+    return np.asarray(dx * dy * conformal_areas(x, y, cone, true_latitude, centre))
 
 
 def _wavenumber_coordinate(name: str, wavenumbers: Array, axis: str) -> Coordinate:

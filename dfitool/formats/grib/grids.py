@@ -1,40 +1,33 @@
 """This module reads the grid or the truncation of a GRIB message, and makes its coordinates."""
 
-import math
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfitool.common.arrays import Floats, Shape
 from dfitool.common.plain_class import plain_class
-from dfitool.files.handles import Handles
+from dfitool.formats.grib import placement
+from dfitool.formats.grib.grid_description import (
+    EARTH,
+    UPRIGHT_TYPES,
+    WIND_AXES,
+    GridDescription,
+    KeyDifference,
+    describe_grid,
+)
 from dfitool.formats.grib.messages import Message
-from dfitool.formats.levels import eccodes_library
 from dfitool.formats.levels.arrangement import Truncation
 from dfitool.formats.levels.eccodes_library import Keys
 from dfitool.formats.levels.grib2 import BIFOURIER_SHAPES
-from dfitool.formats.levels.header import FILL, Coordinate, make_coordinate, naming
+from dfitool.formats.levels.header import FILL, Coordinate, make_coordinate
 from dfitool.formats.levels.packing import BadLevelError
+from dfitool.states.variables import SCANNING_MODE
 
 #: On these types of grid, latitude depends only on the row, and longitude only on the column.
 _REGULAR_TYPES = ("regular_ll", "regular_gg")
-#: On these, ecCodes can work out the latitude and longitude of every point.
-_LOCATED_TYPES = (
-    *_REGULAR_TYPES,
-    "reduced_gg",
-    "reduced_ll",
-    "rotated_ll",
-    "lambert",
-    "polar_stereographic",
-    "mercator",
-    "healpix",
-)
 _DECLARING_KEYS = ("uuidOfHGrid", "numberOfGridUsed", "stretchingFactor")
-
-_TOLERANCE = 1e-5  # degrees by which the points of one grid may differ between messages
-_TOLERANCE_BETWEEN_EDITIONS = 2e-3  # edition 1 has only millidegrees
 
 
 class GridLayout(NamedTuple):
@@ -57,57 +50,85 @@ class GribGrid:
     declared: Mapping[str, Any]  # what tells it from another grid, where no coordinates do
     example: Message  # the first message that was seen on it
     digest: int  # a hash of that message's grid section
+    description: GridDescription
+    is_placed: bool  # whether its points have latitudes and longitudes
+    states_areas: bool  # whether those are too little to work out the areas of its cells
 
     def is_like(self, grid: "GribGrid") -> bool:
         """Return whether both are the same grid, even if their sections say so in other bytes."""
+        return not self.differences(grid)
+
+    def differences(self, grid: "GribGrid") -> list[KeyDifference]:
+        """Return the keys in which another grid differs from this, with the values in each."""
         if self.digest == grid.digest:
-            return True  # without working out the place of every point
-        if self._definition() != grid._definition():
-            return False
-        if self.type not in _LOCATED_TYPES:
-            return True
-        is_same_edition = self.example.edition == grid.example.edition
-        tolerance = _TOLERANCE if is_same_edition else _TOLERANCE_BETWEEN_EDITIONS
-        for key in ("latitudes", "longitudes"):
-            difference = self._degrees(key) - grid._degrees(key)
-            if not np.abs((difference + 180) % 360 - 180).max() < tolerance:
-                return False
-        return True
+            return []
+        found = list(self.description.differences(grid.description))
+        if not found and self.shape != grid.shape:
+            return [KeyDifference("numberOfPoints", str(self.points), str(grid.points))]
+        return found
 
-    def _definition(self) -> tuple[Any, ...]:
-        return self.type, self.shape, self.truncation, self.attributes, self.declared
+    def shares_points_with(self, grid: "GribGrid") -> bool:
+        """Return whether different fields on the two grids can have the same coordinates."""
+        is_angular = self.type in UPRIGHT_TYPES or "rotated" in self.type
+        harmless = {WIND_AXES, EARTH} if is_angular else {WIND_AXES}
+        return all(difference.key in harmless for difference in self.differences(grid))
 
-    def _degrees(self, key: str) -> Floats:
-        return _degrees_of_points(self.example, key, self.shape)
+    @cached_property
+    def _layouts(self) -> dict[str, GridLayout]:
+        return {}
 
     def layout(self, ending: str) -> GridLayout:
         """Return the layout of a field on this grid. `ending` sets its names apart from others'."""
+        # States that share their coordinate variables are compared without placing any point.
+        if ending not in self._layouts:
+            self._layouts[ending] = self._new_layout(ending)
+        return self._layouts[ending]
+
+    def _new_layout(self, ending: str) -> GridLayout:
         if self.truncation:
             return self._spectral_layout(self.truncation, ending)
         if self.type in _REGULAR_TYPES and len(self.shape) == 2:
             return self._regular_layout(ending)
         stems = ("y", "x") if len(self.shape) == 2 else ("point",)
         dimensions = {stem + ending: size for stem, size in zip(stems, self.shape, strict=True)}
-        if self.type not in _LOCATED_TYPES:
+        if not self.is_placed:
             return GridLayout(dimensions, {"_FillValue": FILL}, [])
-        lat, lon = f"lat{ending}", f"lon{ending}"
-        latitudes = partial(_degrees_of_points, self.example, "latitudes", self.shape)
-        longitudes = partial(_degrees_of_points, self.example, "longitudes", self.shape)
+        lat, lon, area = f"lat{ending}", f"lon{ending}", f"cell_area{ending}"
+        scan = {SCANNING_MODE: np.int32(self.description.values.get("scanningMode", 0))}
         coordinates = [
-            make_coordinate(lat, dimensions, latitudes, units="degrees_north"),
-            make_coordinate(lon, dimensions, longitudes, units="degrees_east"),
+            make_coordinate(lat, dimensions, self._latitudes, "f8", units="degrees_north", **scan),
+            make_coordinate(lon, dimensions, self._longitudes, "f8", units="degrees_east", **scan),
         ]
         attributes = {"_FillValue": FILL, "coordinates": f"{lat} {lon}"}
+        if self.states_areas:
+            coordinates.append(make_coordinate(area, dimensions, self._areas, units="m2"))
+            attributes["cell_measures"] = f"area: {area}"
         return GridLayout(dimensions, attributes, coordinates)
+
+    def _placed(self) -> placement.Points:
+        return placement.points_of(self.example, self.points)
+
+    def _latitudes(self) -> Floats:
+        return self._placed().latitudes.reshape(self.shape)
+
+    def _longitudes(self) -> Floats:
+        return self._placed().longitudes.reshape(self.shape) % 360
+
+    def _areas(self) -> Floats:
+        return self._placed().areas()
+
+    def _row_latitudes(self) -> Floats:
+        return self._latitudes()[:, 0]
+
+    def _column_longitudes(self) -> Floats:
+        return self._placed().longitudes.reshape(self.shape)[0, :]
 
     def _regular_layout(self, ending: str) -> GridLayout:
         rows, columns = self.shape
         lat, lon = f"lat{ending}", f"lon{ending}"
-        latitudes = partial(_latitudes_of_rows, self.example, self.shape)
-        longitudes = partial(_longitudes_of_columns, self.example, self.shape)
         coordinates = [
-            make_coordinate(lat, {lat: rows}, latitudes, units="degrees_north"),
-            make_coordinate(lon, {lon: columns}, longitudes, units="degrees_east"),
+            make_coordinate(lat, {lat: rows}, self._row_latitudes, units="degrees_north"),
+            make_coordinate(lon, {lon: columns}, self._column_longitudes, units="degrees_east"),
         ]
         return GridLayout({lat: rows, lon: columns}, {"_FillValue": FILL}, coordinates)
 
@@ -124,33 +145,6 @@ class GribGrid:
         return GridLayout({**coefficients, "nc4": parts}, dict(self.attributes), coordinates)
 
 
-def _read_degrees(message: Message, key: str, shape: Shape) -> Floats:
-    """Return the "latitudes" or "longitudes" of all points, as ecCodes works them out."""
-    with (
-        naming(message),
-        Handles() as handles,
-        eccodes_library.opened(message.standalone(handles)) as (codes, handle),
-    ):
-        degrees: Floats = codes.codes_get_array(handle, key)
-        if degrees.size != math.prod(shape):
-            raise BadLevelError("is damaged: its grid does not fit its values")
-    return degrees.reshape(shape)
-
-
-def _degrees_of_points(message: Message, key: str, shape: Shape) -> Floats:
-    """Return the "latitudes" of all points, or their "longitudes" from 0° up to 360°."""
-    degrees = _read_degrees(message, key, shape)
-    return degrees % 360 if key == "longitudes" else degrees
-
-
-def _latitudes_of_rows(message: Message, shape: Shape) -> Floats:
-    return _read_degrees(message, "latitudes", shape)[:, 0]
-
-
-def _longitudes_of_columns(message: Message, shape: Shape) -> Floats:
-    return _read_degrees(message, "longitudes", shape)[0, :]
-
-
 def grid_of(keys: Keys, message: Message, digest: int) -> GribGrid:
     """Return the grid that a message's keys describe. `digest` is a hash of its grid section."""
     grid_type = keys.get("gridType", str, "unknown")
@@ -159,10 +153,32 @@ def grid_of(keys: Keys, message: Message, digest: int) -> GribGrid:
         raise BadLevelError(f"is damaged: it claims {points} points")
     truncation, attributes = _truncation_and_attributes(keys, grid_type)
     shape = _spectral_shape(truncation, points) if truncation else _grid_shape(keys, points)
+    description = describe_grid(keys, message.edition)
+    is_placed = placement.can_be_placed(keys, grid_type)
+    is_whole_rings = grid_type == "reduced_gg" and keys.get("global", int)
+    return GribGrid(
+        type=grid_type,
+        points=points,
+        shape=shape,
+        truncation=truncation,
+        attributes=attributes,
+        declared=_declared(keys, description, is_placed),
+        example=message,
+        digest=digest,
+        description=description,
+        is_placed=is_placed,
+        states_areas=len(shape) == 1 and not is_whole_rings,
+    )
+
+
+def _declared(keys: Keys, description: GridDescription, is_placed: bool) -> dict[str, Any]:
+    """Return what a NetCDF copy of a field must note of its grid, since no coordinate shows it."""
     declared = {key: value for key in _DECLARING_KEYS if (value := keys.get(key)) is not None}
-    if grid_type not in (*_LOCATED_TYPES, "sh") and not declared:
-        declared[f"the GRIB {message.edition} definition of the grid"] = keys.get("md5GridSection")
-    return GribGrid(grid_type, points, shape, truncation, attributes, declared, message, digest)
+    if declared or is_placed or description.values["gridType"] == "sh":
+        return declared
+    # The keys come first, so that a refusal names one of them rather than the checksum.
+    checksum = f"the GRIB {description.edition} definition of the grid"
+    return {**description.values, checksum: keys.get("md5GridSection")}
 
 
 def _truncation_and_attributes(

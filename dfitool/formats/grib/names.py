@@ -125,6 +125,9 @@ def grid_endings(grids: Iterable[GribGrid], earlier: Mapping[GribGrid, str]) -> 
     for grid in sorted(grids, key=lambda grid: -grid.points):
         if grid in endings:
             continue
+        if twin := next(filter(grid.shares_points_with, endings), None):
+            endings[grid] = endings[twin]
+            continue
         is_spectral = bool(grid.truncation)
         taken = {
             ending for named, ending in endings.items() if bool(named.truncation) == is_spectral

@@ -131,8 +131,12 @@ def _common_grid(name: str, stack: Sequence[Field]) -> GribGrid:
     """Return the grid of a variable's fields, which must all have the same."""
     grid = stack[0].grid
     for field in stack:
-        if field.grid is not grid:
-            raise DfiError(f"{field.grid.example}: the levels of {name} lie on different grids.")
+        if field.grid is not grid and (differences := grid.differences(field.grid)):
+            key, expected, found = differences[0]
+            raise DfiError(
+                f"{field.grid.example}: the levels of {name} lie on different grids: "
+                f"{key} is {found} against {expected}."
+            )
     return grid
 
 

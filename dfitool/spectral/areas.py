@@ -59,3 +59,27 @@ def reduced_grid_areas(latitudes: Floats) -> Floats | None:
     """
     rings, ring_of_point, counts = np.unique(latitudes, return_inverse=True, return_counts=True)
     return (ring_areas(rings) / counts)[ring_of_point] if counts.min() >= 4 else None
+
+
+def conformal_areas(
+    x: Floats, y: Floats, cone: float, true_latitude: float, origin: tuple[float, float]
+) -> Floats:
+    """Return the area on a sphere of a unit square of a conformal map, at each `x` and `y`.
+
+    `cone` is 0 for Mercator's map, ±1 for a polar stereographic one, and between for Lambert's.
+    It is negative in the south. The scale is true at `true_latitude`. `x` and `y` are in radii of
+    the sphere from `origin`, which is a latitude and a longitude east of the central meridian.
+    """
+    hemisphere = -1 if cone < 0 else 1
+    cone, y = hemisphere * cone, hemisphere * y
+    true_phi, origin_phi = hemisphere * np.radians([true_latitude, origin[0]])
+    if cone == 0:
+        northing = y / np.cos(true_phi) + np.arctanh(np.sin(origin_phi))
+        return np.asarray((np.cos(true_phi) * np.cosh(northing)) ** -2 * np.ones_like(x))
+    # With t = tan(π/4 - φ/2), a point lies `scale`·t^cone from the apex.
+    scale = np.cos(true_phi) ** (1 - cone) * (1 + np.sin(true_phi)) ** cone / cone
+    origin_radius = scale * np.tan(np.pi / 4 - origin_phi / 2) ** cone
+    bearing = cone * np.radians((origin[1] + 180) % 360 - 180)
+    radii = np.hypot(x + origin_radius * np.sin(bearing), y - origin_radius * np.cos(bearing))
+    t = (radii / scale) ** (1 / cone)
+    return np.asarray((2 * t ** (1 - cone) / (cone * scale * (1 + t**2))) ** 2)
