@@ -200,8 +200,10 @@ class _HeaderMaker:
         files = [self._files[path] for path in paths]
         makings = {path: self._files[path].making for path in paths}
         attributes = {"Conventions": "CF-1.8"} | attributes_of(makings, by_name)
-        source = listing((printable(file.path) for file in files), 3)
-        conflicts = {name: f"In {source}, {why}" for name, why in contents.conflicts.items()}
+        conflicts = {
+            name: f"In {listing((printable(file.path) for file in files), 3)}, {why}"
+            for name, why in contents.conflicts.items()
+        }
         return GribHeader(
             path=files[0].path,
             stamps={file.path: file.stamp for file in files},

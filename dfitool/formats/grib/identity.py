@@ -119,14 +119,10 @@ class Sighting(NamedTuple):
     reference: int  # the reference time, in seconds since 1970
     step: int | None  # seconds from then to the valid time; None in a template that is unknown
     look_up: Callable[[], Field]
-    hybrid_level: int | None  # its level, if `look_up` is shared by all hybrid levels
 
     def entry(self) -> Entry:
         """Look up the message's field, and return the two together."""
-        field = self.look_up()
-        if self.hybrid_level is not None:
-            field = field._replace(level=(self.hybrid_level, self.hybrid_level))
-        return Entry(field, self.message)
+        return Entry(self.look_up(), self.message)
 
 
 def valid_instants(sightings: Sequence[Sighting]) -> list[int]:
@@ -170,6 +166,7 @@ class Identifier:
         self._handles = handles
         self._earlier_grids = list(earlier_grids)
         self._look_ups: dict[Hashable, Callable[[], Field]] = {}
+        self._look_ups_by_level: dict[Hashable, Callable[[], Field]] = {}
         self._grids_by_section: dict[bytes, GribGrid] = {}
 
     def sight(self, scanner: Scanner, message: Message) -> Sighting:
@@ -198,7 +195,13 @@ class Identifier:
         if signature not in self._look_ups:
             eccodes_library.load_tables(message.edition)
             self._look_ups[signature] = cache(partial(self._look_up, message, grid_section))
-        return Sighting(message, reference, step, self._look_ups[signature], hybrid_level)
+        look_up = self._look_ups[signature]
+        if hybrid_level is not None:
+            key = look_up, hybrid_level
+            if key not in self._look_ups_by_level:
+                self._look_ups_by_level[key] = cache(partial(_on_level, look_up, hybrid_level))
+            look_up = self._look_ups_by_level[key]
+        return Sighting(message, reference, step, look_up)
 
     def _look_up(self, message: Message, grid_section: bytes) -> Field:
         """Ask ecCodes which field a message holds."""
@@ -215,6 +218,11 @@ class Identifier:
             return _field_of(
                 keys, message.edition, self._grids_by_section[grid_section], self._definitions
             )
+
+
+def _on_level(look_up: Callable[[], Field], level: int) -> Field:
+    """Return the field of a look-up that all hybrid levels share, on one of those levels."""
+    return look_up()._replace(level=(level, level))
 
 
 def _split_off_grib1_level(product: bytes) -> tuple[int | None, bytes]:

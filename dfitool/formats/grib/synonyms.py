@@ -7,6 +7,7 @@ meet, and those of the command's earlier inputs never are.
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import TypeAlias
 
 from dfitool.files.handles import Handles
@@ -87,6 +88,9 @@ def with_step_types_united(
     `is_copied` tells whether a field must not be averaged. Only such a field is taken for its
     namesake over a period, and only if no time has them both.
     """
+    every_entry = chain(earlier, *times.values())
+    if len({field.kind.step_type for field, _ in every_entry}) == 1:
+        return times
     fields_at = [{field.kind: field for field, _ in entries} for entries in times.values()]
     settled = {field.kind: field for field, _ in earlier}
     known = {kind: field for fields in (*fields_at, settled) for kind, field in fields.items()}

@@ -61,6 +61,8 @@ def attributes_of(
 
     A message that no trailer has marked is taken on trust, like the file of another program.
     """
+    if not any(making.attributes for making in makings.values()):
+        return {}
     attributes = _merged([making.attributes for making in makings.values()])
     if any(making.is_filtered for making in makings.values()):
         attributes[_FIELDS] = ",".join(

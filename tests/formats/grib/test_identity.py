@@ -94,11 +94,9 @@ def test_coefficients_may_round_as_the_first_edition_does(cli):
         "PVPresent": 1,
         "pv": [0.0, 256.00022, 0, 0, 0.3, 1],
     }
-    write_messages(
-        "run", [at(0, sample="regular_ll_pl_grib1", **keys), at(1, **keys), at(2, **keys)]
-    )
+    write_run(keys, {"sample": "regular_ll_pl_grib1", "shortName": "q", **keys})
     cli(f"{FILTER} run -o out")
-    assert_holds(RESULT)
+    assert_holds(RESULT, RESULT)
 
 
 @needs("grib_copy")
