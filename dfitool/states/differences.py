@@ -85,10 +85,10 @@ def _compared_texts(
     aliases: Mapping[str, str] | None,
 ) -> Iterator[Difference]:
     """Yield each property of a field that may be at fault, with its text in each of two files."""
-    if free_axis is None:
-        (first_home, _), (second_home, _) = first.holder(name, 0), second.holder(name, 0)
-        for key, in_first, in_second in first_home.grid_differences(name, second_home):
-            yield Difference(f"grid key {key}", in_first, in_second)
+    (first_home, _), (second_home, _) = first.holder(name, 0), second.holder(name, 0)
+    at_any_resolution = free_axis is not None
+    for key, *texts in first_home.grid_differences(name, second_home, at_any_resolution):
+        yield Difference(f"grid key {key}", *texts)
     yield Difference(
         "shape",
         _shape_text(first, name, free_axis, aliases),

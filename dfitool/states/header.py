@@ -116,10 +116,13 @@ class Header(ABC):
         They do not matter if reading any box costs only as much as the values in it.
         """
 
-    def grid_differences(self, name: str, second: "Header") -> Sequence[tuple[str, str, str]]:
+    def grid_differences(
+        self, name: str, second: "Header", at_any_resolution: bool
+    ) -> Sequence[tuple[str, str, str]]:
         """Return how a field's grid differs in another file, if its format describes it per field.
 
-        Each difference is a key, its value here and its value there.
+        Each difference is a key, its value here and its value there. With `at_any_resolution`,
+        what changes with the truncation of a spectral field does not count.
         """
         return []
 

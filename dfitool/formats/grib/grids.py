@@ -1,5 +1,6 @@
 """This module reads the grid or the truncation of a GRIB message, and makes its coordinates."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -27,6 +28,10 @@ from dfitool.states.variables import SCANNING_MODE
 
 #: On these types of grid, latitude depends only on the row, and longitude only on the column.
 _REGULAR_TYPES = ("regular_ll", "regular_gg")
+#: These keys may change with the truncation. On a limited area, so do its zones and first point.
+_OF_THE_TRUNCATION = re.compile(
+    r"[JKM]|numberOfDataPoints|biFourierResolution\w+|L[uc]?[xy]InMetres|\w+FirstGridPoint\w+"
+)
 _DECLARING_KEYS = ("uuidOfHGrid", "numberOfGridUsed", "stretchingFactor")
 
 
@@ -58,11 +63,16 @@ class GribGrid:
         """Return whether both are the same grid, even if their sections say so in other bytes."""
         return not self.differences(grid)
 
-    def differences(self, grid: "GribGrid") -> list[KeyDifference]:
-        """Return the keys in which another grid differs from this, with the values in each."""
+    def differences(self, grid: "GribGrid", at_any_resolution: bool = False) -> list[KeyDifference]:
+        """Return the keys in which another grid differs from this, with the values in each.
+
+        With `at_any_resolution`, the keys that change with a truncation are left out.
+        """
         if self.digest == grid.digest:
             return []
         found = list(self.description.differences(grid.description))
+        if at_any_resolution:
+            return [each for each in found if not _OF_THE_TRUNCATION.fullmatch(each.key)]
         if not found and self.shape != grid.shape:
             return [KeyDifference("numberOfPoints", str(self.points), str(grid.points))]
         return found

@@ -61,13 +61,16 @@ class GribHeader(LevelsHeader):
 
         return reader
 
-    def grid_differences(self, name: str, second: Header) -> Sequence[tuple[str, str, str]]:
+    def grid_differences(
+        self, name: str, second: Header, at_any_resolution: bool
+    ) -> Sequence[tuple[str, str, str]]:
         """Return the keys in which a field's grid differs in another GRIB state, with values."""
         if not (
             isinstance(second, GribHeader) and name in self.messages and name in second.messages
         ):
             return []
-        return self.messages[name][0].field.grid.differences(second.messages[name][0].field.grid)
+        grid, second_grid = (header.messages[name][0].field.grid for header in (self, second))
+        return grid.differences(second_grid, at_any_resolution)
 
     def levels_of(self, name: str) -> PackedLevels:
         """Return the packed levels of the field of this name, one for each of its messages."""

@@ -231,3 +231,19 @@ def test_a_file_with_the_coordinates_of_an_earlier_release_still_pairs(cli):
     with netCDF4.Dataset("out.nc", "a") as file:
         file["lat"][:] += 1
     assert "coordinate lat" in cli.error("diff out.nc centre")
+
+
+def test_blending_lets_only_the_truncation_differ(cli):
+    def write_spectrum(name, truncation, pole):
+        keys = {"gridType": "rotated_sh", "latitudeOfSouthernPoleInDegrees": pole}
+        keys |= dict.fromkeys("JKM", truncation) | dict.fromkeys(("JS", "KS", "MS"), 20)
+        values = np.random.default_rng(0).normal(size=(truncation + 1) * (truncation + 2))
+        keys["numberOfDataPoints"] = values.size
+        write_messages(name, [message(values, 0, "sh_ml_grib2", **keys)])
+
+    line = "blend --filtered-host host --filtered-guess host --guess guess -o out --overwrite"
+    write_spectrum("guess", 63, pole=-40)
+    write_spectrum("host", 42, pole=-40)
+    cli(line)
+    write_spectrum("host", 42, pole=-50)
+    assert "latitudeOfSouthernPole" in cli.error(line)
