@@ -32,6 +32,7 @@ from dfitool.cli.session import Session, with_session
 @options.start_option
 @options.settings_options
 @options.format_options
+@options.time_variable_option
 @options.common_options
 @with_session
 def command(session: Session, initial: str, output: str, **details: Any) -> None:

@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from dfitool.families.family import Family
-from dfitool.states.conventions import partners
+from dfitool.states.conventions import StartTimeLimit, partners
 from dfitool.states.quantities import is_direction
 from dfitool.states.roles import FIELD_ROLE, Role, Use
 from dfitool.states.variables import ALIAS, KIND_OF_FIELD, Variable
@@ -53,15 +53,12 @@ _ACCUMULATION_WORDS = re.compile(r"\baccumulated\b|\btime.integrated\b", re.IGNO
 _PERIOD_WORDS = re.compile(r"in the last \d* ?hour|since previous post", re.IGNORECASE)
 _HEIGHTS = ("hsurf", "hhl", "orog")
 
-#: OpenIFS reads the time of a start file of this format only to so many seconds.
-START_FORMAT, START_TIME_UNIT = "grib", 60
-START_TIME_LIMIT = "OpenIFS reads a start only in whole minutes"
-
 
 class Ifs(Family):
     """All instantaneous fields are filtered, but for those that no average makes sense of."""
 
     name = "IFS"
+    start_time_limit = StartTimeLimit("grib", 60, "OpenIFS reads a start only in whole minutes")
     needed_together = (partners(r"(\d+)u", r"(\d+)v"),)  # These are the winds at 10 m and the like.
 
     def role_of_field(self, variable: Variable) -> Role | None:

@@ -49,6 +49,14 @@ class Run(NamedTuple):
     advice: str  # This tells a user whose window mixes two runs how to get a clean one.
 
 
+class StartTimeLimit(NamedTuple):
+    """A model reads the time of a start file of this format only in multiples of `seconds`."""
+
+    format: str
+    seconds: int
+    reason: str  # This completes the sentence "The result is valid at some time, but ...".
+
+
 class Conventions:
     """Conventions say what one system's files mean beyond CF. The defaults claim nothing."""
 
@@ -71,6 +79,8 @@ class Conventions:
     truncation_attributes: tuple[str, ...] = ()
     #: A start file must take these global attributes from the initial state.
     start_attributes: tuple[str, ...] = ()
+    #: Its model cannot start at every time that a file can state.
+    start_time_limit: StartTimeLimit | None = None
     #: Its model needs these fields together, besides those that have CF's or other usual names.
     needed_together: tuple[Partners, ...] = ()
 

@@ -97,13 +97,13 @@ def _checked_counts(path: Path, head: bytes, file_size: int) -> _Counts:
         )
     if not _HEADER_WORDS < block_words <= _LARGEST_BLOCK or block_words % 2 or articles < 0:
         raise damaged(path, "its header is impossible")
-    if words[_CREATION_DATE_AT] <= 0:
-        raise damaged(path, "its header lacks the date of its making")
     promised = WORD_BYTES * block_words * max(blocks, _LEAST_BLOCKS)
     if file_size < promised:
         raise truncated(
             path, f"this FA file has {file_size} bytes, and its header promises {promised}"
         )
+    if words[_CREATION_DATE_AT] <= 0:
+        raise damaged(path, "its header lacks the date of its making")
     return _Counts(block_words, blocks, articles, max(words[_RESERVED_PAIRS_AT], 1))
 
 

@@ -9,13 +9,13 @@ from typing import Any
 from dfitool.config.configuration import Configuration, Lookup, request_of
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, listing
-from dfitool.families import ifs
 from dfitool.families.table import family_of
 from dfitool.filters.weights import weights_for
 from dfitool.formats.table import OUTPUT_FORMATS
 from dfitool.operations.steps.options import Options
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.states import calendars
+from dfitool.states.conventions import StartTimeLimit
 from dfitool.states.header import Header
 from dfitool.states.output import Output
 from dfitool.states.series import State, format_time
@@ -113,16 +113,18 @@ def report_departures(output: Output, stage: str | None, settings: Settings) -> 
 
 def _warn_of_unreadable_time(output: Output, settings: Settings) -> None:
     """Warn if a model could not read the time of a state, and say which NSTDFI avoids that."""
-    is_start = output.provenance.kind == "state" and _keeps_format(output, ifs.START_FORMAT)
-    valid = output.times[0].valid_instant
-    if not is_start or _is_readable(valid):
+    if output.provenance.kind != "state":
         return
-    log.warning(
-        "The result is valid at %s, but %s. %s",
-        format_time(output.base.header, valid),
-        ifs.START_TIME_LIMIT,
-        _half_steps_advice(settings, valid),
-    )
+    header = output.base.header
+    valid = output.times[0].valid_instant
+    for limit in filter(None, (system.start_time_limit for system in header.conventions)):
+        if _keeps_format(output, limit.format) and not _is_readable(valid, limit):
+            log.warning(
+                "The result is valid at %s, but %s. %s",
+                format_time(header, valid),
+                limit.reason,
+                _half_steps_advice(settings, valid, limit),
+            )
 
 
 def _keeps_format(output: Output, format_name: str) -> bool:
@@ -133,11 +135,11 @@ def _keeps_format(output: Output, format_name: str) -> bool:
     return output.base.header.format == format_name and not is_converted
 
 
-def _is_readable(instant: float) -> bool:
-    return round(instant) % ifs.START_TIME_UNIT == 0
+def _is_readable(instant: float, limit: StartTimeLimit) -> bool:
+    return round(instant) % limit.seconds == 0
 
 
-def _half_steps_advice(settings: Settings, valid: float) -> str:
+def _half_steps_advice(settings: Settings, valid: float, limit: StartTimeLimit) -> str:
     """Return the nearest values of NSTDFI that move a result from `valid` to a readable time."""
     if not scheme_for(settings).is_valid_later:
         return "No NSTDFI avoids that in this scheme, whose result has the initial state's time."
@@ -147,7 +149,7 @@ def _half_steps_advice(settings: Settings, valid: float) -> str:
     def is_remedy(half_steps: int) -> bool:
         with suppress(DfiError):
             weights = weights_for(settings, sampling._replace(half_steps=half_steps))
-            return _is_readable(start + weights.valid_offset)
+            return _is_readable(start + weights.valid_offset, limit)
         return False
 
     present = sampling.half_steps
