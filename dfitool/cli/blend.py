@@ -22,6 +22,7 @@ from dfitool.cli.session import Session, log, with_session
 @options.path_option("--filtered-host", help="F(T A), at the guess's truncation or a lower one.")
 @options.path_option("--filtered-guess", help="F(T G), likewise.")
 @options.settings_options
+@options.every_option
 @options.model_options
 @options.engine_options
 @options.time_variable_option

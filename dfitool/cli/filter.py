@@ -42,6 +42,7 @@ from dfitool.cli.session import Session, with_session
 )
 @options.engine_options
 @options.series_options
+@options.every_option
 @with_session
 def command(
     session: Session,

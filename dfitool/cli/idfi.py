@@ -26,6 +26,7 @@ from dfitool.errors import DfiError
 @options.at_option
 @options.engine_options
 @options.series_options
+@options.every_option
 @with_session
 def command(
     session: Session,

@@ -14,6 +14,7 @@ from dfitool.errors import listing, number, printable
 @click.command("inspect", epilog=options.FILES_HELP)
 @options.files_argument
 @options.settings_options
+@options.every_option
 @options.variables_options
 @options.selective_option
 @options.reading_options

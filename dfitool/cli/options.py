@@ -197,6 +197,13 @@ settings_options = together(
         "--domain", type=click.IntRange(1), metavar="N", help="The nest, in WRF's namelist."
     ),
 )
+every_option = click.option(
+    "--every",
+    type=click.IntRange(1),
+    default=1,
+    metavar="N",
+    help="Filter only every Nth state of the model. N must divide NSTDFI.",
+)
 selective_option = click.option(
     "--selective-on-grids",
     is_flag=True,

@@ -1,6 +1,8 @@
 """`dfitool plan` prints what to run for a scheme, for those who run each leg themselves."""
 
+from dataclasses import replace
 from os.path import isfile
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,8 +12,8 @@ from dfitool.cli.session import Session, with_session
 from dfitool.cli.tables import bold, table
 from dfitool.config.filter_names import FILTER_OF_NTPDFI
 from dfitool.config.origin import Basis
-from dfitool.errors import number
-from dfitool.formats.table import DEFAULT_FORMAT, FORMAT_BY_LABEL
+from dfitool.errors import byte_size, number, printable
+from dfitool.formats.table import DEFAULT_FORMAT, FORMAT_BY_LABEL, format_by_content
 
 if TYPE_CHECKING:
     from dfitool.config.settings import Settings
@@ -21,7 +23,9 @@ _LEG_COLUMNS = ("Leg", "Starts from", "Direction", "Steps", "dt (s)", "Physics",
 
 
 @click.command("plan", context_settings={"allow_extra_args": True})
+@click.argument("state", required=False, type=options.PATH)
 @options.settings_options
+@options.every_option
 @click.option(
     "--format",
     "format_label",
@@ -32,10 +36,11 @@ _LEG_COLUMNS = ("Leg", "Starts from", "Direction", "Steps", "dt (s)", "Physics",
 @options.report_option
 @options.common_options
 @with_session
-def command(session: Session, format_label: str, output: str | None) -> None:
+def command(session: Session, state: str | None, format_label: str, output: str | None) -> None:
     """List the scheme's stages and legs, its cost, and the command that follows each stage.
 
-    This is for running each leg as a batch job of its own.
+    This is for running each leg as a batch job of its own. Given a STATE of the model, it also
+    says how much disk the legs need.
 
     \b
     Example:
@@ -44,11 +49,23 @@ def command(session: Session, format_label: str, output: str | None) -> None:
     from dfitool.config.settings import resolve
     from dfitool.operations.plan import plan
 
+    state_bytes = None if state is None else _size_of_state(session, state)
     settings = resolve(session.configuration)
     session.check_targets(output)
     format = FORMAT_BY_LABEL[format_label]
-    report = plan(settings, _settings_arguments(session, settings), format)
+    report = plan(settings, _settings_arguments(session, settings), format, state_bytes)
     session.report(report, lambda: _text(report, format), output)
+
+
+def _size_of_state(session: Session, name: str) -> int:
+    """Return the bytes of one state in STATE. A text file there is most likely a namelist."""
+    from dfitool.operations.steps.disk import state_size
+
+    if isfile(name) and format_by_content(Path(name)) is None:
+        shown = printable(name)
+        raise click.UsageError(f"{shown} is no state. For a namelist, write -n {shown}")
+    session.inputs.options = replace(session.inputs.options, in_order=True)  # It needs no time.
+    return state_size(session.inputs.series([name]))
 
 
 def _settings_arguments(session: Session, settings: "Settings") -> list[str]:
@@ -65,6 +82,8 @@ def _settings_arguments(session: Session, settings: "Settings") -> list[str]:
         overrides = _spelt_out(settings)
     for override in overrides:
         words += ["--set", override]
+    if settings.every > 1:
+        words += ["--every", str(settings.every)]
     if given["filter_name"] or settings.filter_name not in FILTER_OF_NTPDFI.values():
         words += ["--filter", settings.filter_name]
     return words
@@ -104,6 +123,13 @@ def _text(report: dict[str, Any], format: "Format") -> str:
     if format.HAS_FILE_PER_STEP:
         place = f"the folder {place}"
     parts.append(f"The initial state is {initial}. Store each leg as {place}, with its step 0.")
+    if report["every"] > 1:
+        parts[-1] += f" One state in {report['every']} is enough."
+    if disk := report["disk"]:
+        parts.append(
+            f"At {byte_size(disk['state'])} a state, the legs need {byte_size(disk['all_legs'])} "
+            f"of disk, or {byte_size(disk['at_once'])} if each is removed once it is filtered."
+        )
     return "\n\n".join(parts)
 
 

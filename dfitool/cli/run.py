@@ -12,6 +12,7 @@ from dfitool.cli.session import Session, with_session
 @click.argument("initial", type=options.PATH)
 @options.output_option("The initialised state, or under LBIAS the bias.", required=True)
 @options.settings_options
+@options.every_option
 @options.path_option("--guess", help="Do incremental DFI, with INITIAL as the analysis.")
 @options.path_option("--bias", help="What an LBIAS run wrote, for LINCR.")
 @options.model_options
@@ -29,7 +30,8 @@ def command(session: Session, initial: str, output: str, **details: Any) -> None
     COMMAND is split into words, and no shell sees it. It reads one state from {input}, and writes
     steps 1 to {steps} as a file or a directory at {output}. {dt} is the step in seconds, negative
     for a backward leg; {physics} and {diffusion} are 0 or 1; {start} is the time of the input,
-    {leg} the leg's name, and {boundaries} the FILES of --boundaries or --guess-boundaries.
+    {leg} the leg's name, and {boundaries} the FILES of --boundaries or --guess-boundaries. Only
+    the steps that are multiples of {every} are used, so COMMAND need write no others.
 
     With --model wrf:FOLDER, dfitool runs the wrf.exe in FOLDER, and changes no file there. For
     nests, {domain} in INITIAL, --guess, --bias and -o stands for d01, d02 and so on.

@@ -32,6 +32,7 @@ _SHARED_OPTIONS = (
     "overrides",
     "filter_name",
     "domain",
+    "every",
     "overwrite",
     "as_json",
     "quiet",
@@ -81,6 +82,7 @@ class Session:
             self.given["domain"],
             FAMILIES,
             awaited=family,
+            every=self.given.get("every", 1),
         )
 
     @property

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 @click.command("weights", context_settings={"allow_extra_args": True})
 @options.settings_options
+@options.every_option
 @click.option(
     "--format",
     "style",
@@ -99,6 +100,8 @@ def _filter_sections(report: "WeightsReport") -> Iterator[str]:
             title += f", {direction}"
         yield _description(title, weights, report.settings.stop_band_period)
         yield _responses_table(report, weights)
+        if weights is report.forward and (aliases := report.aliased_periods()):
+            yield _aliases_table(aliases)
         if weights is report.forward and (cutoffs := report.cutoff_periods()):
             yield _cutoffs_table(cutoffs, weights.dt)
         rows = [(k, number(k * weights.dt), f"{weight:z.9f}") for k, weight in _numbered(weights)]
@@ -134,6 +137,16 @@ def _responses_table(report: "WeightsReport", weights: "Weights") -> str:
     ]
     headings = "Period", "Response", "Damping", f"Response of NEDFI={report.settings.scheme}"
     return table(headings, rows)
+
+
+def _aliases_table(aliases: list[dict[str, float]]) -> str:
+    """Lay out the fast periods that look slow when only every Nth state is filtered."""
+    rows = [
+        (duration(alias["period"]), duration(alias["shortest"]), duration(alias["longest"]))
+        for alias in aliases
+    ]
+    heading = "Under --every these periods alias: they pass whole, and those nearby pass in part."
+    return f"{heading}\n{table(('Aliased period', 'From', 'To'), rows)}"
 
 
 def _cutoffs_table(cutoffs: dict[float, float], step: float) -> str:

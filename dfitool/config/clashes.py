@@ -1,6 +1,7 @@
 """These rules say which settings do not fit together, and which change would mend each clash."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from dfitool.config.filter_names import DOLPH, IDEAL_DOLPH, QUICK_START
@@ -29,10 +30,12 @@ def whole_number(ratio: float) -> int | None:
 
 def clashes_in(settings: "Settings") -> list[Clash]:
     """Return all that does not fit together in settings whose values are each sound."""
-    clashes = _window_clashes(settings) + period_clashes(settings, settings.forward, "RTDFI")
+    clashes = _window_clashes(settings) or _thinning_clashes(settings)
+    clashes += period_clashes(settings, settings.forward, "RTDFI")
     has_backward_window = settings.runs_backward and settings.backward_half_steps is not None
     if has_backward_window and settings.backward_step != settings.forward.step:
-        clashes += period_clashes(settings, settings.backward, "RTDFIA")
+        unthinned = settings if settings.filters_backward else replace(settings, every=1)
+        clashes += period_clashes(unthinned, settings.backward, "RTDFIA")
     return clashes
 
 
@@ -72,13 +75,27 @@ def _backward_clashes(settings: "Settings") -> list[Clash]:
     return []
 
 
+def _thinning_clashes(settings: "Settings") -> list[Clash]:
+    """Return a clash if ``--every`` does not divide the half of each window that is filtered."""
+    every = settings.every
+    step, half_steps = settings.forward
+    if half_steps % every:
+        nearest = every * max(1, round(half_steps / every))
+        return [Clash(f"--every {every} must divide NSTDFI={half_steps}.", {"NSTDFI": nearest})]
+    if settings.filters_backward and settings.backward.half_steps % every:
+        text = f"--every {every} must divide NSTDFIA={settings.backward.half_steps}."
+        return [Clash(text, {"RTDFIA": step, "NSTDFIA": half_steps})]
+    return []
+
+
 def period_clashes(settings: "Settings", sampling: "Sampling", step_key: str) -> list[Clash]:
     """Return a clash for each of TAUS and TAUC that is too short for the step of `sampling`.
 
     A filter cannot tell apart periods of two steps or less. Messages call the step `step_key`.
     """
     name = settings.filter_name
-    shortest = 2 * sampling.step
+    shortest = 2 * sampling.step * settings.every
+    times_every = f", times --every {settings.every}" if settings.every > 1 else ""
     too_short = {}
     if name in (DOLPH, IDEAL_DOLPH) and settings.stop_band_period <= shortest:
         too_short["TAUS"] = settings.stop_band_period
@@ -91,7 +108,7 @@ def period_clashes(settings: "Settings", sampling: "Sampling", step_key: str) ->
     return [
         Clash(
             f"{key}={number(period)} ({settings.origins[key]}) must be more than twice the step, "
-            f"{step_key}={number(sampling.step)} ({settings.origins[step_key]}). "
+            f"{step_key}={number(sampling.step)} ({settings.origins[step_key]}){times_every}. "
             "Shorten the step, or lengthen the period.",
             {key: 3 * shortest},
         )

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple, TypeVar, cast
 
@@ -30,6 +31,7 @@ class Request(NamedTuple):
     overrides: Mapping[str, Entry]
     filter_name: str | None = None
     domain: int | None = None
+    every: int = 1
 
     @property
     def entries(self) -> dict[str, Entry]:
@@ -63,6 +65,7 @@ def read_configuration(
     domain: int | None,
     dialects: Sequence[Dialect],
     awaited: Dialect | None = None,
+    every: int = 1,
 ) -> Configuration:
     """Read namelist files in order, and then the overrides, each outranking those before it.
 
@@ -75,7 +78,7 @@ def read_configuration(
     files = tuple(read_namelist_file(path, keys) for path in namelists)
     overriding = _read_overrides(overrides, keys)
     chosen_filter = None if filter_name is None else _known_filter(filter_name)
-    request = Request(files, overriding, chosen_filter, domain)
+    request = Request(files, overriding, chosen_filter, domain, _checked_every(every))
     entries = request.entries
 
     for dialect in dialects:
@@ -101,6 +104,12 @@ def _refuse_foreign_options(
                 f"{foreign[0]} is {dialect.name}'s, and needs its namelist or "
                 f"--set {dialect.switch_key.lower()}."
             )
+
+
+def _checked_every(every: object) -> int:
+    if isinstance(every, bool) or not isinstance(every, Integral) or int(every) < 1:
+        raise DfiError(f"--every must be a whole number of steps, 1 or more, not {every!r}.")
+    return int(every)
 
 
 def _known_filter(spelling: str) -> str:
@@ -187,6 +196,7 @@ class Lookup:
         self.entries = configuration._entries
         self.filter_name = configuration._filter_name
         self.is_filter_chosen = configuration._request.filter_name is not None
+        self.every = configuration._request.every
         self.dialect = configuration._dialect
         self.origins: dict[str, Origin] = {}
         self.problems: list[str] = []

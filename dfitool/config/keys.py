@@ -10,6 +10,8 @@ MAX_HALF_STEPS = 100_000
 #: The settings' rules depend on these values of NEDFI. `schemes/` says what each does.
 WEIGHTS_ONLY = 0
 ADIABATIC = 1
+DIABATIC = 2
+DIABATIC_WITH_CORRECTION = 3
 FORWARD_ONLY = 6
 BACKWARD_THEN_FORWARD = 7
 

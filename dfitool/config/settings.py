@@ -12,6 +12,8 @@ from dfitool.config.configuration import Configuration, Lookup, with_overrides
 from dfitool.config.filter_names import DOLPH, FILTER_OF_NTPDFI, IDEAL_DOLPH, QUICK_START
 from dfitool.config.keys import (
     BACKWARD_THEN_FORWARD,
+    DIABATIC,
+    DIABATIC_WITH_CORRECTION,
     FORWARD_ONLY,
     NORM_KINDS,
     WEIGHTS_ONLY,
@@ -46,6 +48,10 @@ class Sampling(NamedTuple):
         """Return the seconds from the window's centre to either end."""
         return self.half_steps * self.step
 
+    def thinned(self, every: int) -> "Sampling":
+        """Return the same window with only one state in `every`, which must divide its half."""
+        return Sampling(self.step * every, self.half_steps // every)
+
     def refined(self, ratio: int) -> "Sampling":
         """Return the same window with `ratio` steps for each of this one's."""
         return Sampling(self.step / ratio, self.half_steps * ratio)
@@ -70,6 +76,7 @@ class Settings:
     enabled: bool  # LDFI
     write_bias: bool  # LBIAS
     subtract_bias: bool  # LINCR
+    every: int  # Only one state in so many enters the sum.
     configuration: Configuration | None = field(compare=False)  # They were resolved from this.
     origins: Mapping[str, Origin] = field(compare=False)
 
@@ -94,6 +101,11 @@ class Settings:
     def scale_selective(self) -> bool:
         """Return whether RDFIS is set and the filter takes it, so that weights vary with scale."""
         return self.selective_speed > 0 and self.filter_name not in (DOLPH, QUICK_START)
+
+    @property
+    def filters_backward(self) -> bool:
+        """Return whether the scheme filters a window that RTDFIA and NSTDFIA govern."""
+        return self.runs_backward and self.scheme not in (DIABATIC, DIABATIC_WITH_CORRECTION)
 
     def for_nest(self, ratio: int) -> "Settings":
         """Return the settings of a domain that makes `ratio` steps for each of these settings'."""
@@ -144,10 +156,24 @@ def resolve(
         return settings
     if clashes := clashes_in(settings):
         fix = as_options(completed_changes(settings, {}))
-        raise_if_any([*(clash.text for clash in clashes), f"One fix: {fix}"])
+        advice = [*_other_values_of_every(settings), f"One fix: {fix}"]
+        raise_if_any([*(clash.text for clash in clashes), *advice])
     if settings.selective_speed > 0 and not settings.scale_selective:
         _warn_of_idle_speed(settings, keys.filter_name is not None)
     return settings
+
+
+def _other_values_of_every(settings: Settings) -> list[str]:
+    """Return a sentence with the nearest values of ``--every`` under which nothing clashes."""
+    if settings.every == 1 or clashes_in(replace(settings, every=1)):
+        return []
+    half_steps = settings.forward.half_steps
+    divisors = (every for every in range(1, half_steps + 1) if half_steps % every == 0)
+    working = [every for every in divisors if not clashes_in(replace(settings, every=every))]
+    below = [every for every in working if every < settings.every][-1:]
+    above = [every for every in working if every > settings.every][:1]
+    nearest = " or ".join(f"--every {every}" for every in below + above)
+    return [f"With these settings the nearest that would work is {nearest}."]
 
 
 def _warn_of_idle_speed(settings: Settings, is_filter_named: bool) -> None:
@@ -216,6 +242,7 @@ def _with_defaults(
         enabled=enabled,
         write_bias=write_bias,
         subtract_bias=subtract_bias,
+        every=keys.every,
         configuration=configuration,
         origins=MappingProxyType(keys.origins),
     )

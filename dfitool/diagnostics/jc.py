@@ -115,6 +115,8 @@ def sub_windows(settings: Settings, state_count: int, window_count: int) -> SubW
         raise DfiError("Jc needs a centred filter, and quick-start is not one.")
     if window_count < 1:
         raise DfiError(f"There must be at least one sub-window, not {window_count}.")
+    if settings.every > 1:
+        raise DfiError("Jc takes every step of its trajectory, so configure it without every=.")
     if settings.scale_selective:
         log.warning("Jc is not scale-selective: RDFIS has no effect on it.")
     offset = settings.jc_offset

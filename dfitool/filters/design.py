@@ -34,13 +34,13 @@ def shortest_half_steps(settings: Settings, ripple: float) -> int:
     Only lengths that the scheme's backward legs can match are considered. If none will do, a
     `DfiError` is raised.
     """
-    step = settings.forward.step
+    step = settings.forward.step * settings.every
     if not 0 < ripple < 1:
         raise DfiError(f"--ripple must be between 0 and 1, not {number(ripple)}. 0.1 is usual.")
     if settings.stop_band_period <= 2 * step:
         raise DfiError("--ripple needs a stop band: make TAUS more than twice the step.")
     # No filter of a given length beats Dolph-Chebyshev, so the search starts from its length.
-    shortest = dolph_half_steps(step, settings.stop_band_period, ripple)
+    shortest = dolph_half_steps(step, settings.stop_band_period, ripple) * settings.every
     lengths = [
         half_steps
         for half_steps in range(shortest, MAX_HALF_STEPS + 1)
@@ -58,8 +58,12 @@ def shortest_half_steps(settings: Settings, ripple: float) -> int:
 
 
 def _fits_scheme(settings: Settings, half_steps: int) -> bool:
-    """Return whether any backward legs can span this half window in a whole number of steps."""
+    """Return whether ``--every`` and the steps of any backward legs divide this half window."""
     backward_steps = whole_number(half_steps * settings.forward.step / settings.backward_step)
+    if half_steps % settings.every:
+        return False
+    if settings.filters_backward:
+        return bool(backward_steps) and (backward_steps or 0) % settings.every == 0
     return not settings.runs_backward or bool(backward_steps)
 
 

@@ -129,7 +129,11 @@ def compute_weights(configuration: Configuration, *, backward: bool = False) -> 
 
 
 def weights_for(settings: Settings, sampling: Sampling) -> Weights:
-    """Return the weights of the settings' filter, for a window of the given step and length."""
+    """Return the weights of the settings' filter, for a window of the given step and length.
+
+    Under ``--every`` they are those of the states that enter the sum.
+    """
+    sampling = sampling.thinned(settings.every)
     stop_band = settings.stop_band_period
     step = sampling.step
     if settings.filter_name == DOLPH:
@@ -154,7 +158,7 @@ def backward_weights(settings: Settings) -> Weights | None:
     half_steps = settings.backward_half_steps
     if half_steps is None or not 0 < half_steps <= MAX_HALF_STEPS:
         return None
-    if period_clashes(settings, settings.backward, "RTDFIA"):
+    if half_steps % settings.every or period_clashes(settings, settings.backward, "RTDFIA"):
         return None
     return weights_for(settings, settings.backward)
 

@@ -69,7 +69,8 @@ def output_name(text: str) -> str | None:
     return None
 
 
-def _format_by_content(path: Path) -> "Format | None":
+def format_by_content(path: Path) -> "Format | None":
+    """Return the format that recognises the file's first bytes, or None if none does."""
     head = paths.first_bytes(path)
     return next((format for format in FORMATS if format.recognises(path, head)), None)
 
@@ -100,7 +101,7 @@ def read_headers(files: paths.Files, context: "ReadingContext") -> list["Header"
 
 def _known_format(path: Path) -> "Format":
     """Return the format of a file, or refuse the file if no format recognises it."""
-    if format := _format_by_content(path):
+    if format := format_by_content(path):
         return format
     if advice := _archive_advice(path):
         raise DfiError(advice)
@@ -126,7 +127,7 @@ def _seems_a_state(path: Path) -> bool:
     if _format_by_ending(path):
         return True  # A damaged state must be refused later, and not passed over here.
     try:
-        return _format_by_content(path) is not None
+        return format_by_content(path) is not None
     except DfiError:
         return False
 

@@ -1,7 +1,7 @@
 """A driven model is one that its family knows how to run, so that the user writes no script."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from datetime import datetime
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 from dfitool.common.arrays import Array
 from dfitool.config.settings import Settings
-from dfitool.models.protocol import Program
+from dfitool.models.protocol import Leg, Program
 
 
 class NetcdfEditor(Protocol):
@@ -32,6 +32,7 @@ class RunRequest(NamedTuple):
     start: datetime  # This is the time of the initial state.
     #: The initial state of each domain, from the outermost in.
     initial_files: Sequence[Path]
+    fields: Collection[str]  # These are filtered, so a leg need write no others.
     #: The user's boundary files. If there are none, the folder's serve.
     boundaries: Sequence[Path]
     boundary_mode: str | None  # This is --dfi-boundaries, or None for the model's own way.
@@ -43,7 +44,7 @@ class RunRequest(NamedTuple):
 class DrivenModel(Program):
     """A driven model runs all its domains together, and writes one file for each.
 
-    `domain_file` gives the names of a nest's input and output. Each output holds the steps of the
+    `domain_file` gives the names of a nest's input and output. Each output holds steps of the
     leg in order, from step 0, because a model may adjust its input as it starts. Only filtered
     fields are taken from it.
     """
@@ -54,6 +55,13 @@ class DrivenModel(Program):
     @abstractmethod
     def inputs(self) -> list[Path]:
         """Return the user's files that the model cannot do without, so none is overwritten."""
+
+    @abstractmethod
+    def steps_between_outputs(self, leg: Leg, domain: int) -> int:
+        """Return how many steps of a domain lie between the states that it writes in a leg.
+
+        That is `leg.every` if the model can do it, and otherwise a divisor of that.
+        """
 
     @abstractmethod
     def may_omit(self, name: str) -> bool:

@@ -36,6 +36,8 @@ class Leg:
         The seconds from the time of the initial state to the start of the leg.
     start : str or None
         The start of the leg in ISO 8601, if the initial state has a date.
+    every : int
+        Only the steps that are multiples of this are used. A model object must still yield all.
 
     Examples
     --------
@@ -50,6 +52,8 @@ class Leg:
     diffusion: bool
     start_offset: float = 0.0
     start: str | None = None
+    # The keys of kept legs have this class's text form, and have `every` among the settings.
+    every: int = field(default=1, repr=False)
 
     def __str__(self) -> str:
         return f"{self.name} ({self.steps} steps of {number(self.dt)} s)"
@@ -65,6 +69,7 @@ def model_leg(planned: PlannedLeg, prefix: str, date: str | None) -> Leg:
         diffusion=planned.diffusion,
         start_offset=planned.start_offset,
         start=date,
+        every=planned.every,
     )
 
 

@@ -13,6 +13,7 @@ def configure(
     overrides: Mapping[str, Value | str] | None = None,
     filter_name: str | None = None,
     domain: int | None = None,
+    every: int = 1,
 ) -> Configuration:
     """Read the settings of a filter from namelist files and overrides.
 
@@ -26,6 +27,8 @@ def configure(
         The filter to use whatever NTPDFI says, as for ``--filter``.
     domain
         The nest whose step is to be used, as for ``--domain``.
+    every
+        Filter only every so many states of the model, as for ``--every``.
 
     Returns
     -------
@@ -36,4 +39,6 @@ def configure(
     --------
     >>> configuration = configure(overrides={"TSTEP": 600, "TAUS": "3h"})
     """
-    return read_configuration(namelists, overrides or {}, filter_name, domain, FAMILIES)
+    return read_configuration(
+        namelists, overrides or {}, filter_name, domain, FAMILIES, every=every
+    )

@@ -7,17 +7,21 @@ from typing import TYPE_CHECKING, Any
 from dfitool.config.filter_names import QUICK_START
 from dfitool.config.settings import Settings
 from dfitool.errors import DfiError
+from dfitool.operations.steps.disk import disk_need
 from dfitool.schemes.catalogue import INITIAL, PlannedLeg, Scheme, Snapshot, Stage, scheme_for
 
 if TYPE_CHECKING:
     from dfitool.states.format import Format
 
 
-def plan(settings: Settings, settings_arguments: Sequence[str], format: "Format") -> dict[str, Any]:
+def plan(
+    settings: Settings, settings_arguments: Sequence[str], format: "Format", state_bytes: int | None
+) -> dict[str, Any]:
     """Return the scheme's stages, legs and commands, as the report that ``--json`` prints.
 
     `settings_arguments` are the options that give `dfitool filter` these same `settings`. The
-    files are named as suits states in the given `format`.
+    files are named as suits states in the given `format`. With the size of one state, the report
+    has the disk that the legs need.
     """
     scheme = scheme_for(settings)
     if settings.write_bias and settings.filter_name == QUICK_START:
@@ -37,6 +41,8 @@ def plan(settings: Settings, settings_arguments: Sequence[str], format: "Format"
         "title": scheme.title,
         "formula": scheme.formula if stages else None,
         "cost": scheme.cost,
+        "every": settings.every,
+        "disk": None if state_bytes is None else disk_need(scheme, state_bytes)._asdict(),
         "stages": stages,
     }
 
@@ -71,6 +77,7 @@ def _leg_report(leg: PlannedLeg, format: "Format") -> dict[str, Any]:
         "direction": "forward" if leg.dt > 0 else "backward",
         "dt": leg.dt,
         "steps": leg.steps,
+        "every": leg.every,
         "physics": leg.physics,
         "diffusion": leg.diffusion,
         "output": leg_path(leg.name, format),

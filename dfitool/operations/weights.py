@@ -68,6 +68,24 @@ class WeightsReport:
         cutoffs = low_pass.cutoffs(2 * math.pi / np.array(metres))
         return dict(zip(metres, (2 * math.pi * self.forward.dt / cutoffs).tolist(), strict=True))
 
+    def aliased_periods(self) -> list[dict[str, float]]:
+        """List the periods, in seconds, that pass for slow ones because ``--every`` skips states.
+
+        Each is the time between the filtered states, or a whole fraction of it that the model's
+        step resolves. Waves from `shortest` to `longest` around it look slower than TAUS.
+        """
+        interval = self.forward.dt
+        width = 1 / self.settings.stop_band_period
+        return [
+            {
+                "period": interval / count,
+                "shortest": max(1 / (count / interval + width), 2 * self.settings.forward.step),
+                "longest": 1 / (count / interval - width),
+            }
+            for count in range(1, self.settings.every // 2 + 1)
+            if count / interval > width
+        ]
+
     def as_json(self) -> dict[str, Any]:
         """Return the report that ``--json`` prints."""
 
@@ -85,6 +103,8 @@ class WeightsReport:
             "settings": keys,
             "origins": {name: str(self.settings.origins[name]) for name in keys},
             "filter": self.settings.filter_name,
+            "every": self.settings.every,
+            "aliases": self.aliased_periods(),
             "forward": described(self.forward),
             "backward": described(self.backward) if self.backward else None,
             "responses": [

@@ -1,5 +1,6 @@
 """Each scheme of Yessad (2018, section 2.3) is data: stages, legs and a closing correction."""
 
+import math
 from typing import NamedTuple, TypeAlias
 
 from dfitool.config.settings import Sampling, Settings
@@ -32,6 +33,7 @@ class PlannedLeg(NamedTuple):
     steps: int
     physics: bool
     diffusion: bool
+    every: int = 1  # Only the steps that are multiples of this are needed.
 
 
 class Stage(NamedTuple):
@@ -203,7 +205,10 @@ class _Builder(NamedTuple):
         """Return a leg without physics, which runs forward if `direction` is 1 and back if −1."""
         dt = direction * self.settings.backward_step
         diffusion = self.settings.adiabatic_diffusion
-        return PlannedLeg(name, start, 0.0, dt, steps, physics=False, diffusion=diffusion)
+        every = math.gcd(self.settings.every, steps)  # An unfiltered leg may have any length.
+        return PlannedLeg(
+            name, start, 0.0, dt, steps, physics=False, diffusion=diffusion, every=every
+        )
 
     def adiabatic(self, name: str, start: StateName) -> Stage:
         """Return A(Y), which runs as far backward as forward from `start`, without physics."""
@@ -218,7 +223,16 @@ class _Builder(NamedTuple):
         """Return a stage of one forward leg with physics, begun `offset` seconds after t₀."""
         sampling = self.settings.forward
         steps = 2 * sampling.half_steps
-        leg = PlannedLeg(name, start, offset, sampling.step, steps, physics=True, diffusion=True)
+        leg = PlannedLeg(
+            name,
+            start,
+            offset,
+            sampling.step,
+            steps,
+            physics=True,
+            diffusion=True,
+            every=self.settings.every,
+        )
         return Stage(name, (leg,), (leg,), sampling, adiabatic=False)
 
     def diabatic(self, start: StateName) -> Stage:

@@ -34,11 +34,15 @@ class Store(Protocol[StateT]):
     def run_leg(self, planned: PlannedLeg, start: StateT) -> Iterable[StateT]:
         """Yield the states of a leg that begins at `start`, from step 0 to the last.
 
-        A state need stay valid only until the next one is asked for.
+        Only every `planned.every`th is yielded. A state need stay valid only until the next
+        one is asked for.
         """
 
     def keep(self, state: StateT) -> StateT:
         """Return a state that `run_leg` has just yielded, in a form that outlasts its leg."""
+
+    def release(self, planned: PlannedLeg) -> None:
+        """Let go of a leg, of which only what was kept or summed is still needed."""
 
     def begin_sum(self, weights: Weights) -> WindowSum[StateT]:
         """Return an empty sum for a window with these weights."""
@@ -66,22 +70,28 @@ def walk(settings: Settings, store: Store[StateT], initial: StateT) -> Walked[St
     scheme = scheme_for(settings)
     weights = {stage.name: weights_for(settings, stage.sampling) for stage in scheme.stages}
     centres = {
-        stage.name: stage.snapshot(nearest_position(weights[stage.name])) for stage in scheme.stages
+        stage.name: stage.snapshot(settings.every * nearest_position(weights[stage.name]))
+        for stage in scheme.stages
     }
     needed_later = {*centres.values(), *scheme.terms, *(leg.start for leg in scheme.legs)}
     kept: dict[StateName, StateT] = {INITIAL: initial}
 
     for stage in scheme.stages:
-        positions = {stage.snapshot(position): position for position in range(stage.sampling.size)}
+        size = len(weights[stage.name].values)
+        positions = {stage.snapshot(settings.every * place): place for place in range(size)}
         window_sum = store.begin_sum(weights[stage.name])
         for leg in stage.legs:
-            for step, state in enumerate(store.run_leg(leg, kept[leg.start])):
-                snapshot = Snapshot(leg.name, step)
+            for index, state in enumerate(store.run_leg(leg, kept[leg.start])):
+                snapshot = Snapshot(leg.name, index * leg.every)
                 if snapshot in positions:
                     window_sum.add(positions[snapshot], state)
                 if snapshot in needed_later:
                     kept[snapshot] = store.keep(state)
+            if leg not in stage.window:
+                store.release(leg)
         kept[stage.name] = window_sum.finish(kept[centres[stage.name]])
+        for leg in stage.window:
+            store.release(leg)
 
     centre = kept[centres[scheme.base]]
     return Walked(

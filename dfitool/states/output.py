@@ -47,6 +47,7 @@ class Storage(NamedTuple):
     is_series: bool = False  # The file is a series, even if it has only one time.
     #: The small scales are those of the base state, and packing must not move them.
     keeps_small_scales: bool = False
+    is_exact: bool = False  # Computed fields are plain doubles, whatever their type in the input.
 
 
 class Provenance(NamedTuple):

@@ -1,14 +1,14 @@
 """This module finds the step of a series and an evenly spaced window in it, or says why not."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dfitool.common.arrays import Floats
+from dfitool.common.arrays import Array, Floats
 from dfitool.common.plain_class import plain_class
 from dfitool.errors import DfiError, listing, number
-from dfitool.states.series import Series, rounding_note
+from dfitool.states.series import Series, State, rounding_note
 
 #: A step typed as 514.286 may be this far, relatively, from the model's own 3600/7.
 TYPING_ERROR = 1e-5
@@ -82,6 +82,8 @@ class WindowFinder:
     step_advice: Callable[[float], str] | None = None
     #: This is added to the error that a window reaches beyond the series.
     size_advice: str = ""
+    #: A window has only one of so many steps of the model. The series may have the others too.
+    every: int = 1
 
     @property
     def span(self) -> float:
@@ -93,11 +95,29 @@ class WindowFinder:
         """Return how far the times of a window may stray from an even spacing, end to end."""
         # A step estimated from rounded times adds an error of its own.
         rounding = self.series.quantum * (1 if self.step_advice else 2.2)
-        return min(rounding + TYPING_ERROR * self.span + 1e-4, _UNDER_HALF * self.step)
+        return min(rounding + TYPING_ERROR * self.span + 1e-4, self._farthest)
+
+    @property
+    def _farthest(self) -> float:
+        """Return how far a time may be off before it could be taken for the model's next step."""
+        return _UNDER_HALF * self.step / self.every
+
+    def indices(self, first: int) -> Array:
+        """Return the indices of a window that begins at `first`, as far as the series has it."""
+        instants = self.series.instants
+        if self.every == 1 or first >= len(instants):
+            return np.arange(first, min(first + self.size, len(instants)))
+        expected = instants[first] + self.step * np.arange(self.size)
+        found: Array = np.searchsorted(instants, expected - self._farthest)
+        return np.extract(found < len(instants), found)
+
+    def moments(self, first: int) -> list[Sequence[State]]:
+        """Return the moments of the window that begins at the moment `first`."""
+        return [self.series.moments[index] for index in self.indices(first)]
 
     def fits(self, index: int) -> bool:
         """Return whether a whole, evenly spaced window begins at the moment `index`."""
-        instants = self.series.instants[index : index + self.size]
+        instants = self.series.instants[self.indices(index)]
         if len(instants) < self.size:
             return False
         return bool(np.ptp(instants - self.step * np.arange(self.size)) <= self._tolerance)
@@ -111,7 +131,7 @@ class WindowFinder:
 
         If there is none, raise an error that says which states are missing or out of step.
         """
-        reach = min(self._tolerance + slack, _UNDER_HALF * self.step)
+        reach = min(self._tolerance + slack, self._farthest)
         index = int(np.searchsorted(self.series.instants, start - reach))
         if self.fits(index) and self.series.instants[index] <= start + reach:
             return index
@@ -125,11 +145,16 @@ class WindowFinder:
                 + rounding_note(max(10, self.series.quantum))
             )
         spacing = usual_spacing(instants, self.series.quantum)
-        if self.step_advice and spacing and not spacing.matches(self.step):
+        if self.step_advice and spacing and not self._can_thin(spacing):
             raise DfiError(
                 f"The states in {self.series.label} are {number(spacing.step)} s apart, but "
                 + self.step_advice(spacing.step)
             )
+
+    def _can_thin(self, spacing: Spacing) -> bool:
+        """Return whether states so far apart include those that a window needs."""
+        strides = (stride for stride in range(1, self.every + 1) if self.every % stride == 0)
+        return any(spacing.matches(self.step / stride) for stride in strides)
 
     def _why_not(self, start: float, reach: float) -> DfiError:
         """Return the error that says why no window begins within `reach` seconds of `start`."""

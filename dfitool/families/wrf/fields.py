@@ -7,7 +7,7 @@ from dfitool.states.roles import Role, Use
 
 BASE_STATE = ("MUB", "PHB", "PB")
 #: When a nest opens, WRF blends its terrain with its parent's and changes these to fit.
-ADJUSTED_TO_TERRAIN = (*BASE_STATE, "MU", "PH", "P", "T", "THM", "QVAPOR")
+ADJUSTED_TO_TERRAIN = ("MU", "PH", "P", "T", "THM", "QVAPOR")
 
 # WRF works T out from THM, so the two must stay in step. In version 3 there is only T. A restart
 # file has the prognostic fields at two time levels.

@@ -19,11 +19,12 @@ from dfitool.families.wrf.keys import DATE_PARTS
 
 INPUT_NAME = "wrfinput_d<domain>"
 HISTORY_NAME = "wrfout_d<domain>"
+REMOVAL_LIST_NAME = "wrfout_fields.txt"
 BOUNDARY_NAME = "wrfbdy_d01"
 
 #: These keys would start, stop or thin out what a leg writes, or give it another length.
 _DROPPED_TIME_KEYS = re.compile(
-    r"history_(interval|begin|end)(_\w+)?|restart_interval(_\w+)?|iofields_filename"
+    r"history_(interval|begin|end)(_\w+)?|restart_interval(_\w+)?"
     r"|write_restart_at_0h|write_input|adjust_output_times"
 )
 _OTHER_HISTORY = re.compile(r"auxhist\d+")
@@ -48,6 +49,12 @@ class LegTiming(NamedTuple):
     step: Fraction  # This is the outermost domain's, in seconds, and negative going backward.
     steps: int
     ratios: Sequence[int]  # Each domain makes this many steps for one of the outermost's.
+    every: int = 1  # Each domain needs only one of so many of its steps.
+
+    def steps_between_outputs(self, ratio: int) -> int:
+        """Return how seldom a domain with this ratio can write. WRF counts whole seconds."""
+        step = self.step / ratio
+        return self.every if (self.every * step).denominator == 1 else 1
 
     @property
     def end(self) -> datetime:
@@ -143,12 +150,14 @@ def _date_keys(prefix: str, dates: Sequence[datetime]) -> dict[str, list[int]]:
 
 
 def _set_files(groups: Any, timing: LegTiming, has_file_per_step: bool) -> None:
-    """Have each domain write every step into one file, and nothing else under a user's name."""
+    """Have each domain write the needed steps into one file, and nothing under a user's name."""
     given = list(groups.get("time_control", ()))
     for key in filter(_DROPPED_TIME_KEYS.fullmatch, given):
         del groups["time_control"][key]
     streams = {match[0] for match in map(_OTHER_HISTORY.search, given) if match}
-    steps = [abs(timing.step) / ratio for ratio in timing.ratios]
+    steps = [
+        abs(timing.step) / ratio * timing.steps_between_outputs(ratio) for ratio in timing.ratios
+    ]
     keys = {
         **dict.fromkeys(("run_days", "run_hours", "run_minutes", "run_seconds"), 0),
         **_date_keys("start", [timing.start] * len(steps)),
@@ -158,6 +167,8 @@ def _set_files(groups: Any, timing: LegTiming, has_file_per_step: bool) -> None:
         "bdy_inname": BOUNDARY_NAME,
         "history_outname": HISTORY_NAME,
         "io_form_history": 2,
+        "iofields_filename": [REMOVAL_LIST_NAME] * len(steps),
+        "ignore_iofields_warning": True,
         # An interval that is a little shorter than a fractional step is due at every step too.
         "history_interval": [0] * len(steps),
         "history_interval_s": [math.floor(step) for step in steps],

@@ -15,11 +15,13 @@ from dfitool.errors import DfiError, printable
 from dfitool.families.wrf import fields
 from dfitool.families.wrf.boundaries import Boundaries
 from dfitool.families.wrf.conventions import DATE_FORMAT
+from dfitool.families.wrf.history_fields import removal_list
 from dfitool.families.wrf.launching import EXECUTABLE, launcher_words, run_wrf
 from dfitool.families.wrf.leg_namelist import (
     BOUNDARY_NAME,
     HISTORY_NAME,
     INPUT_NAME,
+    REMOVAL_LIST_NAME,
     LegTiming,
     UserNamelist,
 )
@@ -59,6 +61,7 @@ class WrfProgram(DrivenModel):
             )
         check_drivable(namelist, request.settings, ratios)
         self._check_domains()
+        self._known_fields = self._names_in(request.initial_files[0])
         self._boundaries = self._open_boundaries()
 
     def run(self, leg: Leg, start: Path, output: Path, log: Path) -> None:
@@ -70,8 +73,10 @@ class WrfProgram(DrivenModel):
         for domain in self._domains():
             (place / _named(INPUT_NAME, domain)).symlink_to(domain_file(start, domain).absolute())
         offset = round(leg.start_offset)
-        date = self._request.start + timedelta(seconds=offset)
-        timing = LegTiming(date, exact_step(leg.dt), leg.steps, self._ratios)
+        timing = self._timing(leg)
+        (place / REMOVAL_LIST_NAME).write_text(
+            removal_list(self._known_fields, self._request.fields)
+        )
         times = [offset + step * timing.step for step in range(leg.steps + 1)]
         has_file_per_step = self._write_boundaries(place, times)
         text = self._namelist.for_leg(
@@ -85,8 +90,9 @@ class WrfProgram(DrivenModel):
             history = place / _named(HISTORY_NAME, domain)
             if not history.exists():
                 raise DfiError(f"WRF ended without writing the history of domain {domain}.")
-            if len(self._ratios) > 1:
-                self._undo_blending(domain, domain_file(start, domain), history)
+            self._known_fields += self._names_in(history)  # So later legs write less still.
+            if domain > 1:
+                self._undo_blending(domain_file(start, domain), history)
             history.rename(domain_file(output, domain))
         shutil.rmtree(place)
 
@@ -117,8 +123,20 @@ class WrfProgram(DrivenModel):
         return [self._folder / EXECUTABLE, self._folder / NAMELIST_NAME, *self.boundary_files]
 
     def may_omit(self, name: str) -> bool:
-        """Return whether a field is a hydrometeor, since WRF has none without microphysics."""
-        return fields.is_hydrometeor(name)
+        """Return whether a field is of the base state, or absent without microphysics."""
+        return name in fields.BASE_STATE or fields.is_hydrometeor(name)
+
+    def steps_between_outputs(self, leg: Leg, domain: int) -> int:
+        """Return `leg.every` if so many steps of the domain make whole seconds, and else 1."""
+        return self._timing(leg).steps_between_outputs(self._ratios[domain - 1])
+
+    def _timing(self, leg: Leg) -> LegTiming:
+        start = self._request.start + timedelta(seconds=round(leg.start_offset))
+        return LegTiming(start, exact_step(leg.dt), leg.steps, self._ratios, leg.every)
+
+    def _names_in(self, path: Path) -> list[str]:
+        with self._request.editor.opened(path) as file:
+            return list(file.variables)
 
     def _domains(self) -> range:
         return range(1, len(self._ratios) + 1)
@@ -187,16 +205,16 @@ class WrfProgram(DrivenModel):
             (place / f"{BOUNDARY_NAME}_{spelt}").symlink_to(file.name)
         return True
 
-    def _undo_blending(self, domain: int, start: Path, history: Path) -> None:
-        """Take out of a domain's history what WRF added to its input when the nests opened.
+    def _undo_blending(self, start: Path, history: Path) -> None:
+        """Take out of a nest's history what WRF added to its input when the nest opened.
 
         WRF blends a nest's terrain with its parent's, and adjusts the nest's state to that. It
         will do so again at the next start, so the state that we write must not have it yet.
         """
         editor = self._request.editor
         with editor.opened(start) as given, editor.opened(history, "a") as written:
-            names = fields.BASE_STATE if domain == 1 else fields.ADJUSTED_TO_TERRAIN
-            for name in sorted(set(names) & set(given.variables) & set(written.variables)):
+            in_both = set(given.variables).intersection(written.variables)
+            for name in sorted(in_both.intersection(fields.ADJUSTED_TO_TERRAIN)):
                 added = written[name][0].astype(np.float64) - given[name][0]
                 if added.any():
                     for record in range(len(written[name])):

@@ -83,7 +83,8 @@ def _definition(output: Output, name: str, tile: Shape | None) -> Definition:
         filters=_filters(stored, output.storage.deflate),
     )
     if tile is not None:
-        variable = _tiled(_unpacked(variable), inserted(tile, axis, 1))
+        plain = _exact(variable) if output.storage.is_exact else _unpacked(variable)
+        variable = _tiled(plain, inserted(tile, axis, 1))
     return Definition(variable, treatment, axis, origin)
 
 
@@ -154,6 +155,11 @@ def _filters(stored: NetcdfVariable, deflate: int | None) -> Mapping[str, Any]:
     if deflate == 0:
         return {}
     return {"zlib": True, "complevel": deflate, "shuffle": True}
+
+
+def _exact(variable: NetcdfVariable) -> NetcdfVariable:
+    """Return the variable as doubles, without any packing or mark that could alter them."""
+    return replace(variable, dtype=np.dtype("f8"), attributes={}, chunks=None, is_compound=False)
 
 
 def _unpacked(variable: NetcdfVariable) -> NetcdfVariable:

@@ -132,6 +132,27 @@ class Workdir(NamedTuple):
         manifest = {"attempt": attempt.folder.name, "contents": contents, **made_from}
         _write_manifest(attempt.folder.parent, manifest)
 
+    def abandon(self, leg: str) -> None:
+        """Mark the leg with this name as unfinished after all, so that it will be run again."""
+        _write_manifest(self._leg_folder(leg), {})
+
+    def discard(self, attempt: Attempt) -> None:
+        """Remove the files of an attempt that has served, unless this folder is the user's."""
+        if not self.is_kept:
+            shutil.rmtree(attempt.folder, ignore_errors=True)
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """Yield an empty folder for the files that only this run needs, and remove it after."""
+        folder = self.root / ".dfitool-scratch"
+        with _explaining_failure(self.root):
+            shutil.rmtree(folder, ignore_errors=True)  # A killed run may have left one.
+            folder.mkdir()
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
     def _leg_folder(self, leg: str) -> Path:
         return self.root / f"leg-{leg}"
 

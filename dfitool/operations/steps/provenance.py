@@ -18,12 +18,13 @@ STAGE_ATTRIBUTE = "dfitool_stage"
 SETTINGS_ATTRIBUTE = "dfitool_settings"
 FIELDS_ATTRIBUTE = "dfitool_filtered"
 
-_FILTER_KEYS = ("NEDFI", "RTDFI", "NSTDFI", "TAUS", "TAUC", "RDFIS", "LDFI", "filter")
+_FILTER_KEYS = ("NEDFI", "RTDFI", "NSTDFI", "TAUS", "TAUC", "RDFIS", "LDFI", "filter", "every")
 
 
 def settings_text(settings: Settings) -> str:
     """Return the settings as an output states them: KEY=value, separated by commas."""
-    return ", ".join([*assignments(settings).values(), f"filter={settings.filter_name}"])
+    thinning = [f"every={settings.every}"] if settings.every > 1 else []
+    return ", ".join([*assignments(settings).values(), f"filter={settings.filter_name}", *thinning])
 
 
 def check_same_filter(header: Header, settings: str, fields: Sequence[str]) -> None:
@@ -117,4 +118,5 @@ def _stated_settings(header: Header) -> str:
 def _values_by_key(settings: str) -> dict[str, str]:
     """Return the values in a text from `settings_text`, by their keys."""
     items = (item.partition("=") for item in settings.split(", "))
-    return {key: value for key, _equals, value in items}
+    values = {key: value for key, _equals, value in items}
+    return {"every": "1", **values} if settings else {}

@@ -2,7 +2,10 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
+
+import numpy as np
 
 from dfitool.config.settings import Settings
 from dfitool.engine.expressions import Formula, Sliding, Stored
@@ -42,7 +45,7 @@ def filter_sliding(
     Neither the scheme's formula nor LBIAS or LINCR is applied.
     """
     inputs.check_targets(output)
-    finder = window_finder(series, settings, stage)
+    finder = _without_states_between(window_finder(series, settings, stage))
     series = finder.series
     if not (starts := starts_in_one_run(finder, stage)):
         refuse_first_window(finder)
@@ -76,6 +79,19 @@ def filter_sliding(
         formula = [Stored(time.state) for time in times]
     request = request_for(output, times, fields, inputs.options, is_series=True)
     return write_sums({request: formula}, settings, inputs.options)
+
+
+def _without_states_between(finder: WindowFinder) -> WindowFinder:
+    """Return a finder in only the states that ``--every`` takes, counted from the first."""
+    if finder.every == 1:
+        return finder
+    series = finder.series
+    finder.check_step(series.instants)
+    steps = np.round((series.instants - series.instants[0]) * finder.every / finder.step)
+    taken = np.flatnonzero(steps % finder.every == 0)
+    moments = [series.moments[index] for index in taken.tolist()]
+    thinned = replace(series, moments=moments, instants=series.instants[taken])
+    return replace(finder, series=thinned, every=1)
 
 
 def _spans(finder: WindowFinder, stage: Stage, starts: Sequence[int]) -> list[runs.Moments]:

@@ -115,8 +115,8 @@ def find_window(
     finder = window_finder(series, settings, stage)
     series = finder.series
     start = window_start(finder, settings, stage, weights, at, side_inputs, initial)
-    warn_of_unused(series, finder.size)
-    moments = series.moments[start : start + finder.size]
+    warn_of_unused(series, int(finder.indices(start)[-1]) + 1)
+    moments: runs.Moments = finder.moments(start)
     if stage.is_one_run:
         moments = runs.of_one_run(moments)
     centre = nearest_position(weights)

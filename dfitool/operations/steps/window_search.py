@@ -3,12 +3,16 @@
 import logging
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 
+import numpy as np
+
+from dfitool.config.clashes import clashes_in, whole_number
 from dfitool.config.configuration import Lookup
 from dfitool.config.keys import Value
-from dfitool.config.settings import Settings, as_options, completed_changes, with_changes
+from dfitool.config.settings import Sampling, Settings, as_options, completed_changes, with_changes
 from dfitool.errors import DfiError, listing, number
-from dfitool.filters.weights import Weights, is_centred, nearest_position
+from dfitool.filters.weights import Weights, is_centred
 from dfitool.operations.steps.inputs import SideInput, first_only_state
 from dfitool.operations.steps.start_file import wanted_instant, why_switched_off
 from dfitool.schemes.catalogue import Stage, scheme_for
@@ -37,17 +41,43 @@ def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFin
         if len(series.instants) < _SHORTEST_WINDOW:
             return f"{stated} Store the state at every step."
         changes = _changes_for_step(settings, stage, data_step, len(series.instants))
+        if every := _every_for_step(settings, data_step / step):
+            stated += f" To filter the states that there are, give --every {every}."
+        if settings.every > 1:
+            return stated if every else f"{stated} --every {settings.every} needs other states."
         return f"{stated} To use the data's step: {as_options(changes)}"
 
     is_from_data = settings.is_step_from_data and step == settings.forward.step
+    thinned = stage.sampling.thinned(settings.every)
     size_advice = f" {count_key} is {half_steps} ({settings.origins[count_key]})."
     return WindowFinder(
-        series.spaced(step),
-        step,
-        stage.sampling.size,
+        _spaced(series, stage.sampling, settings.every),
+        thinned.step,
+        thinned.size,
         None if is_from_data else step_advice,
         size_advice,
+        settings.every,
     )
+
+
+def _spaced(series: Series, sampling: Sampling, every: int) -> Series:
+    """Return a series in which states that tell no time are as far apart as their number shows."""
+    count = len(series.instants)
+    needed = sampling.thinned(every).size
+    if series.first.is_dated or count >= sampling.size:
+        return series.spaced(sampling.step)
+    if count > needed:
+        raise DfiError(
+            f"--in-order with --every {every} needs all {sampling.size} states of the window, or "
+            f"just the {needed} that are filtered, but {series.label} hold {count}."
+        )
+    return series.spaced(sampling.step * every)
+
+
+def _every_for_step(settings: Settings, steps_apart: float) -> int | None:
+    """Return the ``--every`` that suits states so many steps apart, if the settings allow it."""
+    every = whole_number(steps_apart)
+    return every if every and not clashes_in(replace(settings, every=every)) else None
 
 
 def _changes_for_step(
@@ -105,7 +135,7 @@ def starts_in_one_run(finder: WindowFinder, stage: Stage) -> list[int]:
     starts = finder.all_starts()
     if not (stage.is_one_run and runs.has_several(moments)):
         return starts
-    return [start for start in starts if runs.covering_runs(moments[start : start + finder.size])]
+    return [start for start in starts if runs.covering_runs(finder.moments(start))]
 
 
 def refuse_first_window(finder: WindowFinder) -> None:
@@ -113,7 +143,7 @@ def refuse_first_window(finder: WindowFinder) -> None:
     first = next(iter(finder.all_starts()), None)
     if first is None:
         first = finder.starting_at(float(finder.series.instants[0]))
-    runs.of_one_run(finder.series.moments[first : first + finder.size])
+    runs.of_one_run(finder.moments(first))
 
 
 def warn_of_unused(series: Series, used: int) -> None:
@@ -177,6 +207,8 @@ def _only_start(finder: WindowFinder, weights: Weights, take_first: bool) -> int
     series = finder.series
     if take_first or len(series.instants) <= finder.size or not (starts := finder.all_starts()):
         return finder.starting_at(float(series.instants[0]))
+    if finder.every > 1 and len(starts) == 1:
+        return starts[0]
     if not series.first.is_dated:
         raise DfiError(
             f"The window is {finder.size} states long, but {series.label} hold "
@@ -192,5 +224,6 @@ def _only_start(finder: WindowFinder, weights: Weights, take_first: bool) -> int
 def valid_instant(series: Series, start: int, weights: Weights) -> float:
     """Return the time at which the window that begins at the index `start` is valid."""
     if is_centred(weights):
-        return float(series.instants[start + nearest_position(weights)])
+        distances = np.abs(series.instants - series.instants[start] - weights.valid_offset)
+        return float(series.instants[np.argmin(distances)])
     return float(series.instants[start]) + weights.valid_offset

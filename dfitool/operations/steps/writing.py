@@ -122,6 +122,8 @@ class _PlannedJob:
         options, output = self._options, self.outputs[0]
         self.summation.write(writers, options.threads, options.scheduler)
         tallies = {name: writers[0].tallies[name] for name in output.fields}
+        if self._is_final or self._request.storage.is_exact:  # An exact sum feeds a final one.
+            _warn_of_inputs_out_of_range(tallies)
         if self._is_final:
             _report_tallies(tallies, output, self._formula, options.refuse_missing)
         warn_of_categories(output.base.header, tallies, self._summed)
@@ -145,6 +147,17 @@ def _states_in(formula: Formula) -> list[State]:
     return [state for expression in formula for state in expression.states()]
 
 
+def _warn_of_inputs_out_of_range(tallies: Mapping[str, Tally]) -> None:
+    for name, tally in tallies.items():
+        if tally.inputs_out_of_range:
+            log.warning(
+                "%s: %d input values lie outside its valid range, and were used as they are. "
+                "If they stand for missing data, mark them with missing_value.",
+                name,
+                tally.inputs_out_of_range,
+            )
+
+
 def _report_tallies(
     tallies: Mapping[str, Tally], output: Output, formula: Formula, refuse_missing: bool
 ) -> None:
@@ -155,13 +168,6 @@ def _report_tallies(
             if refuse_missing:
                 raise DfiError(f"{message} Nothing was written, because of --refuse-missing.")
             log.warning("%s", message)
-        if tally.inputs_out_of_range:
-            log.warning(
-                "%s: %d input values lie outside its valid range, and were used as they are. "
-                "If they stand for missing data, mark them with missing_value.",
-                name,
-                tally.inputs_out_of_range,
-            )
         if tally.outputs_out_of_range:
             log.info("%s: the result leaves its valid range, so the output states no range.", name)
         if output.variables[name].is_clipped:

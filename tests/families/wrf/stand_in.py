@@ -126,10 +126,20 @@ class Leg:
             times = self.times(domain)
             require(self.date("start", domain) == self.start, "a nest starts late")
             require(domain == 1 or self.date("end", domain) > self.start, "a nest never opens")
-            interval = 60 * self.key("history_interval", domain)
-            interval += self.key("history_interval_s", domain)
-            require(0 < interval <= abs(times[1] - times[0]), "the history skips steps")
             require(self.key("frames_per_outfile", domain) > len(times), "too few frames")
+
+    def history_steps(self, domain):
+        """Return the steps that are written: each is the first at which the interval has passed."""
+        interval = 60 * self.key("history_interval", domain)
+        interval += self.key("history_interval_s", domain)
+        require(interval > 0, "there is no history")
+        due = [abs(instant - self.start) // interval for instant in self.times(domain)]
+        return [step for step, count in enumerate(due) if step == 0 or count > due[step - 1]]
+
+    def removed_fields(self, domain):
+        lines = (self.folder / self.key("iofields_filename", domain)).read_text().splitlines()
+        require(all(len(line) <= 256 for line in lines), "a line of the field list is too long")
+        return {name for line in lines for name in line.removeprefix("-:h:0:").split(",")}
 
     def western_edge(self):
         """Return the boundary's value after each step, as WRF's clock makes it."""
@@ -175,7 +185,8 @@ class Leg:
     def write_history(self, domain, habits):
         fields = self.integrate(domain)
         times = self.times(domain)
-        records = list(range(len(times)))
+        records = self.history_steps(domain)
+        removed = self.removed_fields(domain)
         if "too-few" in habits:
             records.pop()
         elif "wrong-times" in habits:
@@ -188,7 +199,7 @@ class Leg:
             write_states(
                 self.named("history_outname", domain, self.start),
                 [times[record] for record in records],
-                {name: values[records] for name, values in fields.items()},
+                {name: values[records] for name, values in fields.items() if name not in removed},
                 TITLE=HISTORY_TITLE,
                 GRID_ID=np.int32(domain),
             )

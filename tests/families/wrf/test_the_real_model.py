@@ -13,6 +13,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import SHARED, needs_shared, read
 
+from dfitool.families.wrf.leg_namelist import LegTiming
+
 pytestmark = [
     needs_shared,
     pytest.mark.skipif("WRF_RUN" not in os.environ, reason="WRF_RUN names no folder with wrf.exe"),
@@ -117,6 +119,18 @@ def test_scheme_7_is_quieter_than_option_3(cli):
     assert 0.6 < noise["scheme 7"] / noise["option 3"] < 0.85
 
 
+def test_every_fifth_state_is_as_quiet_and_is_all_that_wrf_writes(cli):
+    folder("wrf", "nested", dfi_control=dfi(3, 60, 30))
+    cli(f"{RUN} --every 5 --workdir legs -o out")
+    after = forecast("after", "nested", 60, {"wrfinput_d01": "out"})
+    assert 1.7 < report("every 5", noise_in(after / "history_d01", 120)) < 2.1
+    (history,) = Path("legs").glob("leg-forward/*/output.nc")
+    with netCDF4.Dataset(history) as file:
+        assert len(file["Times"]) == 7
+        assert not {"PHB", "TSK", "XLAT", "CLDFRA"} & set(file.variables)
+    assert 2 < history.stat().st_size / Path("wrf/wrfinput_d01").stat().st_size < 5
+
+
 def test_wrf_starts_from_both_domains_and_the_nest_is_quiet(cli):
     keys = {"dfi_control": dfi(3, 60, 30)}
     folder("wrf", "nested", 2, **keys)
@@ -200,6 +214,16 @@ def test_a_nest_with_a_fractional_step_runs(cli):
     result = cli.json(line + " -o out_{domain}")
     assert result["nests"][0]["settings"]["NSTDFI"] == 6
     assert 0 < np.abs(read("out_d02", "MU") - read("wrf/wrfinput_d02", "MU")).max() < 300
+
+
+def test_a_nest_is_the_same_whether_wrf_or_dfitool_skips_the_steps(cli, monkeypatch):
+    folder("wrf", "nested", 2, dfi_control=dfi(3, 8, 4))
+    line = "run wrf/wrfinput_{domain} --model wrf:wrf --every 2"
+    cli(line + " -o thinned_{domain}")
+    monkeypatch.setattr(LegTiming, "steps_between_outputs", lambda self, ratio: 1)
+    cli(line + " -o picked_{domain}")
+    for name in PROGNOSTIC:
+        assert_array_equal(read("thinned_d02", name), read("picked_d02", name))
 
 
 def test_a_fatal_error_is_ours_too(cli):

@@ -63,7 +63,8 @@ def test_no_leg_writes_where_the_users_forecast_does(cli):
     cli(f"{RUN} -o out")
     for keys in keys_of_legs():
         assert elsewhere not in keys.values()
-        assert not {"history_begin_m", "iofields_filename"} & set(keys)
+        assert "history_begin_m" not in keys
+        assert keys["iofields_filename"] != "fewer.txt"
 
 
 def test_forcing_from_files_is_turned_off_with_a_warning(cli):

@@ -1,6 +1,7 @@
 """An attempt at a leg is run here, and what the model wrote is read back and checked."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class LegReader(NamedTuple):
         return self._series(domain_file(attempt.input, domain)).first
 
     def states(self, leg: Leg, attempt: Attempt) -> list[list[State]]:
-        """Return each domain's steps of `leg`, from 0 on, in the order that the model made them."""
+        """Return the steps of `leg` that each domain needs, from 0 on, in the model's order."""
         return [self._states_of(domain, leg, attempt) for domain in self.domains]
 
     def _states_of(self, domain: Domain, leg: Leg, attempt: Attempt) -> list[State]:
@@ -44,9 +45,10 @@ class LegReader(NamedTuple):
         may_lack = [name for name in domain.fields if self._may_lack(domain, name)]
         needed = [name for name in domain.fields if name not in may_lack]
         if isinstance(self.program, DrivenModel):
-            states = _in_written_order(
-                series, start, leg.dt / domain.ratio, leg.steps * domain.ratio
-            )
+            stride = self.program.steps_between_outputs(leg, domain.number)
+            dt = stride * leg.dt / domain.ratio
+            written = _in_written_order(series, start, dt, leg.steps * domain.ratio // stride)
+            states = written[:: leg.every // stride]
             check_alike(start, states, needed)
         else:
             # Step 0 is the input, so a command may write it or not.
@@ -67,13 +69,20 @@ class LegReader(NamedTuple):
 
 
 def _found_by_time(series: Series, start: State, leg: Leg, fields: Sequence[str]) -> list[State]:
-    """Return steps 1 to the last of a leg, from files that may hold them in any order."""
+    """Return the needed steps of a leg after step 0, from files that may hold them in any order."""
     advice = f"{{dt}} is {number(leg.dt)} s."
     too_few = " The model wrote too few steps, or the wrong times."
-    finder = WindowFinder(series, abs(leg.dt), leg.steps, lambda step: advice, too_few)
-    earliest = start.instant + min(leg.dt, leg.steps * leg.dt)
+    finder = WindowFinder(
+        series,
+        abs(leg.dt) * leg.every,
+        leg.steps // leg.every,
+        lambda step: advice,
+        too_few,
+        leg.every,
+    )
+    earliest = start.instant + min(leg.every * leg.dt, leg.steps * leg.dt)
     first = finder.starting_at(earliest, start.header.time.quantum)
-    states = checked_states(series.moments[first : first + leg.steps], start, fields)
+    states = checked_states(finder.moments(first), start, fields)
     return states if leg.dt > 0 else states[::-1]
 
 
@@ -103,21 +112,48 @@ def _completed(state: State, start: State, names: Sequence[str]) -> State:
     return state._replace(header=header)
 
 
-def run_attempt(
-    leg: Leg, attempt: Attempt, reader: LegReader, *, is_kept: bool
-) -> list[list[State]]:
-    """Run the reader's program on the input in `attempt`, and return each domain's steps.
+class FinishedLeg(NamedTuple):
+    """A leg has been run or found complete, and these are the needed steps of each domain."""
 
-    If the leg fails, the error quotes the end of the model's log. It also gives the log's path if
-    the work folder `is_kept`.
+    leg: Leg
+    attempt: Attempt
+    states: list[list[State]]
+
+
+def run_attempt(leg: Leg, attempt: Attempt, reader: LegReader, *, is_kept: bool) -> FinishedLeg:
+    """Run the reader's program on the input in `attempt`, and return the leg.
+
+    Only its last state is checked for NaN here, since the sum will show any in the others.
     """
     input_stamp = file_stamp(attempt.input)
-    try:
+    with _explaining_failure(leg, attempt, is_kept):
         reader.program.run(leg, attempt.input, attempt.output, attempt.log)
         _check_files(attempt, input_stamp)
-        states = reader.states(leg, attempt)
+        finished = FinishedLeg(leg, attempt, reader.states(leg, attempt))
+    for domain, steps in zip(reader.domains, finished.states, strict=True):
+        if _first_loss(reader.input(attempt, domain.number), steps[-1:], domain.fields):
+            check_finite(finished, reader, is_kept=is_kept)
+    return finished
+
+
+def check_finite(finished: FinishedLeg, reader: LegReader, *, is_kept: bool) -> None:
+    """Read a whole leg, and refuse it if a value that was finite at its start is no longer so."""
+    leg, attempt, states = finished
+    with _explaining_failure(leg, attempt, is_kept):
         for domain, steps in zip(reader.domains, states, strict=True):
-            _check_finite([reader.input(attempt, domain.number), *steps[1:]], domain.fields)
+            if loss := _first_loss(reader.input(attempt, domain.number), steps[1:], domain.fields):
+                index, name = loss
+                raise DfiError(
+                    f"The model blew up at step {(index + 1) * leg.every}: {name} is NaN, "
+                    "infinite or unwritten."
+                )
+
+
+@contextmanager
+def _explaining_failure(leg: Leg, attempt: Attempt, is_kept: bool) -> Iterator[None]:
+    """Add the leg's name and the end of its log to an error, and the log's path if it is kept."""
+    try:
+        yield
     except DfiError as error:
         reason = (
             str(error)
@@ -125,7 +161,6 @@ def run_attempt(
             .replace(printable(attempt.input), "{input}")
         )
         raise DfiError(f"Leg {leg} failed. {reason}\n{_quoted_log(attempt, is_kept)}") from error
-    return states
 
 
 def _check_files(attempt: Attempt, input_stamp: tuple[int, ...]) -> None:
@@ -136,17 +171,27 @@ def _check_files(attempt: Attempt, input_stamp: tuple[int, ...]) -> None:
         raise DfiError("The model exited with status 0, but wrote nothing at {output}.")
 
 
-def _check_finite(states: Sequence[State], fields: Sequence[str]) -> None:
-    """Refuse a leg in which a value that was finite at step 0 is no longer so."""
-    start, *later = states
+def _first_loss(
+    start: State, later: Sequence[State], fields: Sequence[str]
+) -> tuple[int, str] | None:
+    """Return the first of the `later` states, by its index, and the field that has lost a value."""
     readers = Readers(fields)
     with Handles() as handles:
-        for step, state in enumerate(later, start=1):
+        for index, state in enumerate(later):
             for name in fields:
                 if _has_lost_values(readers(state, name), readers(start, name), handles):
-                    raise DfiError(
-                        f"The model blew up at step {step}: {name} is NaN, infinite or unwritten."
-                    )
+                    return index, name
+    return None
+
+
+def missing_counts(state: State, fields: Iterable[str]) -> dict[str, int]:
+    """Return how many values of each field a state lacks."""
+    with Handles() as handles:
+        readers = {name: state.reader(name) for name in fields}
+        return {
+            name: sum(int(np.sum(~np.isfinite(field.read(handles, box)))) for box in field.boxes())
+            for name, field in readers.items()
+        }
 
 
 def _has_lost_values(field: FieldReader, at_start: FieldReader, handles: Handles) -> bool:

@@ -96,7 +96,8 @@ def write_leg(
 
     `timeout` limits the run, in seconds.
     """
-    times = [OutputTime(state, state.instant + step * leg.dt) for step in range(leg.steps + 1)]
+    steps = range(0, leg.steps + 1, leg.every)
+    times = [OutputTime(state, state.instant + step * leg.dt) for step in steps]
     start = load_fields(state, PROGNOSTIC)
     shapes = {name: values.shape for name, values in start.items()}
     states = itertools.chain([start], timed_states(model, start, leg, timeout))
@@ -106,7 +107,7 @@ def write_leg(
         progress.track("Running the model", len(times)) as advance,
     ):
         encoders = {name: file.encoder(name) for name in shapes}
-        for step, fields in enumerate(states):
+        for step, fields in enumerate(itertools.islice(states, 0, None, leg.every)):
             for name, shape in shapes.items():
                 file.write(encoders[name].encode(fields[name], step, whole(shape)))
             advance(1)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from dfitool.operations.steps.legs.domain import Domain
 from dfitool.operations.steps.legs.in_files import DomainStates, FileStore
 from dfitool.operations.steps.legs.in_memory import walk_in_memory
 from dfitool.operations.steps.legs.model_choice import ModelChoice, RunFolder
+from dfitool.operations.steps.legs.scratch import Scratch
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.schemes.walk import Walked, walk
 from dfitool.spectral.cosines import CosineField
@@ -51,6 +52,11 @@ class Outcomes(NamedTuple):
 
     of_analysis: Sequence[Outcome]
     of_guess: Sequence[Outcome] | None
+
+
+class _WorkPlace(NamedTuple):
+    workdir: Workdir
+    scratch: Scratch
 
 
 class Driver:
@@ -93,17 +99,17 @@ class Driver:
         analysis's legs begin with `label`.
         """
         self._inputs.check_targets(*outputs)
-        with self._workdir(outputs) as workdir:
+        with self._work_place(outputs) as place:
             if self._guesses is None:
-                yield Outcomes(self._walk(self._model, workdir, self._domains, ""), None)
+                yield Outcomes(self._walk(self._model, place, self._domains, ""), None)
                 return
             guessed = [
                 domain._replace(initial=guess)
                 for domain, guess in zip(self._domains, self._guesses, strict=True)
             ]
             yield Outcomes(
-                self._walk(self._model, workdir, self._domains, f"{label}-"),
-                self._walk(self._guess_model, workdir, guessed, "guess-"),
+                self._walk(self._model, place, self._domains, f"{label}-"),
+                self._walk(self._guess_model, place, guessed, "guess-"),
             )
 
     def _model_with(self, boundaries: Files) -> Model | Program:
@@ -136,6 +142,7 @@ class Driver:
             settings=self._settings,
             start=date_of(initial, initial.instant),
             initial_files=[domain.initial.header.path for domain in self._domains],
+            fields={name for domain in self._domains for name in domain.fields},
             boundaries=paths_of(boundaries),
             boundary_mode=self._choice.dfi_boundaries,
             launcher=self._choice.launcher,
@@ -157,27 +164,33 @@ class Driver:
             )
         return self._model
 
-    def _workdir(self, outputs: Sequence[PathLike]) -> AbstractContextManager[Workdir | None]:
+    @contextmanager
+    def _work_place(self, outputs: Sequence[PathLike]) -> Iterator[_WorkPlace | None]:
         """Open a work folder if the model works through files, and otherwise none."""
         if not isinstance(self._model, Program):
-            return nullcontext()
+            yield None
+            return
         ending = format_named(self._domains[0].initial.header.format).ENDINGS[0]
         precious = [*self._inputs.paths, *map(Path, outputs)]
-        return opened_workdir(self._choice.workdir, outputs, precious, ending)
+        with (
+            opened_workdir(self._choice.workdir, outputs, precious, ending) as workdir,
+            workdir.scratch() as folder,
+        ):
+            yield _WorkPlace(workdir, Scratch(folder, self._inputs.options))
 
     def _walk(
         self,
         model: Model | Program,
-        workdir: Workdir | None,
+        place: _WorkPlace | None,
         domains: Sequence[Domain],
         leg_prefix: str,
     ) -> list[Outcome]:
         if not isinstance(model, Program):
             return [self._in_memory(model, domains[0], leg_prefix)]
-        assert workdir is not None
+        assert place is not None
         depends = self._choice.extra_dependencies
         options = self._inputs.options
-        store = FileStore(model, workdir, options, domains, leg_prefix, self._masks, depends)
+        store = FileStore(model, *place, options, domains, leg_prefix, self._masks, depends)
         walked = walk(self._settings, store, store.initial_state())
         return [_outcome_in_files(walked, index) for index in range(len(domains))]
 

@@ -1,7 +1,7 @@
 """This store runs a model that reads and writes files, with each leg in the work folder."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -9,13 +9,21 @@ from typing import NamedTuple, TypeAlias
 from dfitool.common.arrays import Array
 from dfitool.config.settings import Sampling
 from dfitool.engine.expressions import Expression, Filtered, Stored, Truncated
+from dfitool.errors import DfiError
 from dfitool.filters.weights import Weights, weights_for
 from dfitool.models.driven import DrivenModel, domain_file
 from dfitool.models.protocol import Leg, Program, model_leg
 from dfitool.models.workdir.folder import Attempt, Workdir
-from dfitool.operations.steps.legs.attempts import LegReader, run_attempt
+from dfitool.operations.steps.legs.attempts import (
+    FinishedLeg,
+    LegReader,
+    check_finite,
+    missing_counts,
+    run_attempt,
+)
 from dfitool.operations.steps.legs.domain import Domain
 from dfitool.operations.steps.legs.kept import KeptLegs
+from dfitool.operations.steps.legs.scratch import Scratch
 from dfitool.operations.steps.options import Options
 from dfitool.operations.steps.output_plan import Donors, request_for
 from dfitool.operations.steps.writing import write_sums
@@ -27,13 +35,15 @@ log = logging.getLogger(__name__)
 
 
 class FileState(NamedTuple):
-    """One domain's state is a formula over files, which is summed only when it is written."""
+    """One domain's state is a formula over files for its fields, and a file with all the rest."""
 
-    fields: Expression  # the formula for the filtered fields
-    rest: State  # the stored state that has all the other variables
+    fields: Expression
+    rest: State
     #: At a step of a leg, these are the stored states since the step before, ending with this one.
     #: A nest has several, because it makes shorter steps.
     latest: Sequence[State] = ()
+    #: These are the stored states from which `fields` was made.
+    sources: Sequence[State] = ()
 
 
 #: A state of the scheme has one part for each domain, from the outermost in.
@@ -42,9 +52,10 @@ DomainStates: TypeAlias = tuple[FileState, ...]
 
 @dataclass
 class _FileSum:
-    """This `WindowSum` only notes where the states lie, and gives the formula for their sum."""
+    """This `WindowSum` only notes where the states lie, and has them summed at the end."""
 
     weights: Sequence[Weights]  # for each domain
+    evaluate: Callable[[int, Filtered], State]  # It takes the index of a domain, and its sum.
     steps: list[DomainStates] = field(default_factory=list)
 
     def add(self, position: int, state: DomainStates) -> None:
@@ -57,7 +68,8 @@ class _FileSum:
         for index, weights in enumerate(self.weights):
             stored = [state for step in self.steps for state in step[index].latest]
             window = sorted(stored, key=lambda state: state.instant)
-            filtered.append(FileState(Filtered(window, weights), centre[index].rest))
+            total = self.evaluate(index, Filtered(window, weights))
+            filtered.append(FileState(Stored(total), centre[index].rest, sources=window))
         return tuple(filtered)
 
 
@@ -70,6 +82,7 @@ class FileStore:
 
     program: Program
     workdir: Workdir
+    scratch: Scratch
     options: Options
     domains: Sequence[Domain]
     #: What goes before the name of each leg.
@@ -81,6 +94,7 @@ class FileStore:
 
     def __post_init__(self) -> None:
         self._reader = LegReader(self.program, self.domains, self.options.time_variable)
+        self._unreleased: dict[str, FinishedLeg] = {}
         self._kept: KeptLegs | None = None
         if self.workdir.is_kept:
             self._kept = KeptLegs(
@@ -94,34 +108,65 @@ class FileStore:
     def initial_state(self) -> DomainStates:
         """Return the state from which the walk starts, without the waves that `masks` remove."""
         return tuple(
-            FileState(Truncated(Stored(domain.initial), self.masks), domain.initial)
+            FileState(
+                Truncated(Stored(domain.initial), self.masks),
+                domain.initial,
+                sources=[domain.initial],
+            )
             for domain in self.domains
         )
 
     def run_leg(self, planned: PlannedLeg, start: DomainStates) -> list[DomainStates]:
-        """Return steps 0 to the last: from the work folder if it has them, else from the model."""
+        """Return the needed steps: from the work folder if it has them, else from the model."""
         initial = self.domains[0].initial
         date = format_time(initial.header, initial.instant + planned.start_offset)
         leg = model_leg(planned, self.leg_prefix, date)
         if self._kept is None:
             log.info("Running leg %s.", leg)
             attempt = self._begin_attempt(leg, start)
-            stored = run_attempt(leg, attempt, self._reader, is_kept=False)
+            finished = run_attempt(leg, attempt, self._reader, is_kept=False)
         else:
-            stored = self._reuse_or_run(self._kept, leg, start)
-        by_domain = map(self._at_outermost_steps, self.domains, stored)
+            finished = self._reuse_or_run(self._kept, leg, start)
+        self._unreleased[planned.name] = finished
+        by_domain = map(self._at_outermost_steps, self.domains, finished.states)
         return list(zip(*by_domain, strict=True))
 
     def keep(self, state: DomainStates) -> DomainStates:
-        """Return the state itself, because its files stay for as long as the work folder does."""
-        return state
+        """Return a copy of the state that outlasts its leg, unless the legs stay anyway."""
+        if self.workdir.is_kept:
+            return state
+        kept = []
+        for domain, part in zip(self.domains, state, strict=True):
+            copy = self.scratch.copied(domain, part.latest[-1])
+            kept.append(
+                FileState(Stored(copy), copy if part.rest is part.latest[-1] else part.rest)
+            )
+        return tuple(kept)
+
+    def release(self, planned: PlannedLeg) -> None:
+        """Remove the files of a leg, unless the user keeps them."""
+        self.workdir.discard(self._unreleased.pop(planned.name).attempt)
 
     def begin_sum(self, weights: Weights) -> _FileSum:
         """Return an empty sum for a window with these weights. A nest gets those of its steps."""
-        sampling = Sampling(weights.dt, len(weights.values) // 2)
+        every = self.domains[0].settings.every
+        sampling = Sampling(weights.dt, len(weights.values) // 2).refined(every)
         nests = self.domains[1:]
         finer = [weights_for(nest.settings, sampling.refined(nest.ratio)) for nest in nests]
-        return _FileSum([weights, *finer])
+        return _FileSum([weights, *finer], self._evaluate)
+
+    def _evaluate(self, index: int, window: Filtered) -> State:
+        """Sum one domain's window. If that has lost values, find the leg that is at fault."""
+        domain = self.domains[index]
+        total, missing = self.scratch.summed(domain, window)
+        if missing != missing_counts(domain.initial, missing):
+            for finished in self._unreleased.values():
+                try:
+                    check_finite(finished, self._reader, is_kept=self.workdir.is_kept)
+                except DfiError:
+                    self.workdir.abandon(finished.leg.name)
+                    raise
+        return total
 
     def _at_outermost_steps(self, domain: Domain, stored: Sequence[State]) -> list[FileState]:
         """Group the states that a domain stored in a leg by the steps of the outermost domain."""
@@ -131,14 +176,15 @@ class FileStore:
                 fields=Stored(stored[index]),
                 rest=domain.initial if is_driven else stored[index],
                 latest=stored[max(0, index - domain.ratio + 1) : index + 1],
+                sources=[stored[index]],
             )
             for index in range(0, len(stored), domain.ratio)
         ]
 
-    def _reuse_or_run(self, kept: KeptLegs, leg: Leg, start: DomainStates) -> list[list[State]]:
+    def _reuse_or_run(self, kept: KeptLegs, leg: Leg, start: DomainStates) -> FinishedLeg:
         """Read the leg if the work folder has it up to date, and otherwise run it and keep it."""
         recipe = kept.recipe_for(leg)
-        verdict = kept.judge(recipe, start[0].fields.states())
+        verdict = kept.judge(recipe, start[0].sources)
         if verdict.reusable is not None:
             log.info(
                 "Leg %s is complete in the work folder, and is not run again. Files checked: %s. "
@@ -147,7 +193,7 @@ class FileStore:
                 verdict.checked,
             )
             kept.note_reused(verdict.reusable)
-            return self._reader.states(leg, verdict.reusable)
+            return FinishedLeg(leg, verdict.reusable, self._reader.states(leg, verdict.reusable))
         if verdict.objection is None:
             log.info("Running leg %s.", leg)
         else:

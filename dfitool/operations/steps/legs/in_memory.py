@@ -82,16 +82,17 @@ class _MemoryStore:
     advance: progress.Advance
 
     def run_leg(self, planned: PlannedLeg, start: Fields) -> Iterator[Fields]:
-        """Yield `start`, and then the model's state after each step."""
+        """Yield `start`, and then the model's state after each step that is needed."""
         date = self.date_at(planned.start_offset) if self.date_at else None
         yield start
-        for state in self._steps(model_leg(planned, self.leg_prefix, date), start):
-            yield state
-            self.advance(1)
+        yield from self._steps(model_leg(planned, self.leg_prefix, date), start)
 
     def keep(self, state: Fields) -> Fields:
         """Return a copy of the state, because the model may write into its arrays again."""
         return copied(state)
+
+    def release(self, planned: PlannedLeg) -> None:
+        """Do nothing, because no state of a leg was stored."""
 
     def begin_sum(self, weights: Weights) -> _ArraySum:
         """Return an empty running total of the filtered fields."""
@@ -111,7 +112,9 @@ class _MemoryStore:
                     )
                 if step == 1:
                     evolving = _fields_yielded(state, self.fields)
-                yield {**start, **_checked_arrays(state, start, step, evolving)}
+                if step % leg.every == 0:
+                    yield {**start, **_checked_arrays(state, start, step, evolving)}
+                self.advance(1)
             if step < leg.steps:
                 raise DfiError(f"The model yielded too few states: {step} of {leg.steps}.")
         except DfiError as error:
