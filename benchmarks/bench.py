@@ -1,4 +1,4 @@
-"""This times `dfitool filter` beside its peers, and checks the targets."""
+"""This times `dfitool filter` and `dfitool run` beside their peers, and checks the targets."""
 
 import argparse
 import os
@@ -12,12 +12,15 @@ from typing import NamedTuple
 import netCDF4
 import numpy as np
 from make_data import FA_LIBRARY, STEP, make_series
-from measure import median_seconds, peak_megabytes
+from measure import median_seconds, peak_disk_bytes, peak_megabytes
+from wrf_cases import RECORDED, make_run_folder
 
 DFITOOL = str(Path(sys.executable).with_name("dfitool"))
 SETTINGS = ["--set", f"TSTEP={STEP}", "--set", "NSTDFI=18", "--set", "NEDFI=6"]
 SELECTIVE = ["--set", "NTPDFI=5", "--set", "RDFIS=30"]
 MEMORY_TARGET = 300  # MB
+WRF_TIME_TARGET = 1.25  # times as long as WRF's own DFI
+WRF_DISK_TARGET = 12  # times the size of wrfinput
 
 
 class Case(NamedTuple):
@@ -31,12 +34,13 @@ class Case(NamedTuple):
 
 CASES = {
     "netcdf3": Case("netcdf3", 30, "ncra", 3.5),
-    "netcdf4": Case("netcdf4", 30, "ncra", 3),
+    "netcdf4": Case("netcdf4", 30, "ncra", 3),  # an unlimited time, and the default chunks
     "deflate": Case("deflate", 30, "ncra", 3.5),
     "large3": Case("netcdf3", 300, "cat", 1 / 1.5),
     "large4": Case("netcdf4", 300, "cat", 1 / 2),
     "many3": Case("netcdf3", 0, "ncra", 1.3),
     "many4": Case("netcdf4", 0, "ncra", 2),
+    "history": Case("history", 30, "ncra", 3.5),
     "grib": Case("grib", 30, "cdo", 6),
     "fa": Case("fa", 30, "falfilfa4py", 20),
     "grid": Case("grid", 16, "plain", 1 / 5),  # --selective-on-grids
@@ -83,15 +87,19 @@ def memory_report(command: list) -> str:
 
 
 def check_agreement(ours: Path, theirs: Path) -> None:
-    """Fail unless the two outputs agree on a sample of q, so that both did the same job."""
+    """Fail unless the two outputs agree on a sample of humidity, so that both did the same job."""
     with netCDF4.Dataset(ours) as our_file, netCDF4.Dataset(theirs) as their_file:
-        found, expected = our_file["q"][0, -1], their_file["q"][0, -1]
+        name = "q" if "q" in their_file.variables else "QVAPOR"
+        found, expected = our_file[name][0, -1], their_file[name][0, -1]
     np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-12)
 
 
 def bench_case(scratch: Path, name: str, rounds: int | None) -> None:
     """Make the series of the case called `name`, print its times and memory, and remove it."""
     case = CASES[name]
+    if case.form == "history" and not RECORDED.is_dir():
+        print(f"\n{name}: skipped, because it needs {RECORDED}")
+        return
     folder = scratch / "series"
     ours = scratch / "ours"
     theirs = scratch / "theirs"
@@ -121,6 +129,35 @@ def bench_case(scratch: Path, name: str, rounds: int | None) -> None:
     shutil.rmtree(folder)
 
 
+def bench_wrf(scratch: Path, rounds: int | None) -> None:
+    """Print the time of a whole initialisation with WRF beside WRF's own, and its peak on disk."""
+    if "WRF_RUN" not in os.environ or not RECORDED.is_dir():
+        print(f"\nwrf: skipped, because it needs {RECORDED}, and WRF_RUN to name wrf.exe's folder")
+        return
+    print("\nwrf, run --every 5 with NSTDFI=15", flush=True)
+    ours = scratch / "wrf-ours"
+    theirs = scratch / "wrf-theirs"
+    for folder in (ours, theirs):
+        make_run_folder(folder, Path(os.environ["WRF_RUN"]))
+    written = scratch.absolute() / "wrf-written"
+    written.mkdir()
+    initial = ours / "wrfinput_d01"
+    run = [DFITOOL, "run", "-n", ours / "namelist.input", initial, "--model", f"wrf:{ours}"]
+    run += ["--every", "5", "-q", "-O", "-o", written / "initialised"]
+    wrfinputs = peak_disk_bytes(run, written) / initial.stat().st_size
+    start_wrf = 'cd "$0" && ulimit -s "$(ulimit -Hs)" && exec ./wrf.exe >log 2>&1'
+    times = median_seconds({"run": run, "option 3": ["sh", "-c", start_wrf, theirs]}, rounds or 5)
+    if not (theirs / "wrfinput_initialized_d01").exists():
+        raise RuntimeError("WRF's own DFI wrote no initialised state.")
+    for label, seconds in times.items():
+        print(f"  {label:12}{seconds:7.2f} s")
+    ratio = times["run"] / times["option 3"]
+    time_verdict = verdict(ratio <= WRF_TIME_TARGET)
+    disk_verdict = verdict(wrfinputs <= WRF_DISK_TARGET)
+    print(f"  {ratio:.2f} times as long, target {WRF_TIME_TARGET}: {time_verdict}")
+    print(f"  {wrfinputs:.1f} wrfinputs on disk, target {WRF_DISK_TARGET}: {disk_verdict}")
+
+
 def bench_start(scratch: Path) -> None:
     """Print how long dfitool takes to start, and to read a namelist of a realistic size."""
     namelist = scratch / "fort.4"
@@ -144,8 +181,9 @@ def bench_start(scratch: Path) -> None:
 def main() -> None:
     """Measure the start-up and the cases that the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--rounds", type=int, help="9 against ncra, and otherwise 3")
+    names = [*CASES, "wrf"]
+    parser.add_argument("--cases", nargs="+", choices=names, default=names)
+    parser.add_argument("--rounds", type=int, help="9 against ncra, 5 against WRF, and otherwise 3")
     parser.add_argument(
         "--folder", type=Path, default=Path("build"), help="needs 15 GB at 300 levels"
     )
@@ -156,7 +194,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="bench-", dir=arguments.folder) as scratch:
         bench_start(Path(scratch))
         for name in arguments.cases:
-            bench_case(Path(scratch), name, arguments.rounds)
+            if name == "wrf":
+                bench_wrf(Path(scratch), arguments.rounds)
+            else:
+                bench_case(Path(scratch), name, arguments.rounds)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+from wrf_cases import set_history_time, write_history
 
 ROOT = Path(__file__).parents[1]
 sys.path += [str(ROOT / "tests"), str(ROOT / "testdata")]
@@ -22,8 +23,8 @@ _DISTINCT_STATES = 5  # the others are copies at other times, which are much qui
 def make_series(folder: Path, form: str, levels: int) -> list[Path]:
     """Write a series into `folder`, and return its paths in the order of their times.
 
-    `form` is grib, fa, netcdf3, netcdf4, deflate or grid. With 0 `levels` a NetCDF file has 300
-    small variables in place of four large ones.
+    `form` is grib, fa, netcdf3, netcdf4, deflate, grid or history, which is WRF's. With 0
+    `levels` a NetCDF file has 300 small variables in place of four large ones.
     """
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"state_{index:02d}" for index in range(STATES)]
@@ -31,6 +32,8 @@ def make_series(folder: Path, form: str, levels: int) -> list[Path]:
         _grib_series(paths, levels)
     elif form == "fa":
         _fa_series(paths, levels)
+    elif form == "history":
+        _history_series(paths)
     else:
         _netcdf_series(paths, form, levels)
     return paths
@@ -76,6 +79,16 @@ def _fa_series(paths: list[Path], levels: int) -> None:
     plain.unlink()
     for index, path in enumerate(paths):
         write_articles(path, packed_articles | date_articles(index * STEP))
+
+
+def _history_series(paths: list[Path]) -> None:
+    for index, path in enumerate(paths):
+        if index < _DISTINCT_STATES:
+            write_history(path, np.random.default_rng(index))
+        else:
+            shutil.copyfile(paths[index % _DISTINCT_STATES], path)
+        with netCDF4.Dataset(path, "a") as file:
+            set_history_time(file, index, STEP)
 
 
 def _netcdf_series(paths: list[Path], form: str, levels: int) -> None:
