@@ -1,23 +1,56 @@
 """This module sums states that arrive in memory one by one, in any order."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+
+import numpy as np
 
 from dfitool.common.arrays import Array, Floats, Shape
 from dfitool.engine.cosine_sum import back_on_grid
 from dfitool.engine.tile_weights import TileWeights
 from dfitool.filters.weights import Weights, selective_form
 from dfitool.kernel.stretch import plain_stretch
-from dfitool.kernel.weighted_sum import WeightedSum
+from dfitool.kernel.weighted_sum import accumulate, restore_constants
 from dfitool.spectral.cosines import CosineField
 
+#: Constants are restored in blocks of this many values, whose scratch arrays stay in the cache.
+_BLOCK = 2**13
 
-class _FieldSum(NamedTuple):
-    """This is the unfinished sum of one field, with its weights and the shape of its result."""
 
-    total: WeightedSum
-    weights: Floats | TileWeights
-    shape: Shape
+class _FieldSum:
+    """This is the running total of one whole field, over `count` states that begin with `first`.
+
+    It gives the same bits as `WeightedSum`, which serves tiles and holds two more arrays of their
+    size. Here each state is added at once, from the array in which it comes.
+    """
+
+    def __init__(self, weights: Floats | TileWeights, count: int, first: Array) -> None:
+        self._weights = weights
+        self._count = count
+        self._added = 0
+        self._first = first
+        self._total = np.zeros(first.size)
+
+    def add(self, position: int, values: Array) -> None:
+        """Add the values of one state, times the weight of its position in the window."""
+        values = values.ravel()
+        addend = ([plain_stretch(values)], self._weights[position], None)
+        accumulate(self._total, values.size, [addend])
+        self._added += 1
+        if self._added == self._count and self._count > 1:
+            self._restore_constants(values)
+
+    def result(self) -> Floats:
+        """Return the sum, in the shape of the field."""
+        if self._added != self._count:
+            raise LookupError(f"{self._added} of {self._count} states were added")
+        return self._total.reshape(self._first.shape)
+
+    def _restore_constants(self, last: Array) -> None:
+        first = self._first.ravel()
+        for start in range(0, last.size, _BLOCK):
+            block = slice(start, start + _BLOCK)
+            first_values = first[block].astype(np.float64, copy=False)
+            restore_constants(self._total[block], first_values, last[block], self._count)
 
 
 class StreamingSum:
@@ -39,28 +72,28 @@ class StreamingSum:
         self._sums: dict[str, _FieldSum] = {}
         #: Each field that is summed as cosines has its grid here, and the first values to arrive.
         #: Only departures from those are transformed, so a constant comes back bit for bit.
-        self._on_grids: dict[str, tuple[CosineField, Floats]] = {}
+        self._on_grids: dict[str, tuple[CosineField, Array]] = {}
 
     def add(self, position: int, state: Mapping[str, Array]) -> None:
-        """Add the state at `position` in the window, where the earliest state has position 0."""
+        """Add the state at `position` in the window, where the earliest state has position 0.
+
+        No state is copied. The arrays of the first to be added must stay as they are until `result`
+        is called, but those of the others may change as soon as this returns.
+        """
         for name in self._names:
-            values = state[name].copy()  # the model may reuse its array
+            values = state[name]
             scales = self._wavenumbers.get(name)
             if isinstance(scales, CosineField):
                 _, first = self._on_grids.setdefault(name, (scales, values))
-                values = scales.transform(values - first)
+                values = scales.transform(np.subtract(values, first, dtype=np.float64, order="C"))
             if name not in self._sums:
-                total = WeightedSum(values.size, len(self._weights.values))
                 weights = self._weights_of(name, values.shape)
-                self._sums[name] = _FieldSum(total, weights, values.shape)
-            field = self._sums[name]
-            field.total.add(field.weights[position], [plain_stretch(values)])
+                self._sums[name] = _FieldSum(weights, len(self._weights.values), values)
+            self._sums[name].add(position, values)
 
     def result(self) -> dict[str, Floats]:
         """Return the filtered fields by name. Every state of the window must have been added."""
-        filtered = {
-            name: field.total.result().reshape(field.shape) for name, field in self._sums.items()
-        }
+        filtered = {name: field.result() for name, field in self._sums.items()}
         for name, (grid, first) in self._on_grids.items():
             filtered[name] = first + back_on_grid(grid, filtered[name])
         return filtered

@@ -98,21 +98,25 @@ class WeightedSum:
         if self._added != self._count:
             raise LookupError(f"{self._added} of {self._count} states were added")
         if self._count > 1:
-            self._restore_constants()
+            restore_constants(self._total, self._first_state, self._last_state, self._count)
         return self._total
 
-    def _restore_constants(self) -> None:
-        """Take the rounding error out of the sum wherever the states seem to be constant."""
-        is_steady = self._first_state == self._last_state
-        steady_count = np.count_nonzero(is_steady)
-        if not steady_count:
-            return
-        # They are mostly few, such as the imaginary parts of m = 0, and then picking is quicker.
-        are_few = steady_count < len(is_steady) // 8
-        places = np.flatnonzero(is_steady) if are_few else slice(None)
-        summed = self._total[places]
-        steady = self._first_state[places]
-        rounding = (self._count + 8) * (_EPSILON * np.abs(steady) + _SMALLEST)
-        with np.errstate(invalid="ignore", over="ignore"):
-            is_constant = is_steady[places] & (np.abs(summed - steady) <= rounding)
-        self._total[places] = np.where(is_constant, steady, summed)
+
+def restore_constants(total: Floats, first: Floats, last: Floats, count: int) -> None:
+    """Take the rounding error out of `total` wherever its `count` states seem to be constant.
+
+    `first` and `last` are the states that were added first and last. All three arrays are flat.
+    """
+    is_steady = first == last
+    steady_count = np.count_nonzero(is_steady)
+    if not steady_count:
+        return
+    # They are mostly few, such as the imaginary parts of m = 0, and then picking is quicker.
+    are_few = steady_count < len(is_steady) // 8
+    places = np.flatnonzero(is_steady) if are_few else slice(None)
+    summed = total[places]
+    steady = first[places]
+    rounding = (count + 8) * (_EPSILON * np.abs(steady) + _SMALLEST)
+    with np.errstate(invalid="ignore", over="ignore"):
+        is_constant = is_steady[places] & (np.abs(summed - steady) <= rounding)
+    total[places] = np.where(is_constant, steady, summed)

@@ -15,7 +15,7 @@ from dfitool.models.protocol import Fields, Model
 from dfitool.operations.steps.legs.in_memory import (
     ArrayOutcome,
     as_arrays,
-    copied,
+    compact_copy,
     lacking_or_misshapen,
     walk_in_memory,
 )
@@ -61,12 +61,12 @@ def initialise(
     """
     settings = resolve(configuration)
     weights = weights_for(settings, scheme_for(settings).stage().sampling)
-    initial = copied(as_arrays(state))
+    initial = compact_copy(state)
     fields = [name for name, values in initial.items() if values.dtype.kind == "f"]
     if not settings.enabled:
         log.warning("LDFI is off, so the result is the unfiltered state.")
-        return initial
-    first_guess = None if guess is None else as_arrays(guess)
+        return as_arrays(initial)
+    first_guess = None if guess is None else compact_copy(guess)
     kappa = {
         name: np.asarray(values, dtype=np.float64) for name, values in (wavenumbers or {}).items()
     }

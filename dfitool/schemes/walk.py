@@ -22,7 +22,10 @@ class WindowSum(Protocol[StateT]):
     """A window sum builds Σ h_k X_k from states that arrive one at a time, in any order."""
 
     def add(self, position: int, state: StateT) -> None:
-        """Take in the state that stands at `position` in the window, counted from the earliest."""
+        """Take in the state that stands at `position` in the window, counted from the earliest.
+
+        The first state to arrive is always the start of a leg, so it outlasts the sum.
+        """
 
     def finish(self, centre: StateT) -> StateT:
         """Return the filtered state, in which the fields that are not filtered are `centre`'s."""
@@ -57,7 +60,8 @@ class Walked(Generic[StateT]):
     terms: Mapping[StateName, StateT]
     #: The unfiltered state at, or nearest to, the time at which the result is valid.
     unfiltered: StateT
-    #: The model's state at the centre of the window on which the result is based.
+    #: The model's state at the centre of the window on which the result is based. It may lack
+    #: the filtered fields.
     centre: StateT
 
     def filtered(self, part_of: Callable[[StateT], Term]) -> Term:
@@ -65,18 +69,34 @@ class Walked(Generic[StateT]):
         return scheme_result(self.scheme, lambda name: part_of(self.terms[name]))
 
 
-def walk(settings: Settings, store: Store[StateT], initial: StateT) -> Walked[StateT]:
-    """Run every leg of the settings' scheme from `initial`, and sum every window, in `store`."""
+def walk(
+    settings: Settings,
+    store: Store[StateT],
+    initial: StateT,
+    keep_rest: Callable[[StateT], StateT] | None = None,
+) -> Walked[StateT]:
+    """Run every leg of the settings' scheme from `initial`, and sum every window, in `store`.
+
+    `keep_rest` is like `store.keep`, but may leave out the filtered fields. If it is given, it
+    keeps the centre of each window whose filtered fields the scheme never uses.
+    """
     scheme = scheme_for(settings)
     weights = {stage.name: weights_for(settings, stage.sampling) for stage in scheme.stages}
     centres = {
         stage.name: stage.snapshot(settings.every * nearest_position(weights[stage.name]))
         for stage in scheme.stages
     }
-    needed_later = {*centres.values(), *scheme.terms, *(leg.start for leg in scheme.legs)}
+    needed_at_end = {*scheme.terms, centres[scheme.base]}
+    needed_whole = {*scheme.terms, *(leg.start for leg in scheme.legs)}
+    if scheme.is_valid_later:
+        needed_whole.add(centres[scheme.base])
+    keepers: dict[StateName, Callable[[StateT], StateT]] = {
+        **dict.fromkeys(centres.values(), keep_rest or store.keep),
+        **dict.fromkeys(needed_whole, store.keep),
+    }
     kept: dict[StateName, StateT] = {INITIAL: initial}
 
-    for stage in scheme.stages:
+    for done, stage in enumerate(scheme.stages, start=1):
         size = len(weights[stage.name].values)
         positions = {stage.snapshot(settings.every * place): place for place in range(size)}
         window_sum = store.begin_sum(weights[stage.name])
@@ -85,13 +105,15 @@ def walk(settings: Settings, store: Store[StateT], initial: StateT) -> Walked[St
                 snapshot = Snapshot(leg.name, index * leg.every)
                 if snapshot in positions:
                     window_sum.add(positions[snapshot], state)
-                if snapshot in needed_later:
-                    kept[snapshot] = store.keep(state)
+                if snapshot in keepers:
+                    kept[snapshot] = keepers[snapshot](state)
             if leg not in stage.window:
                 store.release(leg)
         kept[stage.name] = window_sum.finish(kept[centres[stage.name]])
         for leg in stage.window:
             store.release(leg)
+        later_starts = {leg.start for later in scheme.stages[done:] for leg in later.legs}
+        kept = {name: kept[name] for name in kept.keys() & (needed_at_end | later_starts)}
 
     centre = kept[centres[scheme.base]]
     return Walked(

@@ -3,11 +3,10 @@
 import logging
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from dfitool.common.arrays import Array, Floats
 from dfitool.config.settings import Settings
@@ -17,7 +16,7 @@ from dfitool.filters.weights import Weights
 from dfitool.models.protocol import Fields, Leg, Model, model_leg, timed_states
 from dfitool.runtime import progress
 from dfitool.schemes.catalogue import PlannedLeg, scheme_for
-from dfitool.schemes.walk import walk
+from dfitool.schemes.walk import Walked, walk
 from dfitool.spectral.cosines import CosineField
 
 log = logging.getLogger(__name__)
@@ -28,7 +27,7 @@ class ArrayOutcome(NamedTuple):
 
     filtered: Fields  # F(X), of the filtered fields only
     unfiltered: Fields  # X, at or nearest to the time at which F(X) is valid
-    centre: Fields  # the model's state at the centre of the window
+    centre: Fields  # the arrays that are not filtered, at the centre of the window
 
 
 def walk_in_memory(
@@ -47,12 +46,20 @@ def walk_in_memory(
     `wavenumbers` has the scales of the fields to which RDFIS applies. `leg_prefix` goes before the
     name of each leg. `date_at` turns seconds after the initial state into a date for the model,
     and `timeout` limits each leg, in seconds.
+
+    `initial` is not copied, so the model must not hold its arrays. They may be in float32, but the
+    model is handed float64, and all arithmetic is done in that.
     """
     with progress.track("Running the model", scheme_for(settings).cost) as advance:
         store = _MemoryStore(model, fields, wavenumbers, leg_prefix, date_at, timeout, advance)
-        walked = walk(settings, store, initial)
-    filtered = {name: np.asarray(walked.filtered(itemgetter(name))) for name in fields}
+        walked = walk(settings, store, initial, store.keep_rest)
+    filtered = {name: _filtered_field(walked, name) for name in fields}
     return ArrayOutcome(filtered, walked.unfiltered, walked.centre)
+
+
+def _filtered_field(walked: Walked[Fields], name: str) -> Floats:
+    """Return F(X) of one field, computed in float64 whatever the types of the scheme's terms."""
+    return np.asarray(walked.filtered(lambda state: np.asarray(state[name], dtype=np.float64)))
 
 
 class _ArraySum(NamedTuple):
@@ -89,7 +96,13 @@ class _MemoryStore:
 
     def keep(self, state: Fields) -> Fields:
         """Return a copy of the state, because the model may write into its arrays again."""
-        return copied(state)
+        return widened_copy(state)
+
+    def keep_rest(self, state: Fields) -> Fields:
+        """Return a copy of those arrays of the state that are not filtered."""
+        return widened_copy(
+            {name: values for name, values in state.items() if name not in self.fields}
+        )
 
     def release(self, planned: PlannedLeg) -> None:
         """Do nothing, because no state of a leg was stored."""
@@ -103,7 +116,7 @@ class _MemoryStore:
         step = 0
         evolving: list[str] = []
         try:
-            states = timed_states(self.model, copied(start), leg, self.timeout)
+            states = timed_states(self.model, widened_copy(start), leg, self.timeout)
             for step, state in enumerate(states, start=1):
                 if step > leg.steps:
                     raise DfiError(
@@ -145,30 +158,55 @@ def _checked_arrays(state: Fields, start: Fields, step: int, evolving: Collectio
             raise DfiError(
                 f"At step {step}, {name} has the shape {values.shape}, not {start[name].shape}."
             )
-        if name in evolving and np.any(~np.isfinite(values) & np.isfinite(start[name])):
+        if name in evolving and _has_blown_up(values, start[name]):
             raise DfiError(f"The model blew up at step {step}: {name} is NaN or infinite.")
     return arrays
 
 
+def _has_blown_up(values: Array, start: Array) -> bool:
+    """Return whether any of `values` is NaN or infinite where `start` was finite."""
+    is_finite = np.isfinite(values)
+    return not is_finite.all() and bool(np.any(np.isfinite(start) > is_finite))
+
+
 def as_arrays(state: Mapping[str, ArrayLike]) -> dict[str, Array]:
     """Return a state as plain arrays, with its reals in float64 and NaN where they are masked."""
-    return {name: _as_array(values) for name, values in state.items()}
+    arrays = {name: _as_array(values) for name, values in state.items()}
+    return {name: np.asarray(values, _wide_type(values)) for name, values in arrays.items()}
+
+
+def compact_copy(state: Mapping[str, ArrayLike]) -> dict[str, Array]:
+    """Return a copy of a state as `as_arrays` would give it, except that float32 stays float32."""
+    return {name: np.array(_as_array(values)) for name, values in state.items()}
 
 
 def _as_array(values: ArrayLike) -> Array:
+    """Return a plain array, in which reals are float32 or float64, and NaN where masked."""
     array = np.asanyarray(values)
     if array.dtype.kind == "c":
         raise DfiError(
             "Fields must be real. Keep real and imaginary parts along an axis of their own."
         )
     if array.dtype.kind == "f":
-        array = np.ma.filled(array.astype(np.float64, copy=False), np.nan)
+        if array.dtype.type is not np.float32:
+            array = array.astype(np.float64, copy=False)
+        array = np.ma.filled(array, np.nan)
     return np.asarray(array)
+
+
+def _wide_type(values: Array) -> DTypeLike:
+    """Return float64 for an array of reals, and the type that it has for any other array."""
+    return np.float64 if values.dtype.kind == "f" else values.dtype
 
 
 def copied(state: Fields) -> dict[str, Array]:
     """Return a state with the same values that shares no memory with `state`."""
     return {name: np.array(values) for name, values in state.items()}
+
+
+def widened_copy(state: Fields) -> dict[str, Array]:
+    """Return a copy of a state in which all reals are float64."""
+    return {name: np.array(values, _wide_type(values)) for name, values in state.items()}
 
 
 def lacking_or_misshapen(state: Fields, like: Fields, names: Collection[str]) -> list[str]:
