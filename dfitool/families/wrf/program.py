@@ -15,7 +15,7 @@ from dfitool.errors import DfiError, printable
 from dfitool.families.wrf import fields
 from dfitool.families.wrf.boundaries import Boundaries
 from dfitool.families.wrf.conventions import DATE_FORMAT
-from dfitool.families.wrf.history_fields import removal_list
+from dfitool.families.wrf.history_fields import emptied_once_read, removal_list
 from dfitool.families.wrf.launching import EXECUTABLE, launcher_words, run_wrf
 from dfitool.families.wrf.leg_namelist import (
     BOUNDARY_NAME,
@@ -61,7 +61,7 @@ class WrfProgram(DrivenModel):
             )
         check_drivable(namelist, request.settings, ratios)
         self._check_domains()
-        self._known_fields = self._names_in(request.initial_files[0])
+        self._known_fields = self._fields_in(request.initial_files[0])
         self._boundaries = self._open_boundaries()
 
     def run(self, leg: Leg, start: Path, output: Path, log: Path) -> None:
@@ -84,13 +84,14 @@ class WrfProgram(DrivenModel):
         )
         (place / NAMELIST_NAME).write_text(text)
 
-        run_wrf(self._launcher, place, log, self._request.timeout)
+        histories = [place / _named(HISTORY_NAME, domain) for domain in self._domains()]
+        with emptied_once_read(place / REMOVAL_LIST_NAME, histories):
+            run_wrf(self._launcher, place, log, self._request.timeout)
 
-        for domain in self._domains():
-            history = place / _named(HISTORY_NAME, domain)
+        for domain, history in enumerate(histories, start=1):
             if not history.exists():
                 raise DfiError(f"WRF ended without writing the history of domain {domain}.")
-            self._known_fields += self._names_in(history)  # So later legs write less still.
+            self._known_fields += self._fields_in(history)  # So later legs write less still.
             if domain > 1:
                 self._undo_blending(domain_file(start, domain), history)
             history.rename(domain_file(output, domain))
@@ -134,9 +135,10 @@ class WrfProgram(DrivenModel):
         start = self._request.start + timedelta(seconds=round(leg.start_offset))
         return LegTiming(start, exact_step(leg.dt), leg.steps, self._ratios, leg.every)
 
-    def _names_in(self, path: Path) -> list[str]:
+    def _fields_in(self, path: Path) -> list[str]:
+        """Return the variables that cover the grid. The others are too small to matter."""
         with self._request.editor.opened(path) as file:
-            return list(file.variables)
+            return [name for name, values in file.variables.items() if values.ndim > 2]
 
     def _domains(self) -> range:
         return range(1, len(self._ratios) + 1)

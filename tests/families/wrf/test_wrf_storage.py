@@ -1,11 +1,15 @@
 """WRF's legs hold only the fields and the times that are filtered."""
 
+import time
 from pathlib import Path
 
 import netCDF4
 import pytest
 from numpy.testing import assert_allclose
+from support import wait_until
 from wrf_files import RUN, RUN_NESTS, response, run_folder, winds
+
+from dfitool.families.wrf.history_fields import emptied_once_read
 
 pytestmark = pytest.mark.usefixtures("in_process")
 
@@ -42,3 +46,15 @@ def test_states_that_are_no_whole_seconds_apart_are_picked_from_all(cli):
     cli(f"{RUN_NESTS} --every 2 -o out_{{domain}}")
     expected = response(7, 100 / 3, 27) * winds("wrf/wrfinput_d02")
     assert_allclose(winds("out_d02"), expected, atol=1e-5)
+
+
+def test_the_list_of_fields_stays_until_every_domain_has_begun_its_history():
+    list_file, histories = Path("list.txt"), [Path("d01"), Path("d02")]
+    list_file.write_text("-:h:0:TSK\n")
+    histories[0].touch()
+    with emptied_once_read(list_file, histories), open(list_file) as being_read:
+        time.sleep(0.1)
+        assert list_file.read_text() == "-:h:0:TSK\n"
+        histories[1].touch()
+        wait_until(lambda: list_file.read_text() == "")
+        assert being_read.read() == "-:h:0:TSK\n"
