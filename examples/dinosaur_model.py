@@ -1,7 +1,7 @@
 """This makes the global shallow-water model of `dinosaur` a model for `dfitool run`.
 
     dfitool run analysis.nc -o initialised.nc --set TSTEP=600 --set NSTDFI=9 \\
-        --model 'python dinosaur_model.py {input} {output} {dt} {steps}'
+        --model 'python dinosaur_model.py {input} {output} {dt} {steps} {every}'
 
 The state is `svo`, `sd` and `z` on one level, in CDO's spectral layout. The model has neither
 physics nor diffusion here, so it takes no {physics} or {diffusion}.
@@ -98,10 +98,11 @@ def integrate(fields: dict[str, np.ndarray], truncation: int, dt: float, steps: 
 
 
 def main() -> None:
-    """Run the leg that the command line describes, and write its steps from 0 on."""
+    """Run the leg that the command line describes, and write one step in `every` from 0 on."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     for name, kind in (("input", str), ("output", str), ("dt", float), ("steps", int)):
         parser.add_argument(name, type=kind)
+    parser.add_argument("every", type=int, nargs="?", default=1)
     arguments = parser.parse_args()
 
     # A copy of the input already has the grid and the attributes that dfitool will check.
@@ -112,12 +113,13 @@ def main() -> None:
         calendar = getattr(time, "calendar", "standard")
         start = netCDF4.num2date(time[0], time.units, calendar)
         states = integrate(fields, int(file["z"].truncation), arguments.dt, arguments.steps)
-        for step, state in enumerate(states, start=1):
-            time[step] = netCDF4.date2num(
-                start + timedelta(seconds=step * arguments.dt), time.units, calendar
+        every = arguments.every
+        for record, state in enumerate(states[every - 1 :: every], start=1):
+            time[record] = netCDF4.date2num(
+                start + timedelta(seconds=record * every * arguments.dt), time.units, calendar
             )
             for name, values in state.items():
-                file[name][step, 0] = values
+                file[name][record, 0] = values
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from dfitool.cli import options
 from dfitool.cli.session import Session, with_session
 from dfitool.cli.tables import bold, table
 from dfitool.diagnostics.aim import FASTEST_WEATHER, Aim
-from dfitool.errors import number, printable
+from dfitool.errors import byte_size, number, printable
 
 _FRACTION = options.FiniteRange(0, 1, min_open=True, max_open=True)
 _KEYS_SHOWN = ("NTPDFI", "NSTDFI", "TAUS", "TAUC", "RDFIS")
@@ -64,6 +64,7 @@ def command(
     """Say which filter to use, from a forecast that was not initialised.
 
     The scheme and the steps are those of your namelist. Store every step, for six hours or so.
+    It also says how seldom the filter needs states, as --every N, and the disk that they take.
 
     \b
     Example:
@@ -86,11 +87,14 @@ def _namelist(report: dict[str, Any]) -> str:
     from dfitool.config.formatting import fortran
 
     lines = [f"  {key}={fortran(value)}," for key, value in (report["advice"] or {}).items()]
-    return "\n".join([f"! {report['verdict']}", "&NAMDFI", *lines, "/", ""])
+    comments = [f"! {report['verdict']}"]
+    if report["every"] > 1:
+        comments.append(f"! It may be used with --every {report['every']}, which is no key.")
+    return "\n".join([*comments, "&NAMDFI", *lines, "/", ""])
 
 
 def _text(report: dict[str, Any]) -> str:
-    """Lay out each field's noise and weather, the candidates, and the advice."""
+    """Lay out each field's noise and weather, the candidates, the advice, and the storage."""
     sections = []
     if report["variables"]:
         rows = [
@@ -104,7 +108,46 @@ def _text(report: dict[str, Any]) -> str:
     if report["advice"]:
         flags = " ".join(f"--set {key}={number(value)}" for key, value in report["advice"].items())
         conclusion = f"{flags}\n{conclusion}"
-    return "\n\n".join([*sections, conclusion])
+    sections.append(conclusion)
+    if report["storage"]:
+        sections += _storage_sections(report["storage"])
+    return "\n\n".join(sections)
+
+
+def _storage_sections(storage: dict[str, Any]) -> list[str]:
+    """Lay out each N that was tried, the advice on N, and any longer window that stores less."""
+    sections = [storage["verdict"]]
+    if storage["tried"]:
+        sections.insert(0, _thinnings_table(storage))
+    if longer := storage["longer_window"]:
+        sections.append(
+            f"Or store less with a longer window, of {longer['cost']} steps in all:\n"
+            f"{longer['options']}\n"
+            f"That leaves {longer['noise_left']:.1%} of the noise, takes "
+            f"{longer['weather_lost']:.1%} of the weather, and needs "
+            f"{_size(longer['gigabytes_all_legs'])} of disk, or "
+            f"{_size(longer['gigabytes_at_once'])} at once."
+        )
+    return sections
+
+
+def _thinnings_table(storage: dict[str, Any]) -> str:
+    rows = [
+        (
+            thinning["every"],
+            f"{thinning['noise_left']:.1%}",
+            f"{thinning['weather_lost']:.1%}",
+            _size(thinning["gigabytes_all_legs"]),
+            _size(thinning["gigabytes_at_once"]),
+            "<- enough" if thinning == storage["advised"] else "",
+        )
+        for thinning in (storage["every_step"], *storage["tried"])
+    ]
+    return table(("--every", "Noise left", "Weather lost", "All legs", "At once", ""), rows)
+
+
+def _size(gigabytes: float) -> str:
+    return byte_size(1e9 * gigabytes)
 
 
 def _candidates_table(report: dict[str, Any]) -> str:

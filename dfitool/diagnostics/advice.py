@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -44,12 +44,17 @@ class Search(Enum):
 
 
 class Candidate(NamedTuple):
-    """A candidate is a filter's namelist keys, with its cost and its effects on a run."""
+    """A candidate is a filter's settings, with its cost and its effects on a run."""
 
-    keys: dict[str, Value]
+    settings: Settings
     cost: int  # model steps
     noise_left: float  # a fraction of the noise's RMS tendency
     weather_lost: float  # a fraction of the weather's RMS tendency
+
+    @property
+    def keys(self) -> dict[str, Value]:
+        """Return the namelist keys that fix the filter."""
+        return filter_keys(self.settings)
 
     @property
     def scores(self) -> tuple[int, float, float]:
@@ -93,8 +98,8 @@ def try_filters(
             weights = weights_for(trial, trial.forward)
             if is_weak(weights):
                 continue
-            noise_left, weather_lost = _worst_effects(fields, weights, scheme.passes)
-            candidates.append(Candidate(_filter_keys(trial), scheme.cost, noise_left, weather_lost))
+            noise_left, weather_lost = worst_effects(fields, {weights: scheme.passes})
+            candidates.append(Candidate(trial, scheme.cost, noise_left, weather_lost))
             if noise_left <= aim.noise_left and weather_lost <= aim.weather_lost:
                 most_half_steps = min(most_half_steps, _OVERSHOOT * sized.forward.half_steps)
     return candidates
@@ -145,11 +150,18 @@ def _settings_of_each_length(settings: Settings) -> Iterator[Settings]:
     most_half_steps = min(MAX_HALF_STEPS, int(_LONGEST_SPAN / step / 2))
     next_wanted = 2.0
     for half_steps in range(2, most_half_steps + 1):
-        backward_half_steps = whole_number(half_steps * step / settings.backward_step)
-        if half_steps >= next_wanted and (backward_half_steps or not settings.runs_backward):
+        if half_steps >= next_wanted and (sized := with_half_steps(settings, half_steps)):
             next_wanted = half_steps * _GROWTH
-            forward = Sampling(step, half_steps)
-            yield replace(settings, forward=forward, backward_half_steps=backward_half_steps)
+            yield sized
+
+
+def with_half_steps(settings: Settings, half_steps: int) -> Settings | None:
+    """Return `settings` with another NSTDFI, or None if no whole NSTDFIA matches it but must."""
+    forward = Sampling(settings.forward.step, half_steps)
+    backward_half_steps = whole_number(forward.half_span / settings.backward_step)
+    if settings.runs_backward and not backward_half_steps:
+        return None
+    return replace(settings, forward=forward, backward_half_steps=backward_half_steps)
 
 
 def _shapes(search: Search) -> list[_Shape]:
@@ -171,9 +183,8 @@ def _settings_of_each_shape(settings: Settings, shapes: Sequence[_Shape]) -> Ite
     span = 2 * settings.forward.half_span
     shortest_period = 2.05 * max(settings.forward.step, settings.backward_step)
     for shape in shapes:
-        # Three digits make advice that is easy to type.
-        stop_band_period = float(f"{span * shape.stop_band:.3g}")
-        cutoff_period = float(f"{span * shape.cutoff:.3g}")
+        stop_band_period = easy_to_type(span * shape.stop_band)
+        cutoff_period = easy_to_type(span * shape.cutoff)
         if min(stop_band_period, cutoff_period) >= shortest_period:
             yield replace(
                 settings,
@@ -185,7 +196,12 @@ def _settings_of_each_shape(settings: Settings, shapes: Sequence[_Shape]) -> Ite
             )
 
 
-def _filter_keys(settings: Settings) -> dict[str, Value]:
+def easy_to_type(period: float) -> float:
+    """Return a period rounded to three digits."""
+    return float(f"{period:.3g}")
+
+
+def filter_keys(settings: Settings) -> dict[str, Value]:
     """Return every key that fixes the filter, so that none in the user's namelist can alter it."""
     names = ["NTPDFI", "NSTDFI", "NSTDFIA", "TAUS", "TAUC", "RDFIS"]
     if settings.is_step_from_data:
@@ -197,13 +213,19 @@ def _filter_keys(settings: Settings) -> dict[str, Value]:
     }
 
 
-def _worst_effects(
-    fields: Sequence[Separation], weights: Weights, passes: int
+def worst_effects(
+    fields: Sequence[Separation], passes: Mapping[Weights, int]
 ) -> tuple[float, float]:
-    """Return the largest fraction of noise left in a noisy field, and of weather lost in any."""
+    """Return the largest fraction of noise left in a noisy field, and of weather lost in any.
+
+    `passes` says how often a wave meets each set of weights.
+    """
     noise_left, weather_lost = [0.0], [0.0]
     for field in fields:
-        kept = responses(weights, field.frequencies, field.wavenumbers) ** passes
+        kept = math.prod(
+            responses(weights, field.frequencies, field.wavenumbers) ** count
+            for weights, count in passes.items()
+        )
         if not field.is_quiet:
             noise_left.append(math.sqrt(np.sum(field.noise * kept**2)) / field.noise_rms)
         # Weather that is lost in the noise's own leakage cannot be measured.

@@ -1,4 +1,4 @@
-"""`dfitool tune` says which filter to use, from one uninitialised forecast."""
+"""`dfitool tune` says which filter to use, and how seldom to store states, from one forecast."""
 
 import logging
 import math
@@ -26,6 +26,7 @@ from dfitool.operations.steps.trajectory import (
     read_trajectory,
     variables_of,
 )
+from dfitool.operations.tune_storage import storage_report
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.states.layouts import is_spectral
 from dfitool.states.likeness import check_alike
@@ -65,9 +66,16 @@ def tune(
             for name, field in separated.fields.items()
         },
         "candidates": [
-            {**candidate._asdict(), "recommended": candidate is verdict.chosen}
+            {
+                "keys": candidate.keys,
+                "cost": candidate.cost,
+                "noise_left": candidate.noise_left,
+                "weather_lost": candidate.weather_lost,
+                "recommended": candidate is verdict.chosen,
+            }
             for candidate in shortlist(verdict.candidates, verdict.chosen, aim)
         ],
+        **storage_report(run, list(separated.fields.values()), verdict.chosen, aim),
     }
 
 
