@@ -1,6 +1,7 @@
 """These functions tell which physical quantity a variable holds, by CF's marks or by its name."""
 
 import re
+from functools import lru_cache
 
 from dfitool.states.conventions import KnownConventions, in_any_case
 from dfitool.states.variables import Variable
@@ -94,6 +95,7 @@ def is_vertical(variable: Variable) -> bool:
     )
 
 
+@lru_cache(maxsize=1024)  # Every state of a series is asked about the same variables.
 def is_fixed_in_time(variable: Variable, rank: int, conventions: KnownConventions) -> bool:
     """Return whether a part of the grid that is stored for each time must stay the same.
 

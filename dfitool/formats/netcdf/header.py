@@ -37,6 +37,7 @@ from dfitool.states.assigning_roles import assign_roles
 from dfitool.states.conventions import KnownConventions
 from dfitool.states.format import ReadingContext
 from dfitool.states.header import TimeAxis
+from dfitool.states.quantities import is_fixed_in_time
 from dfitool.states.roles import Role, Use
 from dfitool.states.variables import Variable
 
@@ -164,11 +165,10 @@ class HeaderReader:
         time = self._time_axis(header, read)
         roles = self._roles(header, time)
         digests = {
-            name: hash(read(variable).astype(variable.dtype).tobytes())
+            name: hash(read(variable).astype(variable.dtype, copy=False).tobytes())
             for name, variable in header.variables.items()
             if roles[name].use is Use.GRID
-            and variable.is_numeric
-            and math.prod(variable.shape) <= _DIGESTED_VALUES
+            and _is_worth_a_digest(variable, time.dimensions, header.conventions)
         }
         return replace(
             header,
@@ -214,6 +214,21 @@ class HeaderReader:
             )
         roles: Mapping[str, Role] = self._seen[key]
         return roles
+
+
+@lru_cache(maxsize=1024)
+def _is_worth_a_digest(
+    variable: Variable, time_dimensions: tuple[str, ...], conventions: KnownConventions
+) -> bool:
+    """Return whether a part of the grid is small, and is to be compared in every file.
+
+    A map that is stored for each time is free to change, unless it gives positions.
+    """
+    if not variable.is_numeric or math.prod(variable.shape) > _DIGESTED_VALUES:
+        return False
+    rank = len(variable.shape) - 1
+    is_map_for_each_time = rank > 1 and not set(time_dimensions).isdisjoint(variable.dimensions)
+    return not is_map_for_each_time or is_fixed_in_time(variable, rank, conventions)
 
 
 def _check_sizes(path: Path, variables: Sequence[Variable]) -> None:

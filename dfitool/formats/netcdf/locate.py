@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from dfitool.common.arrays import Array, Box, Shape, c_strides, inserted, removed, whole
+from dfitool.common.arrays import Array, Box, Shape, box_shape, c_strides, inserted, removed, whole
 from dfitool.common.plain_class import plain_class
 from dfitool.files.handles import Handles
 from dfitool.files.paths import first_bytes
@@ -79,9 +79,19 @@ class NetcdfHeader(Header):
         """Return a variable at one record, undecoded, with its fill value where never written."""
         axis = self.time_axis(name)
         box = inserted(box or whole(self.state_shape(name)), axis, slice(record, record + 1))
-        values = read_variable(self.path, name, box, handles)
-        if written := by_library(self, name).written:
-            values = with_fill(self.variables[name], values, written.gaps(box))
+        variable = self.variables[name]
+        parts = zip(box, variable.shape, strict=True)
+        is_stored = all(part.start < part.stop <= size for part, size in parts)
+        # The library would parse a classic file's whole header again before it read anything.
+        if self.extents and name in self.extents and is_stored:
+            source = _classic_source(self, variable, self.extents[name])
+            stored = np.empty(box_shape(box), source.dtype)
+            source.read(box, stored, handles)
+            values = stored.astype(variable.dtype, copy=False)
+        else:
+            values = read_variable(self.path, name, box, handles)
+            if written := by_library(self, name).written:
+                values = with_fill(variable, values, written.gaps(box))
         return values if axis is None else values.squeeze(axis)
 
     def grain(self, name: str) -> Grain | None:
