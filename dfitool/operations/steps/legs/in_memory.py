@@ -54,7 +54,7 @@ def walk_in_memory(
         store = _MemoryStore(model, fields, wavenumbers, leg_prefix, date_at, timeout, advance)
         walked = walk(settings, store, initial, store.keep_rest)
     filtered = {name: _filtered_field(walked, name) for name in fields}
-    return ArrayOutcome(filtered, walked.unfiltered, walked.centre)
+    return ArrayOutcome(filtered, walked.unfiltered, store.keep_rest(walked.centre))
 
 
 def _filtered_field(walked: Walked[Fields], name: str) -> Floats:
