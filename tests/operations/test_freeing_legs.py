@@ -6,9 +6,10 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pytest
+from grib_files import message, read_messages, write_messages
 from linear_model import write_leg
-from numpy.testing import assert_array_equal
-from support import UNITS, WINDOW, leftovers, noise, read, write
+from numpy.testing import assert_allclose, assert_array_equal
+from support import UNITS, WEIGHTS, WINDOW, leftovers, noise, read, write
 
 from dfitool.models.command import Command
 from dfitool.operations.steps.legs import attempts
@@ -76,9 +77,9 @@ def test_a_sound_leg_is_not_read_a_second_time_to_look_for_nan(cli, model, monke
 @pytest.mark.parametrize("keeping", ["", "--workdir legs"])
 def test_a_value_that_is_lost_at_one_step_only_fails_the_leg(cli, model, keeping):
     model.spoil = lambda values: values.__setitem__((2, 1, 0), np.nan)
-    message = cli.error(f"{RUN} -o out.nc {keeping}")
-    assert "Leg backward" in message
-    assert "blew up at step 2" in message
+    said = cli.error(f"{RUN} -o out.nc {keeping}")
+    assert "Leg backward" in said
+    assert "blew up at step 2" in said
     assert not Path("out.nc").exists()
     model.spoil = lambda values: None
     assert "is complete" not in cli(f"{RUN} -o out.nc {keeping}").stderr
@@ -89,3 +90,61 @@ def test_values_of_a_leg_outside_their_valid_range_get_a_warning(cli, model):
     write_start(noise(6, 2), valid_range=[-50.0, 50.0])
     model.spoil = lambda values: values.__setitem__((2, 1, 0), -99.0)
     assert "z: 1 input values lie outside" in cli(f"{RUN} -o out.nc").stderr
+
+
+SHRINKING = 0.9 ** np.arange(7)
+#: Under scheme 7, a model that shrinks its state in each step of both legs leaves this much of it.
+LEFT = (WEIGHTS @ SHRINKING) ** 2
+
+
+@pytest.mark.parametrize("scanning_mode", [0, 16, 32 + 128])
+def test_a_sum_that_is_set_aside_keeps_each_grib_value_on_its_point(
+    cli, monkeypatch, scanning_mode
+):
+    values = noise(11, 4)
+    west, east = (3, 0) if scanning_mode & 128 else (0, 3)
+    keys = {
+        "Ni": 4,
+        "Nj": 11,
+        "scanningMode": scanning_mode,
+        "longitudeOfFirstGridPointInDegrees": west,
+        "longitudeOfLastGridPointInDegrees": east,
+        "latitudeOfLastGridPointInDegrees": 40,
+    }
+
+    def run(self, leg, start, output, log):
+        (given,) = read_messages(start)
+        times = 3600 + leg.start_offset + leg.dt * np.arange(7)
+        states = np.multiply.outer(SHRINKING, given["values"])
+        write_messages(output, map(lambda state, time: message(state, time, **keys), states, times))
+
+    monkeypatch.setattr(Command, "run", run)
+    write_messages("a.grib", [message(values, 3600, **keys)])
+    cli(f"{RUN.replace('a.nc', 'a.grib')} -o out.grib")
+    assert_allclose(read_messages("out.grib")[0]["values"], LEFT * values.ravel(), atol=1e-5)
+
+
+def test_a_sum_that_is_set_aside_keeps_both_parts_of_a_complex_field(cli, monkeypatch):
+    pair = np.dtype([("r", "f8"), ("i", "f8")])
+
+    def write_complex(path, times, values):
+        with netCDF4.Dataset(path, "w") as file:
+            file.createDimension("time", None)
+            file.createDimension("x", 6)
+            file.createVariable("time", "f8", ("time",)).units = UNITS
+            file.createVariable("z", file.createCompoundType(pair, "complex"), ("time", "x"))
+            file["time"][:] = times
+            file["z"][:] = values.view(pair)[..., 0]
+
+    def read_complex(path):
+        with netCDF4.Dataset(path) as file:
+            return np.stack([file["z"][0]["r"], file["z"][0]["i"]], axis=-1)
+
+    def run(self, leg, start, output, log):
+        times = leg.start_offset + leg.dt * np.arange(7)
+        write_complex(output, times, np.multiply.outer(SHRINKING, read_complex(start)))
+
+    monkeypatch.setattr(Command, "run", run)
+    write_complex("a.nc", [0], noise(1, 6, 2))
+    cli(f"{RUN} -o out.nc")
+    assert_allclose(read_complex("out.nc"), LEFT * noise(6, 2), atol=1e-12)

@@ -191,7 +191,7 @@ class Driver:
         depends = self._choice.extra_dependencies
         options = self._inputs.options
         store = FileStore(model, *place, options, domains, leg_prefix, self._masks, depends)
-        walked = walk(self._settings, store, store.initial_state())
+        walked = walk(self._settings, store, store.initial_state(), store.keep_rest)
         return [_outcome_in_files(walked, index) for index in range(len(domains))]
 
     def _in_memory(self, model: Model, domain: Domain, leg_prefix: str) -> Outcome:

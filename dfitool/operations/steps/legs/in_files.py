@@ -143,6 +143,12 @@ class FileStore:
             )
         return tuple(kept)
 
+    def keep_rest(self, state: DomainStates) -> DomainStates:
+        """Keep a state's unfiltered variables. A driven model's are those of the initial state."""
+        if isinstance(self.program, DrivenModel):
+            return tuple(FileState(Stored(part.rest), part.rest) for part in state)
+        return self.keep(state)
+
     def release(self, planned: PlannedLeg) -> None:
         """Remove the files of a leg, unless the user keeps them."""
         self.workdir.discard(self._unreleased.pop(planned.name).attempt)
