@@ -164,3 +164,11 @@ def test_a_trend_at_the_boundary(cli, mode, shift):
         (read("out.nc") - read("guess.nc"))[0], read("out.nc", "m"), read("out.nc", "n"), 96, 96
     )
     assert shift[0] < change[42, 0] < shift[1]
+
+
+def test_every_second_state_gives_nearly_the_same_blend(cli):
+    cli("example increment . -O")
+    cli(f"{BLEND} analysis.nc -o all.nc")
+    cli(f"{BLEND} analysis.nc --every 2 -o half.nc")
+    change = np.linalg.norm(read("all.nc") - read("guess.nc"))
+    assert 1e-3 < np.linalg.norm(read("half.nc") - read("all.nc")) / change < 5e-2

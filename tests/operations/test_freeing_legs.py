@@ -148,3 +148,19 @@ def test_a_sum_that_is_set_aside_keeps_both_parts_of_a_complex_field(cli, monkey
     write_complex("a.nc", [0], noise(1, 6, 2))
     cli(f"{RUN} -o out.nc")
     assert_allclose(read_complex("out.nc"), LEFT * noise(6, 2), atol=1e-12)
+
+
+@pytest.mark.parametrize("marks", [{}, {"_FillValue": -999.0}])
+def test_what_is_missing_at_the_start_stays_missing_and_is_no_failure(cli, monkeypatch, marks):
+    values = noise(6, 2)
+    gap = np.arange(12).reshape(6, 2) == 5
+    write_start(np.where(gap, marks.get("_FillValue", np.nan), values), **marks)
+
+    def run(self, leg, start, output, log):
+        time = ("time", leg.start_offset + leg.dt * np.arange(7), {"units": UNITS})
+        states = np.multiply.outer(SHRINKING, read(start)[0])
+        write(output, {"time": time, "z": ("time nsp nc2", states)})
+
+    monkeypatch.setattr(Command, "run", run)
+    assert cli.json(f"{RUN} -o out.nc")["missing"] == {"z": 1}
+    assert_allclose(read("out.nc")[0], np.where(gap, np.nan, LEFT * values), atol=1e-12)
