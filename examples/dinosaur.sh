@@ -8,7 +8,7 @@ mkdir -p "$out"
 
 dfitool run "$analysis" -O -o "$out/initialised.nc" \
     --set NEDFI=7 --set NSTDFI=9 --set TSTEP=600 --set TAUS=10800 \
-    --model "'$python' '$adapter' {input} {output} {dt} {steps}"
+    --model "'$python' '$adapter' {input} {output} {dt} {steps} {every}"
 
 "$python" "$adapter" "$analysis" "$out/uninitialised.nc" 600 18
 "$python" "$adapter" "$out/initialised.nc" "$out/forecast.nc" 600 18
