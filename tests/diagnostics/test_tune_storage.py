@@ -75,7 +75,9 @@ def test_a_backward_step_of_another_length_aliases_other_periods(cli):
         assert thinning["noise_left"] == pytest.approx(share_left(waves, gains), abs=0.02)
 
 
-@pytest.mark.parametrize("keys", ["", "--set NEDFI=2 --set RTDFIA=450", "--set NEDFI=5"])
+@pytest.mark.parametrize(
+    "keys", ["--set RTDFIA=450", "--set NEDFI=2 --set RTDFIA=450", "--set NEDFI=5"]
+)
 def test_all_that_is_offered_can_be_pasted_and_takes_the_disk_that_plan_says(cli, keys):
     plant(WEATHER, NOISE)
     report = cli.json(f"{TUNE} {keys}")
