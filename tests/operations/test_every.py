@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from linear_model import LinearModel, as_pairs, growth, write_leg
+from linear_model import LinearModel, as_pairs, write_leg
+from linear_schemes import factor
 from numpy.testing import assert_allclose
 from support import UNITS, dolph, filtered, noise, read, series, write
 
@@ -111,23 +112,6 @@ def test_a_bias_from_another_thinning_gets_a_warning(cli):
     line += " --set LINCR=true --bias bias.nc -O -o out.nc"
     assert "other settings: every=1" in cli(f"{line} --every 3").stderr
     assert "other settings" not in cli(line).stderr
-
-
-def factor(scheme):
-    """Return what a scheme multiplies each oscillator by, from every third step of 200 s."""
-    back, dry, wet = growth(-600, 0, 1), growth(600, 0, 1), growth(600, 1, 1)
-    adiabatic = sum(h * (back if k < 0 else dry) ** abs(k) for k, h in enumerate(WEIGHTS, -3))
-    forward = sum(h * wet**k for k, h in enumerate(WEIGHTS))
-    diabatic, drift = back**3 * forward, back**3 * wet**3
-    return {
-        1: adiabatic,
-        2: diabatic,
-        3: diabatic + 1 - drift,
-        4: (diabatic + 1 - drift) * adiabatic,
-        5: diabatic + adiabatic - adiabatic * drift,
-        6: forward,
-        7: forward * sum(h * back**k for k, h in enumerate(WEIGHTS)),
-    }[scheme]
 
 
 @pytest.fixture

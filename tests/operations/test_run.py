@@ -12,8 +12,9 @@ import numpy as np
 import psutil
 import pytest
 from linear_model import LinearModel, as_pairs, growth, write_leg
+from linear_schemes import factor
 from numpy.testing import assert_allclose, assert_array_equal
-from support import DFITOOL, UNITS, WINDOW, dolph, leftovers, noise, read, wait_until, write
+from support import DFITOOL, UNITS, WINDOW, leftovers, noise, read, wait_until, write
 
 import dfitool
 from dfitool.models.command import Command
@@ -49,28 +50,6 @@ def legs_run(monkeypatch):
 
     monkeypatch.setattr(Command, "run", run)
     return names
-
-
-def factor(scheme, backward_step=600, diffusion=True):
-    """What a scheme multiplies each oscillator by."""
-    count = 1800 // backward_step
-    weights, back_weights = dolph(600, 3, 3600), dolph(backward_step, count, 3600)
-    back, dry = growth(-backward_step, 0, diffusion), growth(backward_step, 0, diffusion)
-    wet = growth(600, 1, 1)
-    adiabatic = sum(
-        h * (back if k < 0 else dry) ** abs(k) for k, h in enumerate(back_weights, -count)
-    )
-    forward = sum(h * wet**k for k, h in enumerate(weights))
-    diabatic, drift = back**count * forward, back**count * wet**3
-    return {
-        1: adiabatic,
-        2: diabatic,
-        3: diabatic + 1 - drift,
-        4: (diabatic + 1 - drift) * adiabatic,
-        5: diabatic + adiabatic - adiabatic * drift,
-        6: forward,
-        7: forward * sum(h * back**k for k, h in enumerate(back_weights)),
-    }[scheme]
 
 
 def times(pairs, by):
