@@ -131,17 +131,17 @@ def run_attempt(leg: Leg, attempt: Attempt, reader: LegReader, *, is_kept: bool)
         _check_files(attempt, input_stamp)
         finished = FinishedLeg(leg, attempt, reader.states(leg, attempt))
     for domain, steps in zip(reader.domains, finished.states, strict=True):
-        if _first_loss(reader.input(attempt, domain.number), steps[-1:], domain.fields):
+        if _first_loss(domain.initial, steps[-1:], domain.fields):
             check_finite(finished, reader, is_kept=is_kept)
     return finished
 
 
 def check_finite(finished: FinishedLeg, reader: LegReader, *, is_kept: bool) -> None:
-    """Read a whole leg, and refuse it if a value that was finite at its start is no longer so."""
+    """Read a whole leg, and refuse it if it has lost a value that the initial state has."""
     leg, attempt, states = finished
     with _explaining_failure(leg, attempt, is_kept):
         for domain, steps in zip(reader.domains, states, strict=True):
-            if loss := _first_loss(reader.input(attempt, domain.number), steps[1:], domain.fields):
+            if loss := _first_loss(domain.initial, steps[1:], domain.fields):
                 index, name = loss
                 raise DfiError(
                     f"The model blew up at step {(index + 1) * leg.every}: {name} is NaN, "
