@@ -37,7 +37,8 @@ def exclusions_to_match(
         added = [name for name in _passed_over(header) if {name, short(name)}.isdisjoint(excluded)]
         if added:
             log.warning(
-                "%s was made without filtering %s, so that is not filtered now either.",
+                "%s was made without filtering %s, so that is not filtered now either, as if -x "
+                "named it. To have it filtered, make that file again.",
                 header.name,
                 listing(added),
             )
