@@ -86,7 +86,8 @@ class Encoder:
         """
         tally = Tally()
         with np.errstate(over="ignore", invalid="ignore"):
-            stored = values.astype(self.dtype)
+            # The checks below are several times as quick in the machine's own byte order.
+            stored = values.astype(self.dtype.newbyteorder("="))
         present = np.isfinite(stored)
         tally.missing = stored.size - int(np.count_nonzero(present))
         tally.pieces_with_fractions = int(has_fractions(stored))
@@ -104,5 +105,6 @@ class Encoder:
             stored[stored == fill] = np.nextafter(fill, self.dtype.type(np.inf))
         if tally.missing:
             stored[~present] = self.fill
+        stored = stored.astype(self.dtype, copy=False)
         packed = self.pack(stored, box) if self.pack else stored
         return Piece(self.file, self.name, record, box, packed, tally)
