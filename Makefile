@@ -20,6 +20,7 @@ lint: $(VENV)/has-test $(VENV)/has-lint
 bench: $(VENV)/has-test
 	"$(BIN)/python" -m compileall -q dfitool
 	"$(BIN)/python" benchmarks/bench.py $(BENCH)
+	"$(BIN)/python" benchmarks/in_memory.py
 
 schemes: $(VENV)/has-plot
 	@"$(BIN)/python" examples/compare_schemes.py

@@ -105,9 +105,12 @@ class WeightedSum:
 def restore_constants(total: Floats, first: Floats, last: Floats, count: int) -> None:
     """Take the rounding error out of `total` wherever its `count` states seem to be constant.
 
-    `first` and `last` are the states that were added first and last. All three arrays are flat.
+    `first` and `last` are the states that were added first and last. All three arrays are flat,
+    and `total` and `first` are in float64.
     """
     is_steady = first == last
+    if is_steady.any():  # Fields such as rain are mostly zero, and their sum is exact already.
+        is_steady &= total.view(np.int64) != first.view(np.int64)
     steady_count = np.count_nonzero(is_steady)
     if not steady_count:
         return
