@@ -124,7 +124,7 @@ def _text(report: dict[str, Any], format: "Format") -> str:
         place = f"the folder {place}"
     parts.append(f"The initial state is {initial}. Store each leg as {place}, with its step 0.")
     if report["every"] > 1:
-        parts[-1] += f" One state in {report['every']} is enough."
+        parts[-1] += f" Steps that are no multiple of {report['every']} may be left out."
     if disk := report["disk"]:
         parts.append(
             f"At {byte_size(disk['state'])} a state, the legs need {byte_size(disk['all_legs'])} "

@@ -217,12 +217,19 @@ def _warn_if_same(
 
     Values show a copy as well as a link, and the first difference ends the comparison.
     """
-    if all(are_equal(pair, fields) for pair in zip(of_analysis, of_guess, strict=True)):
+    pairs = zip(of_analysis, of_guess, strict=True)
+    if all(_is_one_record(*pair) or are_equal(pair, fields) for pair in pairs):
         log.warning(
             "%s hold the same values, so they cancel, and the analysis's filtered fields are lost. "
             "Was the same run or file given twice?",
             flags,
         )
+
+
+def _is_one_record(first: State, second: State) -> bool:
+    """Return whether two states are the same record of the same files, so need no comparing."""
+    is_same_time = (first.record, first.instant) == (second.record, second.instant)
+    return is_same_time and first.header.stamps == second.header.stamps
 
 
 def _optional_input(inputs: Inputs, file: PathLike | None, flag: str) -> SideInput | None:

@@ -49,7 +49,8 @@ def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFin
 
     is_from_data = settings.is_step_from_data and step == settings.forward.step
     thinned = stage.sampling.thinned(settings.every)
-    size_advice = f" {count_key} is {half_steps} ({settings.origins[count_key]})."
+    thinning = f", and --every is {settings.every}" if settings.every > 1 else ""
+    size_advice = f" {count_key} is {half_steps} ({settings.origins[count_key]}){thinning}."
     return WindowFinder(
         _spaced(series, stage.sampling, settings.every),
         thinned.step,
@@ -215,8 +216,9 @@ def _only_start(finder: WindowFinder, weights: Weights, take_first: bool) -> int
             f"{len(series.instants)}.{finder.size_advice} Give just the files of one window."
         )
     times = [series.format(valid_instant(series, start, weights)) for start in starts]
+    spanned = len(series.instants[starts[0] : finder.indices(starts[0])[-1] + 1])
     raise DfiError(
-        f"{series.label}: {len(series.instants)} states are more than one window of {finder.size}. "
+        f"{series.label}: {len(series.instants)} states are more than one window of {spanned}. "
         f"Choose the valid time with --at. Possible times: {listing(times)}."
     )
 
