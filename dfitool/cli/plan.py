@@ -12,7 +12,7 @@ from dfitool.cli.session import Session, with_session
 from dfitool.cli.tables import bold, table
 from dfitool.config.filter_names import FILTER_OF_NTPDFI
 from dfitool.config.origin import Basis
-from dfitool.errors import byte_size, number, printable
+from dfitool.errors import number, printable
 from dfitool.formats.table import DEFAULT_FORMAT, FORMAT_BY_LABEL, format_by_content
 
 if TYPE_CHECKING:
@@ -125,11 +125,10 @@ def _text(report: dict[str, Any], format: "Format") -> str:
     parts.append(f"The initial state is {initial}. Store each leg as {place}, with its step 0.")
     if report["every"] > 1:
         parts[-1] += f" Steps that are no multiple of {report['every']} may be left out."
-    if disk := report["disk"]:
-        parts.append(
-            f"At {byte_size(disk['state'])} a state, the legs need {byte_size(disk['all_legs'])} "
-            f"of disk, or {byte_size(disk['at_once'])} if each is removed once it is filtered."
-        )
+    if report["disk"]:
+        from dfitool.operations.steps.disk import DiskNeed
+
+        parts.append(DiskNeed(**report["disk"]).sentence())
     return "\n\n".join(parts)
 
 

@@ -39,6 +39,13 @@ def clashes_in(settings: "Settings") -> list[Clash]:
     return clashes
 
 
+def usable_values_of_every(settings: "Settings") -> list[int]:
+    """Return each N, from the smallest up, with which ``--every N`` would clash with nothing."""
+    half_steps = settings.forward.half_steps
+    divisors = (every for every in range(1, half_steps + 1) if half_steps % every == 0)
+    return [every for every in divisors if not clashes_in(replace(settings, every=every))]
+
+
 def _window_clashes(settings: "Settings") -> list[Clash]:
     """Return a clash if the windows are too long, or suit neither the scheme nor each other."""
     scheme = settings.scheme

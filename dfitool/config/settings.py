@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import NamedTuple
 
-from dfitool.config.clashes import clashes_in, whole_number
+from dfitool.config.clashes import clashes_in, usable_values_of_every, whole_number
 from dfitool.config.configuration import Configuration, Lookup, with_overrides
 from dfitool.config.filter_names import DOLPH, FILTER_OF_NTPDFI, IDEAL_DOLPH, QUICK_START
 from dfitool.config.keys import (
@@ -167,9 +167,7 @@ def _other_values_of_every(settings: Settings) -> list[str]:
     """Return a sentence with the nearest values of ``--every`` under which nothing clashes."""
     if settings.every == 1 or clashes_in(replace(settings, every=1)):
         return []
-    half_steps = settings.forward.half_steps
-    divisors = (every for every in range(1, half_steps + 1) if half_steps % every == 0)
-    working = [every for every in divisors if not clashes_in(replace(settings, every=every))]
+    working = usable_values_of_every(settings)
     below = [every for every in working if every < settings.every][-1:]
     above = [every for every in working if every > settings.every][:1]
     nearest = " or ".join(f"--every {every}" for every in below + above)

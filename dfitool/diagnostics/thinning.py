@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from dfitool.config.clashes import clashes_in
+from dfitool.config.clashes import usable_values_of_every
 from dfitool.config.settings import Settings
 from dfitool.diagnostics.advice import Candidate, easy_to_type, with_half_steps, worst_effects
 from dfitool.diagnostics.aim import Aim
@@ -83,12 +83,9 @@ def _stretched(settings: Settings, factor: float) -> Settings:
 
 def _settings_of_each_every(settings: Settings) -> Iterator[Settings]:
     """Yield `settings` with each N above 1 that divides the windows and resolves the periods."""
-    half_steps = settings.forward.half_steps
-    for every in range(2, half_steps + 1):
-        if half_steps % every == 0:
-            thinned = replace(settings, every=every)
-            if not clashes_in(thinned):
-                yield thinned
+    for every in usable_values_of_every(settings):
+        if every > 1:
+            yield replace(settings, every=every)
 
 
 def _window_states(settings: Settings) -> int:

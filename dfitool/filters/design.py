@@ -62,9 +62,9 @@ def _fits_scheme(settings: Settings, half_steps: int) -> bool:
     backward_steps = whole_number(half_steps * settings.forward.step / settings.backward_step)
     if half_steps % settings.every:
         return False
-    if settings.filters_backward:
-        return bool(backward_steps) and (backward_steps or 0) % settings.every == 0
-    return not settings.runs_backward or bool(backward_steps)
+    if not backward_steps:
+        return not settings.runs_backward
+    return not settings.filters_backward or backward_steps % settings.every == 0
 
 
 def _reaches_ripple(settings: Settings, ripple: float, half_steps: int) -> bool:

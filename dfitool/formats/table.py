@@ -144,22 +144,25 @@ def _archive_advice(path: Path) -> str | None:
     return None
 
 
+def format_for(output: "Output") -> "Format":
+    """Return the format that is asked for, or else that of the state which `output` takes after."""
+    by_ending = _format_by_ending(output.target)
+    if output.storage.format:
+        return format_named(output.storage.format)
+    if by_ending and by_ending.WRITES_ANY_STATE:
+        return by_ending
+    if output.storage.is_series or output.storage.deflate:
+        return DEFAULT_FORMAT
+    return format_named(output.base.header.format)
+
+
 def writer_for(partial: Path, output: "Output", tiles: Mapping[str, "Shape"]) -> "Writer":
     """Return a writer of `output` into the file `partial`, which gets its final name later.
 
-    The format is the one that is asked for, or else that of the state which the output takes
-    after. `tiles` gives the shape of the pieces in which each computed field will come.
+    `tiles` gives the shape of the pieces in which each computed field will come.
     """
-    by_ending = _format_by_ending(output.target)
-    if output.storage.format:
-        format = format_named(output.storage.format)
-    elif by_ending and by_ending.WRITES_ANY_STATE:
-        format = by_ending
-    elif output.storage.is_series or output.storage.deflate:
-        format = DEFAULT_FORMAT
-    else:
-        format = format_named(output.base.header.format)
-    if format.WRITES_ANY_STATE and by_ending not in (None, format):
+    format = format_for(output)
+    if format.WRITES_ANY_STATE and _format_by_ending(output.target) not in (None, format):
         target = printable(output.target)
         log.warning("%s is written as %s, whatever its name.", target, format.TITLE)
     return format.writer(partial, output, tiles)

@@ -13,7 +13,7 @@ from dfitool.diagnostics.thinning import (
     try_thinnings,
     with_longer_window,
 )
-from dfitool.errors import byte_size, number
+from dfitool.errors import number
 from dfitool.operations.steps.disk import disk_need, state_size
 from dfitool.operations.steps.trajectory import Trajectory
 from dfitool.schemes.catalogue import scheme_for
@@ -38,7 +38,8 @@ def storage_report(
     best = next((thinning for thinning in reversed(tried) if thinning.meets(limits)), unthinned)
     longer = None if obstacle else with_longer_window(fields, best.settings, limits)
 
-    sentences = [obstacle or _conclusion(best, tried), _disk_text(best, state_bytes)]
+    need = disk_need(scheme_for(best.settings), state_bytes)
+    sentences = [obstacle or _conclusion(best, tried), need.sentence()]
     if limits != aim and not obstacle:
         sentences.append(
             f"The filter misses the aim even with every state, so --every may leave up to "
@@ -93,14 +94,6 @@ def _conclusion(best: Thinning, tried: Sequence[Thinning]) -> str:
     return (
         f"Store every step: no --every above 1 fits NSTDFI={settings.forward.half_steps} "
         "and this filter's periods."
-    )
-
-
-def _disk_text(best: Thinning, state_bytes: int) -> str:
-    need = disk_need(scheme_for(best.settings), state_bytes)
-    return (
-        f"At {byte_size(state_bytes)} a state, the legs need {byte_size(need.all_legs)} of disk, "
-        f"or {byte_size(need.at_once)} if each is removed once it is filtered."
     )
 
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dfitool.errors import byte_size
 from dfitool.schemes.catalogue import PlannedLeg, Scheme
 from dfitool.states.series import Series
 
@@ -12,6 +13,13 @@ class DiskNeed(NamedTuple):
     state: int
     all_legs: int  # This much is needed if every leg is kept.
     at_once: int  # This much is needed if each leg is removed once it has been filtered.
+
+    def sentence(self) -> str:
+        """Return these sizes as a sentence for the user."""
+        return (
+            f"At {byte_size(self.state)} a state, the legs need {byte_size(self.all_legs)} of "
+            f"disk, or {byte_size(self.at_once)} if each is removed once it is filtered."
+        )
 
 
 def stored_states(leg: PlannedLeg) -> int:

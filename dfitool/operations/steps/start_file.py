@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from dfitool.config.configuration import Configuration, Lookup, request_of
@@ -11,7 +10,7 @@ from dfitool.config.settings import Settings
 from dfitool.errors import DfiError, listing
 from dfitool.families.table import family_of
 from dfitool.filters.weights import weights_for
-from dfitool.formats.table import OUTPUT_FORMATS
+from dfitool.formats.table import format_for
 from dfitool.operations.steps.options import Options
 from dfitool.schemes.catalogue import scheme_for
 from dfitool.states import calendars
@@ -118,21 +117,13 @@ def _warn_of_unreadable_time(output: Output, settings: Settings) -> None:
     header = output.base.header
     valid = output.times[0].valid_instant
     for limit in filter(None, (system.start_time_limit for system in header.conventions)):
-        if _keeps_format(output, limit.format) and not _is_readable(valid, limit):
+        if limit.format in format_for(output).NAMES and not _is_readable(valid, limit):
             log.warning(
                 "The result is valid at %s, but %s. %s",
                 format_time(header, valid),
                 limit.reason,
                 _half_steps_advice(settings, valid, limit),
             )
-
-
-def _keeps_format(output: Output, format_name: str) -> bool:
-    """Return whether an output takes after a file of the named format, and is not converted."""
-    ending = Path(output.target).suffix.lower()
-    is_named_otherwise = any(ending in format.ENDINGS for format in OUTPUT_FORMATS)
-    is_converted = output.storage.format or output.storage.deflate or is_named_otherwise
-    return output.base.header.format == format_name and not is_converted
 
 
 def _is_readable(instant: float, limit: StartTimeLimit) -> bool:

@@ -3,11 +3,10 @@
 import logging
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
-from dfitool.config.clashes import clashes_in, whole_number
+from dfitool.config.clashes import usable_values_of_every, whole_number
 from dfitool.config.configuration import Lookup
 from dfitool.config.keys import Value
 from dfitool.config.settings import Sampling, Settings, as_options, completed_changes, with_changes
@@ -40,11 +39,14 @@ def window_finder(series: Series, settings: Settings, stage: Stage) -> WindowFin
         stated = f"{step_key} is {number(step)} s ({settings.origins[step_key]})."
         if len(series.instants) < _SHORTEST_WINDOW:
             return f"{stated} Store the state at every step."
-        changes = _changes_for_step(settings, stage, data_step, len(series.instants))
-        if every := _every_for_step(settings, data_step / step):
+        every = whole_number(data_step / step)
+        if every in usable_values_of_every(settings):
             stated += f" To filter the states that there are, give --every {every}."
+        elif settings.every > 1:
+            stated += f" --every {settings.every} needs other states."
         if settings.every > 1:
-            return stated if every else f"{stated} --every {settings.every} needs other states."
+            return stated
+        changes = _changes_for_step(settings, stage, data_step, len(series.instants))
         return f"{stated} To use the data's step: {as_options(changes)}"
 
     is_from_data = settings.is_step_from_data and step == settings.forward.step
@@ -73,12 +75,6 @@ def _spaced(series: Series, sampling: Sampling, every: int) -> Series:
             f"just the {needed} that are filtered, but {series.label} hold {count}."
         )
     return series.spaced(sampling.step * every)
-
-
-def _every_for_step(settings: Settings, steps_apart: float) -> int | None:
-    """Return the ``--every`` that suits states so many steps apart, if the settings allow it."""
-    every = whole_number(steps_apart)
-    return every if every and not clashes_in(replace(settings, every=every)) else None
 
 
 def _changes_for_step(
@@ -225,7 +221,10 @@ def _only_start(finder: WindowFinder, weights: Weights, take_first: bool) -> int
 
 def valid_instant(series: Series, start: int, weights: Weights) -> float:
     """Return the time at which the window that begins at the index `start` is valid."""
+    centre = float(series.instants[start]) + weights.valid_offset
     if is_centred(weights):
-        distances = np.abs(series.instants - series.instants[start] - weights.valid_offset)
-        return float(series.instants[np.argmin(distances)])
-    return float(series.instants[start]) + weights.valid_offset
+        # Times may be rounded, and --every may skip states, so the nearest one is looked up.
+        after = int(np.searchsorted(series.instants, centre))
+        neighbours = series.instants[max(after - 1, 0) : after + 1]
+        return float(neighbours[np.argmin(np.abs(neighbours - centre))])
+    return centre
