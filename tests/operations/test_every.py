@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from kits import KITS, SHAPE
 from linear_model import LinearModel, as_pairs, write_leg
 from linear_schemes import factor
 from numpy.testing import assert_allclose
@@ -156,3 +157,14 @@ def test_plan_counts_the_states_that_must_be_stored(cli, start_file, scheme, all
 def test_plan_takes_no_namelist_for_a_state(cli):
     Path("fort.4").write_text("&NAMDFI NSTDFI=3 /\n")
     assert "-n fort.4" in cli("plan fort.4", status=2).stderr
+
+
+def test_the_lengths_that_give_openifs_a_whole_minute_suit_the_thinning(cli):
+    kit = KITS["grib"]
+    for step in range(25):
+        kit.write(f"run{step:02}", 20 * step, *noise(2, *SHAPE, seed=step))
+    line = "filter run?? --set TSTEP=20 --set TAUS=200 --set NEDFI=6 --every 2 -O -o out"
+    offered = re.findall(r"--set NSTDFI=(\d+)", cli(f"{line} --set NSTDFI=8").stderr)
+    assert offered == ["6", "12"]
+    for half_steps in offered:
+        assert "whole minutes" not in cli(f"{line} --set NSTDFI={half_steps}").stderr

@@ -138,6 +138,8 @@ def _half_steps_advice(settings: Settings, valid: float, limit: StartTimeLimit) 
     start = valid - weights_for(settings, sampling).valid_offset
 
     def is_remedy(half_steps: int) -> bool:
+        if half_steps % settings.every:
+            return False
         with suppress(DfiError):
             weights = weights_for(settings, sampling._replace(half_steps=half_steps))
             return _is_readable(start + weights.valid_offset, limit)
